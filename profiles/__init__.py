@@ -1,0 +1,1 @@
+"""Ready-to-run profiles, as TOML files."""
