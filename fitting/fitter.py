@@ -1,0 +1,108 @@
+"""`fit`: what happens around every model."""
+
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from .calibration import Calibration
+from .catalogue import MODELS, check_options
+from .curves import Span, scale_of
+from .errors import FitError, InputError, require_points
+from .mapping import Mapping, turning_point
+from .models.common import Fitted, count_temperatures, in_range, ordered
+from .outliers import check_monotonic, find_outliers
+from .parts import Outlier
+from .points import UNITS, Points, plain
+
+
+def fit(
+    points: Points,
+    model: str = "auto",
+    *,
+    range_K: Span | None = None,
+    tolerance: float | None = None,
+    previous: Calibration | None = None,
+    **options: Any,
+) -> Calibration:
+    """Fits a model of `MODELS`, with its options, to the points in `range_K`.
+
+    `previous`, an earlier fit of the same sensor, only gives starting values. Raises InputError
+    for bad input, TooFewPoints when more points would help, and FitError when the model cannot
+    describe the points.
+    """
+    given = check_options(model, options | {"range_K": range_K, "tolerance": tolerance})
+    entry = MODELS[model]
+    if points.quantity not in entry.quantities:
+        raise InputError(f"{model} is for {entry.quantities[0]}; the points are {points.quantity}")
+    settings = {name: option.default for name, option in entry.options.items()} | given
+    low, high = settings["range_K"] or (0, None)
+    inside = in_range(points.T_K, low, high or np.inf)
+    index = np.flatnonzero(inside)
+    chosen = points if inside.all() else points.select(index)
+    require_points(entry.min_points, count_temperatures(chosen.T_K), model)
+
+    suspect = find_outliers(chosen)
+    check_monotonic(chosen.select(~suspect) if suspect.any() else chosen)
+    exclude = settings["outliers"] == "exclude"
+    used = ordered(chosen.select(~suspect) if exclude and suspect.any() else chosen)
+    if previous is not None and (previous.model, previous.quantity) != (model, points.quantity):
+        previous = None
+    module, function = entry.fitter.split(":")
+    fitter = getattr(import_module(f".models.{module}", __package__), function)
+    try:
+        with np.errstate(all="ignore"):
+            fitted: Fitted = fitter(used, settings, previous.parameters if previous else {})
+    except np.linalg.LinAlgError:
+        raise FitError(f"these points do not determine the parameters of {model}") from None
+    if (T_K := turning_point(fitted.curve)) is not None:
+        raise FitError(
+            f"the {model} curve turns back near {T_K:.4g} K, so a reading would have two "
+            "temperatures: narrow the range, add points or use another model"
+        )
+    result = replace(_calibration(model, fitted, used), points=chosen, options=given)
+    if not suspect.any():
+        return result
+    residuals = plain(result.residuals_mK(chosen.select(suspect)))
+    outliers = tuple(
+        Outlier(int(i), float(points.T_K[i]), float(points.reading[i]), residual, exclude)
+        for i, residual in zip(index[suspect], residuals, strict=True)
+    )
+    return replace(result, outliers=outliers, notes=(*result.notes, _report(outliers, points)))
+
+
+def _calibration(model: str, fitted: Fitted, used: Points) -> Calibration:
+    mapping = Mapping(fitted.curve, scale_of(used.quantity))
+    links = tuple(replace(link, parameters=plain(link.parameters)) for link in fitted.links)
+    low, high = links[0].T_min_K, links[-1].T_max_K
+    mine = np.any([(k.T_min_K <= used.T_K) & (k.T_max_K >= used.T_K) for k in links], axis=0)
+    readings = used.reading[mine]
+    reach = mapping.temperature(np.array([readings.min(), readings.max()]))
+    cold, warm = np.fmin(low, np.fmin(*reach)), np.fmax(high, np.fmax(*reach))
+    return Calibration(
+        model=model,
+        quantity=used.quantity,
+        curve=fitted.curve,
+        T_min_K=low,
+        T_max_K=high,
+        margins_K=(float(min(low - cold, 0.02 * low)), float(min(warm - high, 0.02 * high))),
+        origin=used.origin,
+        parameters=plain(fitted.parameters),
+        n_parameters=fitted.n_parameters,
+        formula=fitted.formula,
+        links=links,
+        max_relative_error=max(link.max_relative_error or 0.0 for link in links),
+        n_points=int(mine.sum()),
+        notes=fitted.notes,
+        band=fitted.band,
+    )
+
+
+def _report(outliers: tuple[Outlier, ...], points: Points) -> str:
+    unit = UNITS[points.quantity]
+    listed = [f"point {o.index + 1} ({o.T_K:.6g} K, {o.reading:.7g} {unit})" for o in outliers[:5]]
+    if len(outliers) > 5:
+        listed.append(f"and {len(outliers) - 5} more")
+    fate = "left out of the fit" if outliers[0].excluded else "kept in the fit"
+    return f"{len(outliers)} outlier{'s' * (len(outliers) > 1)} {fate}: {', '.join(listed)}"
