@@ -1,0 +1,99 @@
+"""The `cryocal` command: finds the subcommand, and turns errors into words and exit statuses."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module, metadata
+from typing import Annotated
+
+import typer
+
+from ..errors import BadInput, JobFailed
+
+# Command: module and function. Only the one that is asked for is imported.
+COMMANDS = {
+    "demo": "window:demo",
+    "gui": "window:gui",
+    "init": "prepare:init",
+    "check": "prepare:check",
+    "run": "run:run",
+    "resume": "run:resume",
+    "control": "run:control",
+    "safe": "run:safe",
+}
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cryocal {metadata.version('cryocal')}")
+        raise typer.Exit
+
+
+def _options(
+    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks.")] = False,
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Calibrate cryogenic thermometers. To see it work: cryocal demo"""
+
+
+def _build(arguments: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_options)
+    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
+        module, function = COMMANDS[name].split(":")
+        command = getattr(import_module(f".{module}", __package__), function)
+        app.command(name, context_settings=getattr(command, "context_settings", None))(command)
+    return app
+
+
+def _explain(error: Exception) -> tuple[int, str]:
+    from ...drivers.errors import InstrumentError, Unsupported
+    from ...fitting import FitError, InputError
+
+    if isinstance(error, BadInput | InputError | Unsupported):
+        return 2, str(error)
+    if isinstance(error, JobFailed | FitError | InstrumentError):
+        return 1, str(error)
+    if isinstance(error, OSError):
+        misnamed = FileNotFoundError | IsADirectoryError | NotADirectoryError | FileExistsError
+        text = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        return (2 if isinstance(error, misnamed) else 1), text
+    return 1, f"unexpected {type(error).__name__}: {error}. Run with --debug to see where."
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. Returns 0 if done, 1 if the job failed, 2 for bad input."""
+    given = list(sys.argv[1:] if argv is None else argv)
+    arguments = [argument for argument in given if argument != "--debug"]
+    # The matrices are small: BLAS threads would only compete with the sweep.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in sys.stdout, sys.stderr:
+        # Redirected output would otherwise be in a code page that has no Ω.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        _build(arguments)(arguments, prog_name="cryocal")
+    except SystemExit as leaving:
+        return leaving.code if leaving.code in (0, 2) and isinstance(leaving.code, int) else 1
+    except Exception as error:
+        if "--debug" in given:
+            raise
+        status, text = _explain(error)
+        print(f"error: {text}", file=sys.stderr)
+        return status
+    return 0
+
+
+def main_window() -> int:
+    """The launcher that opens no console on Windows."""
+    return main(["gui", *sys.argv[1:]])

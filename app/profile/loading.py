@@ -1,0 +1,165 @@
+"""From TOML to a `Profile`, with each mistake named by its key."""
+
+import codecs
+import difflib
+import tomllib
+from collections.abc import Iterable, Mapping
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+import tomlkit
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from ..errors import BadInput, Problem, ProfileError
+from .schema import FORMAT_VERSION, Profile
+
+_SHIPPED = resources.files("cryocal.profiles")
+_MAX_BYTES = 1_000_000
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The remedy for a name that is not among `known`."""
+    names = sorted(known)
+    close = difflib.get_close_matches(word, names, n=1)
+    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(names)}."
+
+
+def shipped_profiles() -> list[str]:
+    return sorted(p.name.removesuffix(".toml") for p in _SHIPPED.iterdir() if ".toml" in p.name)
+
+
+def shipped_text(name: str) -> str:
+    if name not in shipped_profiles():
+        raise BadInput(
+            f"{name!r} is neither a file nor a shipped profile. {suggest(name, shipped_profiles())}"
+        )
+    return (_SHIPPED / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def read_text(path: Path) -> str:
+    """A profile's text, however Notepad saved it."""
+    with path.open("rb") as file:
+        data = file.read(_MAX_BYTES + 1)
+    if len(data) > _MAX_BYTES:
+        raise BadInput(f"{path} is over 1 MB, too large to be a profile")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        # A guessed code page could turn µA into another unit.
+        line = data.count(b"\n", 0, error.start) + 1
+        raise BadInput(f"{path}, line {line}: not UTF-8. Save the profile as UTF-8.") from error
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _section_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
+    section: type[BaseModel] = Profile
+    for part in location[:-1]:
+        field = section.model_fields.get(str(part))
+        section = (_section_in(field.annotation) if field else None) or section
+    return [field.alias or name for name, field in section.model_fields.items()]
+
+
+def _problem(error: ErrorDetails) -> Problem:
+    location, kind = error["loc"], error["type"]
+    key = ".".join(str(part + 1) if isinstance(part, int) else part for part in location)
+    if kind == "extra_forbidden":
+        return Problem(key, f"unknown key. {suggest(str(location[-1]), _keys_beside(location))}")
+    plain = {
+        "missing": "missing. Add it.",
+        "tuple_type": "must be a list, in [square brackets]",
+        "model_type": "must be a table of keys",
+        "dict_type": "must be a table of keys",
+        "string_pattern_mismatch": "must be one line of text",
+        "value_error": error["msg"].removeprefix("Value error, "),
+    }
+    return Problem(key, plain.get(kind, f"{error['msg']}, not {error['input']!r}"))
+
+
+def parse_profile(text: str, source: str, folder: Path) -> Profile:
+    """Check the keys and values. Whether the rig can do it is `check_profile`'s question."""
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        remedy = "Put text and values with units in quotes, and Windows paths in 'single' ones."
+        raise ProfileError(source, [Problem("", f"not valid TOML: {error}. {remedy}")]) from error
+    version = document.get("format")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        newer = Problem("format", f"{version} is from a newer cryocal: upgrade to use it")
+        raise ProfileError(source, [newer])
+    try:
+        profile = Profile.model_validate(document)
+    except ValidationError as error:
+        # A list whose only entry is wrong is also reported as empty, which would mislead.
+        errors = [e for e in error.errors() if e["type"] != "too_short" or not e["input"]]
+        problems = list(map(_problem, errors or error.errors()))
+        raise ProfileError(source, problems) from error
+    profile._text, profile._source, profile._folder = text, source, folder
+    return profile
+
+
+def change_text(text: str, changes: Mapping[str, object]) -> str:
+    """Set dotted keys (`sensors.1.readings`), or with None remove them. Comments are kept."""
+    document = tomlkit.parse(text)
+    for key, value in changes.items():
+        *parents, last = key.split(".")
+        table: Any = document
+        try:
+            for part in parents:
+                if isinstance(table, list):
+                    table = table[_index(part)]
+                else:
+                    table = table.setdefault(part, {})
+            place = _index(last) if isinstance(table, list) else last
+            if value is not None:
+                table[place] = value
+            elif isinstance(table, list) or place in table:
+                del table[place]
+        except (AttributeError, IndexError, TypeError, ValueError) as error:
+            raise BadInput(f"{key}: the profile has no such place for {value!r}") from error
+    return tomlkit.dumps(document)
+
+
+def _index(part: str) -> int:
+    if int(part) < 1:
+        raise IndexError(part)
+    return int(part) - 1
+
+
+def load_profile(
+    source: str | PathLike[str], changes: Mapping[str, object] | None = None
+) -> Profile:
+    """Load a file or a shipped profile, with `changes` such as `{"sensors.1.readings": 5}`."""
+    path = Path(source)
+    if path.is_file() or path.suffix.lower() == ".toml":
+        text, folder = read_text(path), path.resolve().parent
+    else:
+        text, folder = shipped_text(str(source)), Path.cwd()
+    profile = None
+    try:
+        profile = parse_profile(text, str(source), folder)
+    except ProfileError as error:
+        # The changes may be what mends it, unless it is not even TOML.
+        if not changes or isinstance(error.__cause__, tomllib.TOMLDecodeError):
+            raise
+    if profile and not changes:
+        return profile
+    return parse_profile(change_text(text, changes or {}), str(source), folder)
+
+
+def build_profile(tables: Mapping[str, Any]) -> Profile:
+    """A profile from dicts and lists laid out as the TOML is."""
+    try:
+        text = tomlkit.dumps({"format": FORMAT_VERSION, **tables})
+    except (TypeError, ValueError) as error:
+        raise BadInput(f"a profile holds only text, numbers, lists and dicts: {error}") from error
+    return parse_profile(text, "the profile", Path.cwd())

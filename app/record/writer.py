@@ -1,0 +1,132 @@
+"""Writing a run. Only the process that holds the folder's lock does this."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterable, Mapping
+from contextlib import closing, suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from ..errors import BadInput
+from .reader import Record
+from .rows import Event, Point, RawReading, Sample, Status, Step
+from .schema import FILE_NAME, POINT_COLUMNS, TABLES, open_database
+
+_INSERT_POINT = f"INSERT INTO points VALUES (NULL{', ?' * (len(POINT_COLUMNS) - 1)})"
+
+
+def create_record(folder: Path, meta: Mapping[str, object], plan_K: Iterable[float]) -> Record:
+    """Built aside and then renamed, so that a record either is whole or does not exist."""
+    path, draft = folder / FILE_NAME, folder / f".{FILE_NAME}.new"
+    if path.exists():
+        raise BadInput(
+            f"{folder} already holds a run, which is never overwritten. "
+            f'Choose another folder, or carry on with: cryocal resume "{folder}"'
+        )
+    draft.unlink(missing_ok=True)
+    with closing(sqlite3.connect(draft)) as database, database:
+        database.executescript("BEGIN;" + TABLES)
+        database.executemany(
+            "INSERT INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in meta.items()]
+        )
+        database.executemany("INSERT INTO steps VALUES (NULL, ?, ?, 'pending')", enumerate(plan_K))
+    draft.rename(path)
+    if os.name == "posix":  # NTFS journals the rename itself, and cannot open a folder.
+        handle = os.open(folder, os.O_RDONLY)
+        with suppress(OSError):  # Some network file systems refuse.
+            os.fsync(handle)
+        os.close(handle)
+    return Record(folder)
+
+
+class Writer:
+    """Points and steps are synced to disk at once; the rest rides along with the next sync."""
+
+    def __init__(self, folder: Path, *, shared_drive: bool = False) -> None:
+        self._database = open_database(folder)
+        # The write-ahead log needs shared memory, which network drives do not give.
+        self._database.execute(f"PRAGMA journal_mode = {'DELETE' if shared_drive else 'WAL'}")
+        self.samples: list[Sample] = []
+        self.events: list[Event] = []
+        self.loose_readings: list[RawReading] = []
+        """Readings that belong to no point: checks, ranging, and abandoned attempts."""
+
+    def _add_readings(self, point: int | None, readings: Iterable[RawReading]) -> None:
+        self._database.executemany(
+            "INSERT INTO readings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
+            [(point, *reading) for reading in readings],
+        )
+
+    def add_point(self, point: Point, readings: Iterable[RawReading]) -> Point:
+        values = [
+            " ".join(point.flags) if name == "flags" else getattr(point, name)
+            for name in POINT_COLUMNS[1:]
+        ]
+        with self._database:
+            row = self._database.execute(_INSERT_POINT, values).lastrowid
+            self._add_readings(row, readings)
+        return replace(point, id=row or 0)
+
+    def flush(self, status: Status) -> None:
+        with self._database as database:
+            database.executemany("INSERT INTO samples VALUES (NULL, ?, ?, ?, ?, ?)", self.samples)
+            database.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", self.events)
+            self._add_readings(None, self.loose_readings)
+            self._put("status", asdict(status))
+        self.samples, self.events, self.loose_readings = [], [], []
+
+    def _put(self, key: str, value: object) -> None:
+        self._database.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
+
+    def set_meta(self, **values: object) -> None:
+        with self._database:
+            for key, value in values.items():
+                self._put(key, value)
+
+    def pending_steps(self) -> list[Step]:
+        query = "SELECT id, setpoint_K, state FROM steps WHERE state = 'pending' ORDER BY position"
+        return [Step(*row) for row in self._database.execute(query)]
+
+    def add_step(self, setpoint_K: float, before: Step | None = None) -> Step:
+        """Plan a temperature, at the end or just ahead of a pending step."""
+        with self._database as database:
+            (position,) = database.execute(
+                "SELECT coalesce((SELECT position FROM steps WHERE id = ?), max(position) + 1, 0) "
+                "FROM steps",
+                (before.id if before else None,),
+            ).fetchone()
+            database.execute(
+                "UPDATE steps SET position = position + 1 WHERE position >= ?", (position,)
+            )
+            row = database.execute(
+                "INSERT INTO steps VALUES (NULL, ?, ?, 'pending')", (position, setpoint_K)
+            ).lastrowid
+        return Step(row or 0, setpoint_K, "pending")
+
+    def end_step(self, step: Step, *, skipped: bool = False) -> None:
+        with self._database as database:
+            database.execute(
+                "UPDATE steps SET state = ? WHERE id = ?",
+                ("skipped" if skipped else "done", step.id),
+            )
+
+    def taken(self, step: Step) -> dict[tuple[str, int], int]:
+        """The ids of the step's points, by sensor and slot."""
+        query = "SELECT sensor, slot, id FROM points WHERE step = ?"
+        return {(s, slot): row for s, slot, row in self._database.execute(query, (step.id,))}
+
+    def progress(self) -> tuple[int, float]:
+        """The number of points, and the latest time on record."""
+        count, *times = self._database.execute(
+            "SELECT (SELECT count(*) FROM points), (SELECT max(t_s) FROM points), "
+            "(SELECT max(t_s) FROM samples)"
+        ).fetchone()
+        return count, max(t_s or 0.0 for t_s in times)
+
+    def close(self) -> None:
+        # Back to one plain file, which opens from read-only media. A reader may prevent it.
+        with suppress(sqlite3.Error):
+            self._database.execute("PRAGMA busy_timeout = 300")
+            self._database.execute("PRAGMA journal_mode = DELETE")
+        self._database.close()
