@@ -11,8 +11,10 @@ from .catalogue import MODELS, Model, Option, check_options
 from .curves import BreakpointCurve, ChebyshevRange, CurvatureSpline, Curve, Piecewise, SmoothCurve
 from .errors import FitError, InputError, OutOfRange, TooFewPoints
 from .fitter import fit
+from .ideality import Ideality, ideality_factors
 from .parts import Component, Link, Outlier
 from .points import Origin, Points, Quantity
+from .self_heating import SelfHeating, ZeroPower, zero_power
 
 __all__ = [
     "MODELS",
@@ -23,6 +25,7 @@ __all__ = [
     "CurvatureSpline",
     "Curve",
     "FitError",
+    "Ideality",
     "InputError",
     "Link",
     "Model",
@@ -33,8 +36,12 @@ __all__ = [
     "Piecewise",
     "Points",
     "Quantity",
+    "SelfHeating",
     "SmoothCurve",
     "TooFewPoints",
+    "ZeroPower",
     "check_options",
     "fit",
+    "ideality_factors",
+    "zero_power",
 ]
