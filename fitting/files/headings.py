@@ -1,0 +1,224 @@
+"""What a column's heading says: its role and its unit."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Quantity = Literal["T", "R", "V", "I"]
+Values = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A unit of temperature, resistance, voltage or current."""
+
+    name: str
+    quantity: Quantity
+    scale: float = 1.0
+    offset: float = 0.0
+    log_base: float | None = None
+
+    def to_si(self, values: Values) -> Values:
+        with np.errstate(over="ignore"):
+            plain = values if self.log_base is None else self.log_base**values
+            # Dividing keeps 50 mK at exactly 0.05 K.
+            scaled = plain / round(1 / self.scale) if self.scale < 0.5 else plain * self.scale
+        return np.round(scaled + self.offset, 11) if self.offset else scaled
+
+
+KELVIN, OHM, VOLT, AMPERE = Unit("K", "T"), Unit("Ω", "R"), Unit("V", "V"), Unit("A", "I")
+CELSIUS = Unit("°C", "T", offset=273.15)
+FAHRENHEIT = Unit("°F", "T", 5 / 9, 459.67 * 5 / 9)
+MILLIVOLT = Unit("mV", "V", 1e-3)
+LOG_OHM = Unit("log10 Ω", "R", log_base=10.0)
+SI: dict[str, Unit] = {"T": KELVIN, "R": OHM, "V": VOLT, "I": AMPERE}
+
+_BASES = {"k|kelvins?|к": KELVIN, "ω|ohms?|ом|\\\\?omega": OHM, "v|volts?|vdc|в": VOLT}
+_BASES["a|amps?|amperes?"] = AMPERE
+_PREFIXES = {
+    "": ("", 1.0), "k": ("k", 1e3), "kilo": ("k", 1e3), "kil": ("k", 1e3), "к": ("k", 1e3),
+    "meg": ("M", 1e6), "mega": ("M", 1e6), "g": ("G", 1e9), "m": ("m", 1e-3), "м": ("m", 1e-3),
+    "milli": ("m", 1e-3), "u": ("µ", 1e-6), "µ": ("µ", 1e-6), "micro": ("µ", 1e-6),
+    "n": ("n", 1e-9), "nano": ("n", 1e-9), "p": ("p", 1e-12), "pico": ("p", 1e-12),
+}  # fmt: skip
+_DEGREE = r"(?:°|º|˚|o|deg(?:rees?)?\.?|\?|\ufffd)?"
+
+
+def parse_unit(text: str) -> Unit | None:
+    """Return the unit that `text` spells, such as `mK`, `deg C`, `kOhms` or `log Ω`."""
+    spelled = re.sub(r"[\s_()-]", "", text[:40]).replace("\u03bc", "µ")
+    word = spelled.lower()
+    if log := re.fullmatch(r"(log10|log|lg|ln)(.+)", word):
+        inner = parse_unit(spelled[log.end(1) :])
+        return inner and logarithm(inner, log[1])
+    if re.fullmatch(_DEGREE + "(c|celsius|celcius|centigrade)", word):
+        return CELSIUS
+    if re.fullmatch(_DEGREE + "(f|fahrenheit)", word) and word != "of":
+        return FAHRENHEIT
+    if re.fullmatch(r"(°|deg(rees?)?\.?)(k|kelvin)", word):
+        return KELVIN
+    for pattern, base in _BASES.items():
+        if (match := re.fullmatch(f"(.*?)(?:{pattern})", word)) and match[1] in _PREFIXES:
+            mega = base is OHM and len(match[1]) == 1 and spelled[0] in "MМ"
+            prefix, scale = ("M", 1e6) if mega else _PREFIXES[match[1]]
+            if base is KELVIN and prefix not in ("", "m", "µ"):
+                return None
+            return Unit(prefix + base.name, base.quantity, scale)
+    return None
+
+
+def logarithm(unit: Unit, spelled: str) -> Unit:
+    """The unit of a column that holds the logarithm of values in `unit`."""
+    name, base = ("ln", float(np.e)) if spelled == "ln" else ("log10", 10.0)
+    return Unit(f"{name} {unit.name}", unit.quantity, unit.scale, unit.offset, base)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column's heading, understood.
+
+    `role` is T, R, V, I, setpoint, reading (R or V), one of these after `u` for its
+    uncertainty (`u` alone when it does not say whose), sensor, serial, time, index, nominal
+    (current), usable, excluded, simulated, `other` for what is known not to be wanted, or empty when unknown.
+    """
+
+    text: str = ""
+    role: str = ""
+    unit: Unit | None = None
+    log: str = ""
+    preferred: bool = False
+    doubt: str = ""  # why the unit cannot be taken for granted
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_NAMES = {
+    "T": re.compile(
+        r"t|te?mps?|temperat\w*|t(ref|meas|sample|avg|mean|cal|bath|mc|mxc|act|stage)|its"
+        r"|температура|т|温度"
+    ),
+    "R": re.compile(
+        r"r|res|resist(?!ivit|or)\w*|resistor|widerstand|weerstand|rezystancja|r(xx|meas|avg"
+        r"|mean|sample|dut)|сопротивление|抵抗|电阻"
+    ),
+    "V": re.compile(
+        r"v|u|vf|vd|volt(age|aje)s?|spannung|tensione?|v(meas|avg|mean|diode|out)|напряжение"
+        r"|電圧|电压"
+    ),
+    "I": re.compile(r"i|curr|current|strom|courant|corriente|excitation|iexc|ibias|ток"),
+}
+_SETPOINT = _words("setpoint setp set sp target nominal tset tsp soll sollwert consigne settemp")
+_SPREAD = _words(
+    "std stdev stddev sd sigma σ err error errors unc uncert uncertainty sem stderr ± scatter "
+    "noise deviation dev δ delta fehler"
+)
+_OTHER = _words(
+    "sensitivity sens slope derivative dimensionless curvature heater htr power field fit "
+    "fitted residual residuals resid calc calculated predicted model drift rate phase "
+    "frequency freq pressure range gain ratio count samples readings comment comments note "
+    "notes remark remarks resistivity conductance diff difference min max quadrature imag "
+    "tolerance variance var inverse inv sqrt humidity compliance offset"
+)
+_TIME = _words("time date timestamp datetime zeit datum elapsed epoch utc seconds sec minutes")
+_TIME_UNITS = _words("s sec secs ms min mins h hr hrs hours")
+_INDEX = _words("no nr n index idx point pt bp breakpoint row step number #")
+_SENSOR = _words("sensor name channel ch thermometer device id label")
+_READING = _words("units unit reading value measurement signal raw srdg")
+_PREFERRED = _words("ref reference tref measured meas tmeas actual avg mean average its")
+_DERIVED = re.compile(
+    r"\bd\s?\(?(ln|log)?\s?\(?[RVTU]\)*\s?[/_]?\s?d\s?\(?(ln|log)?\s?\(?[RVTI]|\bd2|\b10*\s?/\s?[TRK]\b"
+    r"|\^|\*\*|(Ω|ohms?|V|volts?)\s?(/|per)\s?(m?K|kelvin)\s*[)\]]|\bK/(s|min|h)|\bR\s?/\s?R"
+    r"|(Ω|ohm)[ .*·-]?c?m\b",
+    re.IGNORECASE,
+)
+_BRACKET = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
+_FACTOR = re.compile(r"(?:[x×*]\s?)?(?:10\s?(?:\^|\*\*)|1e)\s?([-+]?\d{1,2})\s*", re.IGNORECASE)
+
+
+def _split(text: str) -> list[str]:
+    plain = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
+    plain = re.sub(r"\b([TRV])(?=std|sd|err|sig|unc|dev)", r"\1 ", plain)
+    plain = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[Δσδ±])|(?<=log)(?=[rt]\b)", " ", plain)
+    plain = re.sub(r"(?i)\b(milli|kilo|mega?|micro|nano|deg) (?=[a-z])", r"\1", plain)
+    return re.findall(r"°?[^\W\d_]+|[#±]", plain.replace("+/-", "± "))
+
+
+def parse_heading(text: str) -> Heading:
+    """Understand a heading such as `T_K`, `Resistance (kΩ)`, `Rstd` or `log10(R)`."""
+    text = text.strip()
+    short = text[:120]
+    factor = _FACTOR.search(short)
+    short = _FACTOR.sub("", short)
+    if _DERIVED.search(short.replace("_", " ")):
+        return Heading(text, "other")
+    words = _split(short)
+    lower = [word.lower() for word in words]
+    present = set(lower)
+    brackets = [inside.strip() for inside in _BRACKET.findall(short)]
+    if text == "nominal_A":
+        return Heading(text, "nominal", AMPERE)
+    if lower == ["simulated"]:
+        return Heading(text, "simulated")
+    if present & _TIME or (lower[:1] == ["t"] and lower[-1] in _TIME_UNITS):
+        return Heading(text, "time")
+    if present & _OTHER or brackets[-1:] in (["%"], ["ppm"], ["W"], ["Oe"], ["Hz"]):
+        return Heading(text, "other")
+    if brackets[-1:] == ["T"] and lower[0] in ("b", "h"):
+        return Heading(text, "other")
+
+    # u_T, dT and sR name an uncertainty; U alone is a voltage.
+    marked = re.match(r"(?:u[_( ]|[uds])(?=[TRV](?![a-z]))|u_(?=reading)", short)
+    if marked:
+        words = _split(short[marked.end() :])
+        lower = [word.lower() for word in words]
+    named = next((q for w in lower for q, name in _NAMES.items() if name.fullmatch(w)), "")
+    units = [u for u in map(parse_unit, brackets) if u]
+    bracketed = bool(units)
+    # Alone, "A" and "C" are more often inputs of a controller than units.
+    units += [u for w in words[::-1] if (u := parse_unit(w)) and (named or w not in "AaCcFf")]
+    if bracketed and units[0].quantity != named and units[0].name not in ("A", "°C", "°F"):
+        named = units[0].quantity  # "Temp sensor (Ohm)"
+    elif units and named == "T" and units[0].quantity in "RV" and len(words[-1]) > 1:
+        named = units[0].quantity
+    unit = next((u for u in units if u.quantity == named or not named), None)
+    role = named or (unit.quantity if unit else "")
+    log = next((w for w in lower if w in ("log", "lg", "ln")), "")
+    if log and not role and (match := re.search(r"(?:log|ln)\w*\W*([RT])", short)):
+        role = match[1]
+    if glued := re.match(r"(?i)(log10|log|lg|ln)[_ ]?([RT])(?![a-z])", short):
+        log, role = glued[1].lower(), glued[2].upper()
+
+    doubt = ""
+    if factor:
+        doubt = "its power of ten can be read both ways"
+    elif role == "R" and re.search(r"\bMOHM|[(\[_/ ][kKM][?\ufffdOW]?\s*[)\]]?$", short):
+        doubt = "its unit is unclear"
+        if re.search(r"[(\[_/ ]k[?\ufffdOW]?\s*[)\]]?$", short):
+            doubt, unit = "", parse_unit("kohm")
+    if present & _SETPOINT:
+        role = "setpoint" if role in ("T", "") else "nominal" if role == "I" else "other"
+    elif marked or present & _SPREAD:
+        role = "u" + role
+    elif not role:
+        role = _plain_role(present)
+    return Heading(text, role, unit, log, bool(present & _PREFERRED), doubt)
+
+
+def _plain_role(words: set[str]) -> str:
+    if words & _READING:
+        return "reading"
+    if "serial" in words:
+        return "serial"
+    if words in ({"usable"}, {"excluded"}):
+        return min(words)
+    if words & {"flag", "flags", "status"}:
+        return "other"
+    if words and words <= _INDEX:
+        return "index"
+    return "sensor" if words & _SENSOR and words <= _SENSOR | _INDEX else ""
