@@ -1,8 +1,10 @@
 """The parts that instruments play. The sweep engine knows these, and no model.
 
 Every setter reads its setting back and raises `SettingLost` if it did not take.
+The methods that switch off raise `LinkError` if the instrument cannot be reached.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol, runtime_checkable
 
@@ -23,6 +25,8 @@ class InputSetup:
     """None where the instrument cannot tell."""
     excitation_A: float | None = None
     """The current that the input drives, or its upper bound; None where unknown."""
+    full_scale: float | None = None
+    """The most volts or ohms that the input can read as it is set; None where unknown."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class LoopState:
     setpoint_K: float | None
     zoned: bool = False
     """The controller's own zone table chooses the heater range."""
+    ramp_K_per_min: float | None = None
+    """The rate, if the controller is set to ramp."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,23 @@ class BridgeSetting:
     current_A: float
     range_code: int
     excitation_code: int
+
+
+@dataclass(frozen=True)
+class StoredCurve:
+    name: str
+    serial: str
+    data_format: int
+    """Lake Shore's code: 1 mV, 2 V, 3 Ω, 4 log Ω, 7 Ω as a spline; 5 log Ω against log K."""
+    limit_K: float
+    points: tuple[tuple[float, float], ...]
+    """Sensor value and temperature in the units of the format, sensor values rising."""
+    curvatures: tuple[float, ...] = ()
+    """Of a spline."""
+
+
+CurveProgress = Callable[[str, int, int], None]
+"""Called with the stage in one word, the points done, and the most that there can be."""
 
 
 @runtime_checkable
@@ -173,3 +196,24 @@ class ResistanceBridge(Instrument, Protocol):
 
     def excitation_off(self, channel: str) -> bool:
         """Needs no set-up first. True if read back."""
+
+
+@runtime_checkable
+class CurveStore(Thermometer, Protocol):
+    """It overwrites whatever it is told to: the caller decides what may be replaced."""
+
+    def read_curve(self, slot: int, progress: CurveProgress | None = None) -> StoredCurve | None:
+        """None for an empty slot."""
+
+    def write_curve(
+        self, slot: int, curve: StoredCurve, progress: CurveProgress | None = None
+    ) -> int:
+        """Replace the slot's curve and read every point back. Returns how many were resent."""
+
+    def input_curves(self) -> dict[str, int]:
+        """The slot that each input uses, 0 for none."""
+
+    def controlling_inputs(self) -> frozenset[str]:
+        """The inputs that an active loop follows, on any output."""
+
+    def assign_curve(self, channel: str, slot: int) -> None: ...

@@ -1,0 +1,116 @@
+"""The models that cryocal knows, by name, and the way to connect to one."""
+
+import functools
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+from . import (
+    keithley_letters,
+    keithley_scanners,
+    keithley_scpi,
+    lakeshore_controllers,
+    manual,
+)
+from .address import parse_address
+from .base import Driver, LinkedInstrument
+from .bus import Bus
+from .clock import Clock
+from .errors import Unsupported
+from .options import Options, parse_options, suggestion
+from .specs import ModelInfo
+
+_FAMILIES = (keithley_letters, keithley_scpi, keithley_scanners, lakeshore_controllers)
+_BUILT_IN: dict[str, Driver] = {d.info.name: d for family in _FAMILIES for d in family.DRIVERS}
+
+
+@functools.cache
+def _plug_ins() -> dict[str, metadata.EntryPoint]:
+    return {entry.name: entry for entry in metadata.entry_points(group="cryocal.drivers")}
+
+
+def model_names() -> tuple[str, ...]:
+    """Every model, with those that other packages add. Loads none of the latter."""
+    return tuple(dict.fromkeys((*_BUILT_IN, manual.INFO.name, *_plug_ins())))
+
+
+def _driver(name: str) -> Driver:
+    if name in _BUILT_IN:
+        return _BUILT_IN[name]
+    if name not in _plug_ins():
+        raise Unsupported(f"There is no model {name!r}. {suggestion(name, model_names())}")
+    entry = _plug_ins()[name]
+    try:
+        driver = entry.load()
+    except Exception as error:
+        raise Unsupported(f"The driver {name!r} ({entry.value}) does not load: {error}") from error
+    if not isinstance(driver, Driver):
+        raise Unsupported(f"The entry point {name!r} ({entry.value}) must name a Driver.")
+    return driver
+
+
+def _resolve(name: str, options: Mapping[str, object] | None) -> tuple[Driver, Options]:
+    driver = _driver(name)
+    checked = parse_options(driver.info.title, options or {}, driver.options)
+    return (driver.adapt(driver, checked) if driver.adapt else driver), checked
+
+
+def model_info(name: str, options: Mapping[str, object] | None = None) -> ModelInfo:
+    """What a model can do. A described controller needs its `options` for a full answer."""
+    if name == manual.INFO.name:
+        return manual.INFO
+    return (_resolve(name, options)[0] if options else _driver(name)).info
+
+
+def check_options(model: str, options: Mapping[str, object] | None) -> None:
+    """Raise `Unsupported` for an unknown option or a bad value. Contacts no instrument."""
+    if model != manual.INFO.name:
+        _resolve(model, options)
+    elif options:
+        raise Unsupported(f"Manual control has no option {next(iter(options))!r}.")
+
+
+def _unopened(
+    model: str,
+    address: str | None,
+    clock: Clock | None,
+    options: Mapping[str, object] | None,
+    bus: Bus | None,
+) -> LinkedInstrument:
+    driver, checked = _resolve(model, options)
+    info = driver.info
+    if not address:
+        raise Unsupported(f"{info.title} needs an address.")
+    place = parse_address(address)
+    if info.gpib_only and place.gpib is None and place.kind != "message":
+        raise Unsupported(
+            f"{info.title} has only GPIB. If {address} is a Prologix adapter, write "
+            f"'GPIB0::12::INSTR via {address}' with the instrument's own GPIB number."
+        )
+    link = (bus or Bus(clock))._link(info.title, place, driver.dialect, checked, clock)
+    return driver.build(link, info, checked)
+
+
+def connect(
+    model: str,
+    address: str | None = None,
+    *,
+    clock: Clock | None = None,
+    options: Mapping[str, object] | None = None,
+    bus: Bus | None = None,
+) -> Any:
+    """Open an instrument and check its identity. Nothing is switched on or off.
+
+    The result has the roles that `model_info(model)` lists. As a context manager, it switches
+    off whatever it switched on. Instruments behind one Prologix adapter must share a `bus`.
+    """
+    if model == manual.INFO.name:
+        check_options(model, options)
+        return manual.ManualController()
+    instrument = _unopened(model, address, clock, options, bus)
+    try:
+        instrument.open()
+    except BaseException:
+        instrument.close()
+        raise
+    return instrument

@@ -1,0 +1,57 @@
+"""What every curve store checks before anything is sent."""
+
+import itertools
+import math
+import re
+import unicodedata
+
+from .base import LinkedInstrument
+from .roles import StoredCurve
+from .specs import CurveSpec
+
+
+def harmless(text: str, length: int) -> str:
+    """`text` as a header field: no separator, quote or query mark can turn it into a command."""
+    letters = "".join(
+        c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
+    )
+    return re.sub(r"[^A-Za-z0-9 ._+=<>()/#-]", "_", letters).strip()[:length].strip() or "_"
+
+
+def same_point(found: tuple[float, float], sent: tuple[float, float]) -> bool:
+    """Equal but for the instrument's own rounding in the sixth digit."""
+    return all(
+        math.isclose(a, b, rel_tol=1e-6, abs_tol=5.1e-7) for a, b in zip(found, sent, strict=True)
+    )
+
+
+def check_slot(instrument: LinkedInstrument, slot: int, writing: bool) -> CurveSpec:
+    spec = instrument.info.curves
+    assert spec is not None
+    first = spec.slots[0] if writing else 1  # the maker's standard curves can be read
+    if not isinstance(slot, int) or not first <= slot <= spec.slots[-1]:
+        kind = "user curves" if writing else "curves"
+        raise instrument.refused(f"its {kind} are {first} to {spec.slots[-1]}, not {slot!r}")
+    return spec
+
+
+def check_curve(instrument: LinkedInstrument, curve: StoredCurve) -> list[tuple[float, float]]:
+    """The points as the instrument will keep them."""
+    spec = instrument.info.curves
+    assert spec is not None
+    if curve.data_format not in spec.formats:
+        raise instrument.refused(f"it takes curve formats {spec.formats}, not {curve.data_format}")
+    instrument.within("the number of points", len(curve.points), 2, spec.max_points)
+    instrument.within("the setpoint limit in K", curve.limit_K, 0.001, 9999)
+    for units, kelvin in curve.points:
+        instrument.within("a sensor value", units, -1e9, 1e9)
+        instrument.within("a temperature in K", kelvin, 1e-6, 9999)
+    points = [spec.stored(*point) for point in curve.points]
+    rising = points[1][1] > points[0][1]
+    for index, (a, b) in enumerate(itertools.pairwise(points), 2):
+        if b[0] <= a[0] or b[1] == a[1] or (b[1] > a[1]) != rising:
+            raise instrument.refused(
+                f"at its resolution, the curve is not strictly monotonic at point {index} "
+                "(sensor values must rise)"
+            )
+    return points
