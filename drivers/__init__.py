@@ -3,8 +3,10 @@
 from .address import check_address, port_address
 from .base import Driver, LinkedInstrument
 from .bus import Bus
-from .catalog import check_options, connect, model_info, model_names
+from .catalog import check_options, connect, model_info, model_names, probe
 from .clock import Clock, RealClock
+from .described import ProbeLine
+from .description import description_text
 from .errors import InstrumentError, LinkError, SettingLost, Unsupported, WrongInstrument
 from .link import Dialect, Link
 from .ports import Port
@@ -44,6 +46,7 @@ __all__ = [
     "LoopState",
     "ModelInfo",
     "Port",
+    "ProbeLine",
     "Reading",
     "RealClock",
     "ResistanceBridge",
@@ -61,7 +64,9 @@ __all__ = [
     "check_address",
     "check_options",
     "connect",
+    "description_text",
     "model_info",
     "model_names",
     "port_address",
+    "probe",
 ]

@@ -6,11 +6,15 @@ from importlib import metadata
 from typing import Any
 
 from . import (
+    described,
     keithley_letters,
     keithley_scanners,
     keithley_scpi,
+    lakeshore_bridges,
     lakeshore_controllers,
     manual,
+    picowatt,
+    srs,
 )
 from .address import parse_address
 from .base import Driver, LinkedInstrument
@@ -20,7 +24,16 @@ from .errors import Unsupported
 from .options import Options, parse_options, suggestion
 from .specs import ModelInfo
 
-_FAMILIES = (keithley_letters, keithley_scpi, keithley_scanners, lakeshore_controllers)
+_FAMILIES = (
+    keithley_letters,
+    keithley_scpi,
+    keithley_scanners,
+    lakeshore_controllers,
+    lakeshore_bridges,
+    srs,
+    picowatt,
+    described,
+)
 _BUILT_IN: dict[str, Driver] = {d.info.name: d for family in _FAMILIES for d in family.DRIVERS}
 
 
@@ -114,3 +127,21 @@ def connect(
         instrument.close()
         raise
     return instrument
+
+
+def probe(
+    model: str,
+    address: str,
+    *,
+    clock: Clock | None = None,
+    options: Mapping[str, object] | None = None,
+    bus: Bus | None = None,
+) -> tuple[described.ProbeLine, ...]:
+    """Send a described controller its queries, and no command, whatever it answers.
+
+    On another protocol their effect is unknown, so disconnect the heater first.
+    """
+    with _unopened(model, address, clock, options, bus) as instrument:
+        if not isinstance(instrument, described.DescribedController):
+            raise Unsupported(f"{instrument.info.title} is not driven from a description.")
+        return instrument.probe()

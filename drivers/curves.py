@@ -45,7 +45,7 @@ def check_curve(instrument: LinkedInstrument, curve: StoredCurve) -> list[tuple[
     instrument.within("the setpoint limit in K", curve.limit_K, 0.001, 9999)
     for units, kelvin in curve.points:
         instrument.within("a sensor value", units, -1e9, 1e9)
-        instrument.within("a temperature in K", kelvin, 1e-6, 9999)
+        instrument.within("a temperature", kelvin, -6 if curve.data_format == 5 else 1e-6, 9999)
     points = [spec.stored(*point) for point in curve.points]
     rising = points[1][1] > points[0][1]
     for index, (a, b) in enumerate(itertools.pairwise(points), 2):

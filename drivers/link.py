@@ -86,6 +86,10 @@ class Link:
     def simulated(self) -> bool:
         return "CRYOSIM" in self.identity or self._wire.simulated
 
+    @property
+    def is_clean(self) -> bool:
+        return self._trusted
+
     def write(self, command: str) -> None:
         data = self._encode(command)
         with self._lock:
@@ -150,21 +154,22 @@ class Link:
             except Broken as error:
                 raise self._failure(commands[0], error) from error
 
-    def ask_raw(self, query: str) -> bytes:
-        """Whatever comes back, terminator and all. For looking at an unknown instrument."""
+    def ask_raw(self, query: str) -> tuple[bytes, bytes, str]:
+        """For looking at an unknown instrument: the bytes each way, and the reply if whole."""
+        data = self._encode(query)
         with self._lock:
             self._check_open()
             self._trusted = False
             self._fence.question_sent()
             try:
                 self._wire.disturbed()
-                self._next_line(self._encode(query), self._dialect.timeout_s)
+                reply = self._next_line(data, self._dialect.timeout_s)
             except Silence as error:
-                return error.partial
+                return data, error.partial, ""
             except Broken as error:
                 raise self._failure(query, error) from error
             connection = self._wire.connection
-            return connection.last_raw + connection.take_unasked(poll=False)
+            return data, connection.last_raw + connection.take_unasked(poll=False), reply
 
     def synchronise(self, reopen: bool = False) -> None:
         """Drop stale replies and check who answers."""

@@ -123,6 +123,8 @@ class ModelInfo:
     voltmeter: VoltmeterSpec | None = None
     controller: ControllerSpec | None = None
     curves: CurveSpec | None = None
+    unconfirmed: bool = False
+    """A described controller whose owner has not yet confirmed it: `probe` it, do not heat."""
 
     @property
     def gpib_only(self) -> bool:
