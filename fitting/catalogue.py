@@ -62,9 +62,12 @@ def _model(
 
 MODELS: Mapping[str, Model] = {
     "auto": _model(
-        "auto:fit_auto", _R + _V, 3, "the smooth, monotonic curve that best predicts unseen points"
+        "smooth:fit_auto",
+        _R + _V,
+        3,
+        "the smooth, monotonic curve that best predicts unseen points",
     ),
-    "spline": _model("spline:fit_spline", _R + _V, 4, "monotonic cubic smoothing spline"),
+    "spline": _model("smooth:fit_spline", _R + _V, 4, "monotonic smoothing spline"),
     "polynomial": _model(
         "polynomial:fit_polynomial",
         _R + _V,

@@ -1,5 +1,6 @@
 """`fit`: what happens around every model."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -11,8 +12,8 @@ from .catalogue import MODELS, check_options
 from .curves import Span, scale_of
 from .errors import FitError, InputError, require_points
 from .mapping import Mapping, turning_point
-from .models.common import Fitted, count_temperatures, in_range, ordered
-from .outliers import check_monotonic, find_outliers
+from .models.common import Fitted, count_temperatures, in_range
+from .outliers import screen
 from .parts import Outlier
 from .points import UNITS, Points, plain
 
@@ -42,11 +43,12 @@ def fit(
     index = np.flatnonzero(inside)
     chosen = points if inside.all() else points.select(index)
     require_points(entry.min_points, count_temperatures(chosen.T_K), model)
+    order = np.lexsort((chosen.reading, chosen.T_K))
+    ascending = chosen if (np.diff(order) > 0).all() else chosen.select(order)
 
-    suspect = find_outliers(chosen)
-    check_monotonic(chosen.select(~suspect) if suspect.any() else chosen)
-    exclude = settings["outliers"] == "exclude"
-    used = ordered(chosen.select(~suspect) if exclude and suspect.any() else chosen)
+    found = screen(ascending)
+    excluded = found.outliers & ~found.doubtful & (settings["outliers"] == "exclude")
+    used = ascending.select(~excluded) if excluded.any() else ascending
     if previous is not None and (previous.model, previous.quantity) != (model, points.quantity):
         previous = None
     module, function = entry.fitter.split(":")
@@ -62,14 +64,19 @@ def fit(
             "temperatures: narrow the range, add points or use another model"
         )
     result = replace(_calibration(model, fitted, used), points=chosen, options=given)
-    if not suspect.any():
+    if not found.outliers.any():
         return result
-    residuals = plain(result.residuals_mK(chosen.select(suspect)))
-    outliers = tuple(
-        Outlier(int(i), float(points.T_K[i]), float(points.reading[i]), residual, exclude)
-        for i, residual in zip(index[suspect], residuals, strict=True)
+    odd = np.flatnonzero(found.outliers)
+    residuals = plain(result.residuals_mK(ascending.select(odd)))
+    outliers = sorted(
+        (
+            Outlier(int(i), float(points.T_K[i]), float(points.reading[i]), residual, bool(out))
+            for i, residual, out in zip(index[order[odd]], residuals, excluded[odd], strict=True)
+        ),
+        key=lambda outlier: outlier.index,
     )
-    return replace(result, outliers=outliers, notes=(*result.notes, _report(outliers, points)))
+    notes = (*result.notes, *_reports(outliers, UNITS[points.quantity]))
+    return replace(result, outliers=tuple(outliers), notes=notes)
 
 
 def _calibration(model: str, fitted: Fitted, used: Points) -> Calibration:
@@ -99,10 +106,12 @@ def _calibration(model: str, fitted: Fitted, used: Points) -> Calibration:
     )
 
 
-def _report(outliers: tuple[Outlier, ...], points: Points) -> str:
-    unit = UNITS[points.quantity]
-    listed = [f"point {o.index + 1} ({o.T_K:.6g} K, {o.reading:.7g} {unit})" for o in outliers[:5]]
-    if len(outliers) > 5:
-        listed.append(f"and {len(outliers) - 5} more")
-    fate = "left out of the fit" if outliers[0].excluded else "kept in the fit"
-    return f"{len(outliers)} outlier{'s' * (len(outliers) > 1)} {fate}: {', '.join(listed)}"
+def _reports(outliers: list[Outlier], unit: str) -> Iterator[str]:
+    for excluded, fate in ((True, "left out of the fit"), (False, "kept in the fit")):
+        if these := [outlier for outlier in outliers if outlier.excluded == excluded]:
+            listed = [
+                f"point {o.index + 1} ({o.T_K:.6g} K, {o.reading:.7g} {unit})" for o in these[:5]
+            ]
+            if len(these) > 5:
+                listed.append(f"and {len(these) - 5} more")
+            yield f"{len(these)} outlier{'s' * (len(these) > 1)} {fate}: {', '.join(listed)}"

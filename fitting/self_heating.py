@@ -44,10 +44,10 @@ class SelfHeating:
     temperatures: tuple[ZeroPower, ...]
     notes: tuple[str, ...] = ()
 
-    def points(self, origin: Origin = Origin()) -> Points:
+    def points(self, origin: Origin | None = None) -> Points:
         """The zero-power resistances, ready for `fit`."""
         T, R, u = zip(*((z.T_K, z.R_ohm, z.u_R_ohm) for z in self.temperatures), strict=True)
-        return Points(T, R, "R_ohm", u_reading=u, origin=origin)
+        return Points(T, R, "R_ohm", u_reading=u, origin=origin or Origin())
 
 
 def sweep_columns(T_K: ArrayLike, I_A: ArrayLike, V_volt: ArrayLike) -> tuple[Array, Array, Array]:

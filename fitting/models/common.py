@@ -59,12 +59,6 @@ def join(pieces: Sequence[Piece], formula: str, notes: Sequence[str] = ()) -> Fi
     return Fitted(curve, formula, {"ranges": ranges}, count, links, band, (*notes,))
 
 
-def ordered(points: Points) -> Points:
-    if (np.diff(points.T_K) > 0).all():
-        return points
-    return points.select(np.lexsort((points.reading, points.T_K)))
-
-
 def T_span(points: Points) -> Span:
     return float(points.T_K[0]), float(points.T_K[-1])
 
@@ -97,9 +91,14 @@ def split(
     if ranges_K is None:
         require_points(needed[0], count_temperatures(points.T_K), model)
         return [(0, points)], []
-    found, short = [], []
+    found: list[tuple[int, Points]] = []
+    short = []
     for i, ((low, high), least) in enumerate(zip(ranges_K, needed, strict=True)):
-        part = points.select(in_range(points.T_K, low, high))
+        mask = in_range(points.T_K, low, high)
+        if found and found[-1][0] == i - 1 and ranges_K[i - 1][1] >= low and mask.any():
+            # Ranges that touch share a point, so that no gap opens between them.
+            mask |= points.T_K == found[-1][1].T_K[-1]
+        part = points.select(mask)
         try:
             require_points(least, count_temperatures(part.T_K), f"{model} at {low:g}-{high:g} K")
             found.append((i, part))

@@ -1,0 +1,95 @@
+"""Several smoothers, averaged by how well each predicts the points nearby."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from .condense import Condensed
+from .points import Array
+from .smoother import Sample, Smoother
+
+#: The power of T along the axis (0 stands for ln T), and the order of the random derivative.
+Member = tuple[float, int]
+MEMBERS: tuple[Member, ...] = ((0, 2), (0, 3), (0, 4), (0, 5), (0.5, 2), (0.5, 3), (0.5, 4))
+NEIGHBOURS = 3.0
+# Leave-one-out scores of neighbours are not independent evidence, so each counts for less.
+TEMPERING = 0.3
+
+
+class Ensemble:
+    def __init__(
+        self,
+        data: Condensed,
+        members: Sequence[Member] = MEMBERS,
+        adaptive: bool = True,
+        start: Mapping[str, Sequence[float]] | None = None,
+    ) -> None:
+        self.data = data
+        self.smoothers: dict[Member, Smoother] = {}
+        scores = []
+        for power, order in members:
+            if order > max(2, len(data.y) - 2):
+                continue
+            sample = Sample(self._axis(data.ln_T, power), data.y, data.stated, data.guess)
+            weights = (start or {}).get(_name((power, order)))
+            smoother = Smoother(
+                sample, order, adaptive, None if weights is None else np.array(weights)
+            )
+            self.smoothers[power, order] = smoother
+            error, sd = smoother.leave_one_out()
+            scores.append(-np.log(sd) - 2.5 * np.log1p((error / sd) ** 2 / 4))  # Student, 4 d.o.f.
+        self._scores = np.array(scores)
+        self._scores[:, [0, -1]] /= 2  # those are extrapolations
+
+    def _axis(self, ln_T: Array, power: float) -> Array:
+        low, high = self.data.ln_T[[0, -1]]
+        if power == 0:
+            return np.asarray(2 * (ln_T - low) / (high - low) - 1)
+        return np.asarray(2 * np.expm1(power * (ln_T - low)) / np.expm1(power * (high - low)) - 1)
+
+    def weights(self, ln_T: Array) -> Array:
+        """Each member's share, a row for each."""
+        ranks = np.arange(len(self.data.y))
+        near = (np.interp(ln_T, self.data.ln_T, ranks) - ranks[:, None]) / NEIGHBOURS
+        score = TEMPERING * self._scores @ np.exp(-(near**2) / 2)
+        weights = np.exp(score - score.max(axis=0))
+        return np.asarray(weights / weights.sum(axis=0))
+
+    def predict(
+        self, ln_T: Array, stencil: Sequence[float] = (1,), step: float = 0
+    ) -> tuple[Array, Array]:
+        """The curve and its standard uncertainty, which includes the members' disagreement.
+
+        A `stencil` gives instead that combination of values `step` apart: a derivative.
+        """
+        offsets = step * (np.arange(len(stencil)) - (len(stencil) - 1) / 2)
+        means, variances = [], []
+        for (power, _), smoother in self.smoothers.items():
+            mean, sd = smoother.predict([self._axis(ln_T + o, power) for o in offsets], stencil)
+            means.append(mean)
+            variances.append(sd**2)
+        weights = self.weights(ln_T)
+        mean = (weights * means).sum(axis=0)
+        return mean, np.sqrt((weights * (variances + (means - mean) ** 2)).sum(axis=0))
+
+    @property
+    def noise(self) -> Array:
+        """The standard deviation of each condensed point."""
+        noises = [smoother.noise for smoother in self.smoothers.values()]
+        return np.asarray((self.weights(self.data.ln_T) * noises).sum(axis=0))
+
+    def shares(self) -> dict[str, float]:
+        shares = self.weights(self.data.ln_T).mean(axis=1).tolist()
+        return dict(zip(map(_name, self.smoothers), shares, strict=True))
+
+    def n_parameters(self) -> float:
+        counts = [smoother.n_parameters for smoother in self.smoothers.values()]
+        return float(np.dot(list(self.shares().values()), counts))
+
+    def state(self) -> dict[str, list[float]]:
+        """What `start` takes."""
+        return {_name(key): s.weights.round(2).tolist() for key, s in self.smoothers.items()}
+
+
+def _name(member: Member) -> str:
+    return f"order {member[1]} in {f'T^{member[0]:g}' if member[0] else 'ln T'}"
