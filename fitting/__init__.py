@@ -8,6 +8,7 @@
 
 from .calibration import Calibration
 from .catalogue import MODELS, Model, Option, check_options
+from .comparison import Comparison, Extrapolation, compare, fit_shared_p, try_extrapolation
 from .curves import BreakpointCurve, ChebyshevRange, CurvatureSpline, Curve, Piecewise, SmoothCurve
 from .errors import FitError, InputError, OutOfRange, TooFewPoints
 from .fitter import fit
@@ -15,15 +16,18 @@ from .ideality import Ideality, ideality_factors
 from .parts import Component, Link, Outlier
 from .points import Origin, Points, Quantity
 from .self_heating import SelfHeating, ZeroPower, zero_power
+from .sensitivity import Region, Sensitivities, dimensionless_sensitivity
 
 __all__ = [
     "MODELS",
     "BreakpointCurve",
     "Calibration",
     "ChebyshevRange",
+    "Comparison",
     "Component",
     "CurvatureSpline",
     "Curve",
+    "Extrapolation",
     "FitError",
     "Ideality",
     "InputError",
@@ -36,12 +40,18 @@ __all__ = [
     "Piecewise",
     "Points",
     "Quantity",
+    "Region",
     "SelfHeating",
+    "Sensitivities",
     "SmoothCurve",
     "TooFewPoints",
     "ZeroPower",
     "check_options",
+    "compare",
+    "dimensionless_sensitivity",
     "fit",
+    "fit_shared_p",
     "ideality_factors",
+    "try_extrapolation",
     "zero_power",
 ]

@@ -79,7 +79,7 @@ MODELS: Mapping[str, Model] = {
     "chebyshev": _model(
         "chebyshev:fit_chebyshev",
         _R + _V,
-        4,
+        6,
         "Chebyshev series of T in Lake Shore's convention",
         ranges_K=_RANGES,
         orders=Option("ints", "order of each range, from the cold end", low=1, high=30),
@@ -87,7 +87,7 @@ MODELS: Mapping[str, Model] = {
     "orthonormal": _model(
         "orthonormal:fit_orthonormal",
         _R + _V,
-        4,
+        6,
         "weighted orthonormal polynomials, R(ln T) or T(ln R)",
         direction=Option(
             "choice", "what the polynomial gives", "reading", ("reading", "temperature")
@@ -130,7 +130,7 @@ MODELS: Mapping[str, Model] = {
     "diode-exp": _model(
         "diode:fit_diode",
         _V,
-        4,
+        6,
         "Smertenko's exponential diode law, range by range",
         ranges_K=_RANGES,
         tolerance=Option(

@@ -21,20 +21,17 @@ class Ensemble:
         self,
         data: Condensed,
         members: Sequence[Member] = MEMBERS,
-        adaptive: bool = True,
         start: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
         self.data = data
         self.smoothers: dict[Member, Smoother] = {}
         scores = []
         for power, order in members:
-            if order > max(2, len(data.y) - 2):
+            if order > max(min(o for _, o in members), len(data.y) - 2):
                 continue
             sample = Sample(self._axis(data.ln_T, power), data.y, data.stated, data.guess)
             weights = (start or {}).get(_name((power, order)))
-            smoother = Smoother(
-                sample, order, adaptive, None if weights is None else np.array(weights)
-            )
+            smoother = Smoother(sample, order, None if weights is None else np.array(weights))
             self.smoothers[power, order] = smoother
             error, sd = smoother.leave_one_out()
             scores.append(-np.log(sd) - 2.5 * np.log1p((error / sd) ** 2 / 4))  # Student, 4 d.o.f.

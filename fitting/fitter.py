@@ -63,6 +63,8 @@ def fit(
             f"the {model} curve turns back near {T_K:.4g} K, so a reading would have two "
             "temperatures: narrow the range, add points or use another model"
         )
+    if fitted.curve.gives == "temperature" and fitted.curve(np.array(fitted.curve.span)).min() <= 0:
+        raise FitError(f"the {model} curve falls below 0 K: add points or use another model")
     result = replace(_calibration(model, fitted, used), points=chosen, options=given)
     if not found.outliers.any():
         return result

@@ -69,6 +69,54 @@ class Series(Formula):
         return np.asarray(chebyshev.chebval(x, self.coefficients))
 
 
+@dataclass(frozen=True, eq=False)
+class PowerSum(Formula):
+    """ln(reading) = level + power·ln t + Σ c·t^p, over terms (c, p), with t = T/T_mid.
+
+    T_mid is the geometric mean of `limits`; against plain T the coefficients span 30 decades.
+    """
+
+    kind = "power-sum"
+    level: float
+    power: float
+    terms: Sequence[Sequence[float]]
+
+    @property
+    def extrapolates(self) -> bool:
+        return False
+
+    @property
+    def T_mid(self) -> float:
+        return float(np.sqrt(self.limits[0] * self.limits[1]))
+
+    def __call__(self, at: Array) -> Array:
+        ln_t = np.log(at / self.T_mid)
+        bends = sum(c * np.exp(p * ln_t) for c, p in self.terms)
+        return np.asarray(np.exp(self.level + self.power * ln_t + bends))
+
+
+def diode_basis(form: str, T: Array, T1: float) -> Array:
+    """The older diode laws are linear in four coefficients, once T1 is chosen."""
+    r, ln_r = 1 + T / T1, np.log1p(T / T1)
+    columns = {
+        "eq1": (ln_r, ln_r**2, ln_r**3),
+        "eq3": (ln_r, r, r * ln_r),
+        "eq4": (T**2 / (T + T1), T * np.log(T), T),
+    }[form]
+    return np.column_stack([np.ones(len(T)), *columns])
+
+
+@dataclass(frozen=True, eq=False)
+class DiodeLaw(Formula):
+    kind = "diode-law"
+    form: str
+    T1_K: float
+    coefficients: Sequence[float]
+
+    def __call__(self, at: Array) -> Array:
+        return diode_basis(self.form, at, self.T1_K) @ np.array(self.coefficients)
+
+
 def unit_interval(at: Array, limits: Span, scale: Scale = "linear") -> Array:
     """Maps `limits` onto [-1, 1]."""
     low, high = scaled(np.array(limits), scale)
@@ -77,7 +125,16 @@ def unit_interval(at: Array, limits: Span, scale: Scale = "linear") -> Array:
 
 _KINDS: dict[str, Any] = {
     shape.kind: shape
-    for shape in (BreakpointCurve, CurvatureSpline, SmoothCurve, ChebyshevRange, Hopping, Series)
+    for shape in (
+        BreakpointCurve,
+        CurvatureSpline,
+        SmoothCurve,
+        ChebyshevRange,
+        Hopping,
+        Series,
+        PowerSum,
+        DiodeLaw,
+    )
 }
 
 

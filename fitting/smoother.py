@@ -21,6 +21,7 @@ from .points import Array
 ROUGH_SD, ROUGH_LENGTH, ROUGH_NODES = 4.0, 0.3, 25
 NOISE_SD, NOISE_LENGTH, NOISE_NODES = 2.5, 0.7, 13
 LEVEL_SD = 4.0
+DOUBT = 1.5
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,9 @@ def _power(base: Array, exponent: int) -> Array:
 
 
 class Smoother:
-    """The posterior of one curve. With `adaptive` off it is the classical smoothing spline."""
+    """The posterior of one curve. `start` is the `weights` of an earlier one."""
 
-    def __init__(
-        self, sample: Sample, order: int, adaptive: bool = True, start: Array | None = None
-    ) -> None:
+    def __init__(self, sample: Sample, order: int, start: Array | None = None) -> None:
         self.sample, self.order = sample, order
         x, n = sample.x, len(sample.x)
         self._knots = _knots(x)
@@ -80,10 +79,8 @@ class Smoother:
         # Crowded points say that something happens there, so the fields may vary faster.
         position = 0.5 * np.linspace(0, 1, n) + 0.25 * (x + 1)
         middles = np.interp((self._knots[1:] + self._knots[:-1]) / 2, x, position)
-        noise = _field(
-            position, NOISE_NODES, NOISE_SD if adaptive else 1e-3, NOISE_LENGTH, LEVEL_SD
-        )
-        rough = _field(middles, ROUGH_NODES, ROUGH_SD if adaptive else 1e-3, ROUGH_LENGTH, 8.0)
+        noise = _field(position, NOISE_NODES, NOISE_SD, NOISE_LENGTH, LEVEL_SD)
+        rough = _field(middles, ROUGH_NODES, ROUGH_SD, ROUGH_LENGTH, 8.0)
         self._basis = np.zeros((n + len(middles), NOISE_NODES + ROUGH_NODES))
         self._basis[:n, :NOISE_NODES], self._basis[n:, NOISE_NODES:] = noise, rough
         size = np.ptp(sample.y) * 3.0 ** (order - 2)
@@ -133,7 +130,9 @@ class Smoother:
         self.weights, self._sd, self._q, self._errors = weights, sd, q, errors
         # The variances are estimates too: widen the band where they might well be larger.
         unsure = (self._basis.T * cho_solve(factor, self._basis.T)).sum(axis=0)
-        self._doubt = np.exp(DOUBT * np.minimum(unsure, CAP) * (1 - self._stated / sd**2))
+        self._doubt = np.exp(
+            min(0.2, DOUBT / len(self.noise)) * np.minimum(unsure, 8) * (1 - self._stated / sd**2)
+        )
 
     @property
     def noise(self) -> Array:
@@ -163,6 +162,3 @@ class Smoother:
         mean = trend @ self.sample.y + rows @ self._errors
         unexplained = (rows - rows @ self._q @ self._q.T) * self._doubt
         return mean, np.linalg.norm(unexplained, axis=1)
-
-
-DOUBT, CAP = 0.1, 8

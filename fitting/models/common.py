@@ -97,7 +97,7 @@ def split(
         mask = in_range(points.T_K, low, high)
         if found and found[-1][0] == i - 1 and ranges_K[i - 1][1] >= low and mask.any():
             # Ranges that touch share a point, so that no gap opens between them.
-            mask |= points.T_K == found[-1][1].T_K[-1]
+            mask |= found[-1][1].T_K[-1] == points.T_K
         part = points.select(mask)
         try:
             require_points(least, count_temperatures(part.T_K), f"{model} at {low:g}-{high:g} K")

@@ -21,8 +21,8 @@ def fit_auto(points: Points, settings: Settings, start: Settings) -> Fitted:
 
 
 def fit_spline(points: Points, settings: Settings, start: Settings) -> Fitted:
-    ensemble = Ensemble(_condensed(points, 4, "spline"), [(0, 3)], adaptive=False)
-    return _tabulate(points, ensemble, "quintic smoothing spline", {})
+    ensemble = Ensemble(_condensed(points, 4, "spline"), [(0, 3)])
+    return _tabulate(points, ensemble, "adaptive quintic smoothing spline", {})
 
 
 def _condensed(points: Points, needed: int, model: str) -> Condensed:
