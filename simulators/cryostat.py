@@ -1,0 +1,118 @@
+"""A cooled stage with a heater, and a sample block that lags behind it."""
+
+import math
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass
+
+STEP_S = 1.0
+_COLD_HEAD_RAD_PER_S = 2 * math.pi * 1.17
+
+# (time, kelvin per watt, kelvin) -> watts. Over the coming step the stage will warm by
+# "kelvin per watt" times the answer, plus "kelvin": knowing that keeps a loop's step implicit.
+Heater = Callable[[float, float, float], float]
+
+
+@dataclass(frozen=True)
+class Design:
+    base_K: float
+    cooling_W: Callable[[float], float]
+    capacity_J_per_K: Callable[[float], float]
+    lag_s: Callable[[float], float]
+    leak_W: Callable[[float], float]  # what warms it once the cooling has failed
+    ripple_J: float  # heat swing of the cold head's cycle
+    operator_W: float
+
+
+def _solid(T: float) -> float:
+    """The rise of a metal's heat capacity, from 0 to 1."""
+    return T**3 / (T**3 + 70.0**3)
+
+
+DESIGNS = {
+    "closed-cycle": Design(
+        base_K=6.5,
+        cooling_W=lambda T: (T - 6.5) * (10 / (T + 25) + 0.035),
+        capacity_J_per_K=lambda T: 4 + 0.1 * T + 160 * _solid(T),
+        lag_s=lambda T: 12 + 33 * _solid(T),
+        leak_W=lambda T: 0.003 * (295 - T),
+        ripple_J=0.008,
+        operator_W=50.0,
+    ),
+    "helium-flow": Design(
+        base_K=1.1,
+        cooling_W=lambda T: 0.06 * (T - 1.1),
+        capacity_J_per_K=lambda T: 1.2 + 0.08 * T + 85 * _solid(T),
+        lag_s=lambda T: 10 + 30 * _solid(T),
+        leak_W=lambda T: 0.002 * (295 - T),
+        ripple_J=0.0,
+        operator_W=50.0,
+    ),
+    "dilution": Design(
+        base_K=0.008,
+        cooling_W=lambda T: 0.02 * (T * T - 0.008**2),
+        capacity_J_per_K=lambda T: 3 * T,
+        lag_s=lambda T: 15 + 0.6 / (T + 0.01),
+        leak_W=lambda T: 1e-4 * (4 - T),
+        ripple_J=0.0,
+        operator_W=0.5,
+    ),
+}
+CRYOSTATS = tuple(DESIGNS)
+
+
+class Cryostat:
+    """Steps on a fixed grid, just ahead of the clock: how often it is read changes nothing."""
+
+    def __init__(self, design: Design, start_s: float, start_K: float | None) -> None:
+        self.design = design
+        self.heater: Heater | None = None
+        self.cooling = True
+        self.peak_K = design.base_K if start_K is None else start_K
+        self._start_s = self._ahead_s = start_s
+        self._stage = array("d", [self.peak_K])
+        self._sample = array("d", [self.peak_K])
+
+    def advance(self, to_s: float) -> None:
+        design, t = self.design, self._ahead_s
+        if t >= to_s:
+            return
+        stage, sample = self._stage[-1], self._sample[-1]
+        while t < to_s:
+            if self.cooling:
+                load_W = design.cooling_W(stage)
+                slope = (design.cooling_W(stage * 1.001) - load_W) / (stage * 0.001)
+                load_W *= 1 + 3e-4 * math.sin(t / 97)  # the cooling power wanders
+            else:
+                load_W, slope = -design.leak_W(stage), 0.0
+            K_per_W = STEP_S / (design.capacity_J_per_K(stage) + slope * STEP_S)
+            change = -load_W * K_per_W
+            if self.heater is not None:
+                change += K_per_W * self.heater(t, K_per_W, change)
+            # A step cannot follow the heat capacity through more than a doubling.
+            stage += min(change, stage)
+            sample += (stage - sample) * STEP_S / (design.lag_s(sample) + STEP_S)
+            self._stage.append(stage)
+            self._sample.append(sample)
+            if stage > self.peak_K:
+                self.peak_K = stage
+            t += STEP_S
+        self._ahead_s = t
+
+    def _at(self, history: "array[float]", t: float, ripple: float) -> float:
+        position = max(t - self._start_s, 0.0) / STEP_S
+        i = int(position)
+        if i + 1 < len(history):
+            T = history[i] + (history[i + 1] - history[i]) * (position - i)
+        else:
+            T = history[-1]
+        if ripple and self.design.ripple_J:
+            swing_K = self.design.ripple_J / self.design.capacity_J_per_K(T)
+            T += ripple * swing_K * math.sin(_COLD_HEAD_RAD_PER_S * t)
+        return T
+
+    def stage_K(self, t: float, ripple: bool = True) -> float:
+        return self._at(self._stage, t, 1.0 if ripple else 0.0)
+
+    def sample_K(self, t: float, ripple: bool = True) -> float:
+        return self._at(self._sample, t, 0.3 if ripple else 0.0)

@@ -1,0 +1,430 @@
+"""Lake Shore 331, 332, 335, 336, 340 and 350 temperature controllers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..lab import Lab, Probe
+from ..loop import Loop
+from .base import Refused, fitting_range
+from .lakeshore import KELVIN, SENSOR_UNITS, Control, LakeShore
+from .lakeshore_fields import (
+    ANY,
+    EXECUTION_ERROR,
+    FLAG,
+    ON,
+    Setting,
+    digits,
+    engineering,
+    key,
+    label,
+    one_of,
+    real,
+    whole,
+)
+from .stored_curves import LOG_OHMS, MILLIVOLTS, OHMS, VOLTS, StoredCurve
+
+INVALID, BELOW_CURVE, ABOVE_CURVE, UNITS_ZERO, UNITS_OVER = 1, 16, 32, 64, 128
+_STANDARD_CURVES = {"si-diode": 2, "ruox": 8}
+_RANGES_OHM = (10.0, 30.0, 100.0, 300.0, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5)
+_HEATER_W = 50.0
+_ANALOG_W = 1.0
+_UPDATE_S = 0.1
+_PID = (real(0.1, 1000, 50, "+.1f"), real(0, 1000, 20, "+.1f"), real(0, 200, 0, "+.1f"))
+_LOOP_MODES = {2: "zone", 3: "manual"}
+
+
+@dataclass(frozen=True)
+class Front:
+    """How an input is set to measure. With several ranges, it picks one itself."""
+
+    kind: str  # "off", "diode", "platinum", "ntc" or "thermocouple"
+    ranges: Sequence[float] = (2.5,)
+    excitation_V: float = 0.01
+
+
+@dataclass(frozen=True)
+class Reading:
+    units: float
+    kelvin: float
+    status: int
+
+
+def _wiring(probe: Probe) -> str:
+    sensor = probe.sensor
+    if sensor.diode:
+        return "gaalas" if sensor.reading(10.0) > 2.4 else "silicon"
+    return "platinum" if sensor.reading(300.0) > sensor.reading(30.0) else "ntc"
+
+
+class Controller(LakeShore):
+    top_range = 3
+
+    def front(self, channel: str) -> Front:
+        raise NotImplementedError
+
+    def show(self, value: float) -> str:
+        return digits(value)
+
+    def build(self) -> None:
+        inputs, outputs = self.inputs, self.outputs
+        for kind, slot in _STANDARD_CURVES.items():
+            self.install_curve(slot, kind)
+        self._latest: dict[str, tuple[int, Reading]] = {}
+        self._fronts: dict[str, Front] = {}
+        zones = [f"{output},{zone}" for output in outputs for zone in range(1, 11)]
+        self.settings |= {
+            "ALARM": Setting(inputs, [FLAG, ANY, ANY, ANY, FLAG, FLAG, FLAG]),
+            "FILTER": Setting(inputs, [FLAG, whole(2, 64, 8, 2), whole(1, 10, 2, 2)]),
+            "INCRV": Setting(inputs, [whole(0, self.user_curves[-1], width=2)]),
+            "LOCK": Setting(None, [FLAG, whole(0, 999, 123, 3)]),
+            "MODE": Setting(None, [whole(0, 3)]),
+            "MOUT": Setting(outputs, [real(0, 100)]),
+            "PID": Setting(outputs, _PID),
+            "RAMP": Setting(outputs, [FLAG, real(0, 100, 10)]),
+            "ZONE": Setting(
+                zones,
+                [real(0, 2000), *_PID, real(0, 100), whole(0, self.top_range)]
+                + ([whole(0, len(inputs)), real(0, 100)] if self.modern else []),
+            ),
+        }
+        self.handlers |= {
+            "ALMRST": lambda t, a: None,
+            "AOUT?": lambda t, a: self.percent(a[0] or "2"),
+            "CRDG?": lambda t, a: self._each(t, a[0], "kelvin", -273.15),
+            "KRDG?": lambda t, a: self._each(t, a[0], "kelvin"),
+            "SRDG?": lambda t, a: self._each(t, a[0], "units"),
+            "RDGST?": lambda t, a: f"{self._reading(t, key(a[0], inputs)).status:03d}",
+            "RAMPST?": lambda t, a: self.ramping(t, a[0]),
+            "SETP": lambda t, a: self.set_setpoint(t, a[0], a[1]),
+            "SETP?": lambda t, a: self.show(self.loops[key(a[0], outputs)].setpoint(t)),
+        }
+        for channel, probe in self.probes.items():
+            self.get("INCRV", channel)[0] = _STANDARD_CURVES[self.kind] if probe.calibrated else 0
+
+    def percent(self, output: str) -> str:
+        return f"{100 * self.loops[key(output, self.outputs)].output:+06.1f}"
+
+    def heater_W(self, heater_range: int) -> float:
+        return _HEATER_W * 10.0 ** (heater_range - self.top_range) if heater_range else 0.0
+
+    def tune(self, loop: Loop, p: float, i: float, d: float, setpoint_K: float) -> None:
+        loop.gain_per_K = p / 100
+        loop.reset_s = 1000 / i if i else 0.0
+        loop.rate_s = d / 100 * loop.reset_s / 4
+
+    def curve_number(self, channel: str) -> int:
+        return int(self.get("INCRV", channel)[0])
+
+    def checked(self, mnemonic: str, at: str, values: list[Any], given: int) -> list[Any]:
+        slowest = 0.001 if self.model == "lakeshore350" else 0.1
+        if mnemonic == "RAMP" and 0 < values[1] < slowest:
+            raise Refused(EXECUTION_ERROR)
+        return values
+
+    def changed(self, t: float, mnemonic: str, at: str) -> None:
+        if mnemonic not in ("INTYPE", "INCRV"):
+            return
+        self._latest.pop(at, None)
+        self._fronts.pop(at, None)
+        curve = self.curves.get(self.curve_number(at))
+        suits = curve is not None and {
+            "diode": curve.format == VOLTS,
+            "platinum": curve.format == OHMS and curve.coefficient == 2,
+            "ntc": curve.format >= LOG_OHMS or (curve.format == OHMS and curve.coefficient == 1),
+            "thermocouple": curve.format == MILLIVOLTS,
+        }.get(self.front(at).kind, False)
+        if not suits:
+            self.get("INCRV", at)[0] = 0
+
+    def _measure(self, channel: str, T: float, noisy: bool) -> Reading:
+        if channel not in self._fronts:
+            self._fronts[channel] = self.front(channel)
+        front, probe, lab = self._fronts[channel], self.probes[channel], self.lab
+        if front.kind in ("off", "thermocouple"):
+            return Reading(0.0, 0.0, INVALID)
+        if front.kind == "diode":
+            full = front.ranges[0]
+            units, gain, offset, noise = probe.volts(T, 1e-5), 5e-5, 8e-5, 3e-6
+        else:
+            full = front.ranges[fitting_range(probe.sensor.reading(T), front.ranges)]
+            amps = 1e-3 if front.kind == "platinum" else front.excitation_V / full
+            units = probe.volts(T, amps) / amps
+            gain, offset, noise = 4e-4, 2e-5 * full, 3e-6 * full
+        if units > full:
+            return Reading(0.0, 0.0, UNITS_OVER)
+        if units < 1e-4 * min(full, 10.0):
+            return Reading(0.0, 0.0, UNITS_ZERO)
+        if not probe.calibrated:
+            units = lab.biased(f"{self.name} {channel} {full}", units, gain, offset)
+            units += lab.random.gauss(0, noise) if noisy else 0.0
+        curve = self.curve(channel)
+        if curve is None:
+            return Reading(units, 0.0, 0)
+        kelvin = curve.kelvin(units)
+        if math.isinf(kelvin):
+            return Reading(units, 0.0, ABOVE_CURVE if kelvin > 0 else BELOW_CURVE)
+        return Reading(units, T if curve.fits is probe.sensor else kelvin, 0)
+
+    def _reading(self, t: float, channel: str) -> Reading:
+        tick, latest = int(t / _UPDATE_S + 1e-6), self._latest.get(channel)
+        if latest is None or latest[0] != tick:
+            probe = self.probes[channel]
+            on, points, _ = self.get("FILTER", channel)
+            at_s = t - on * points * _UPDATE_S
+            T = probe.noisy_kelvin(at_s) if probe.calibrated else probe.kelvin(at_s)
+            latest = self._latest[channel] = tick, self._measure(channel, T, noisy=True)
+        return latest[1]
+
+    def _each(self, t: float, channel: str, quantity: str, zero: float = 0.0) -> str:
+        every = channel == "0" and self.modern and len(self.inputs) == 4
+        return ",".join(
+            self.show(self.lab.glitched(self.name, getattr(self._reading(t, c), quantity)) + zero)
+            for c in (self.inputs if every else [key(channel, self.inputs)])
+        )
+
+    def sensed_K(self, t: float, channel: str) -> float | None:
+        T = self.probes[channel].kelvin(t, ripple=False)
+        reading = self._measure(channel, T, noisy=False)
+        if self.controls[self.heater].units == SENSOR_UNITS and reading.units:
+            return T
+        return reading.kelvin or None
+
+
+class LakeShore336(Controller):
+    """The 335, 336 and 350."""
+
+    def __init__(self, lab: Lab, name: str, model: str) -> None:
+        self.outputs = ("1", "2") if model == "lakeshore335" else ("1", "2", "3", "4")
+        self.top_range = 5 if model == "lakeshore350" else 3
+        self.identity = f"LSCI,MODEL{model[-3:]},{{}}/#######,2.7"
+        self._previous: dict[str, str | None] = {}
+        super().__init__(lab, name, model)
+
+    @classmethod
+    def channels(cls, model: str) -> Sequence[str]:
+        return ("A", "B") if model == "lakeshore335" else ("A", "B", "C", "D")
+
+    def build(self) -> None:
+        super().build()
+        inputs, outputs, is_350 = self.inputs, self.outputs, self.model == "lakeshore350"
+        heater_setup = [whole(1, 2), whole(0, 4, 2), real(0, 2), whole(1, 2)]
+        input_type = [whole(0, 4), FLAG, whole(0, 9 if is_350 else 8), FLAG, whole(1, 3)]
+        self.settings |= {
+            "ANALOG": Setting(outputs[1:], [whole(0, 4), whole(1, 3), ANY, ANY, FLAG]),
+            "BRIGT": Setting(None, [whole(0, 32, 3)]),
+            "DIOCUR": Setting(inputs, [FLAG]),
+            "HTRSET": Setting(outputs[:2], heater_setup),
+            "IEEE": Setting(None, [whole(1, 30, 12)]),
+            "INNAME": Setting(inputs, [label(15)]),
+            "INTYPE": Setting(inputs, input_type + [ON] * is_350),
+            "LEDS": Setting(None, [ON]),
+            "OPSTE": Setting(None, [whole(0, 255, width=3)]),
+            "OUTMODE": Setting(outputs, [whole(0, 5), whole(0, len(inputs)), FLAG]),
+            "RANGE": Setting(outputs, [whole(0, self.top_range)]),
+            "TLIMIT": Setting(inputs, [real(0, 9999, 0, "+.6g")]),
+            "WARMUP": Setting(outputs[1:], [FLAG, real(0, 100)]),
+        }
+        if self.model == "lakeshore335":
+            self.settings["EMUL"] = Setting(None, [whole(0, 2), FLAG])
+            self.settings["HTRSET"] = Setting(outputs, [FLAG, *heater_setup])
+        self.handlers |= {
+            "ALARMST?": lambda t, a: "0,0",
+            "HTR?": lambda t, a: self.percent(key(a[0], outputs[:2])),
+            "HTRST?": lambda t, a: str(int(self.heater_open(key(a[0], outputs[:2])))),
+            "OPST?": lambda t, a: "000",
+            "OPSTR?": lambda t, a: "000",
+            "TEMP?": lambda t, a: "+295.00",
+            "TUNEST?": lambda t, a: "0,1,0,00",
+        }
+        types = {"silicon": [1, 0, 0, 0], "gaalas": [1, 0, 1, 0], "platinum": [2, 1, 0, 1]}
+        for channel, probe in self.probes.items():
+            self.get("INTYPE", channel)[:4] = types.get(_wiring(probe), [3, 1, 0, 1])
+        self.get("OUTMODE", self.heater)[:2] = 1, inputs.index(self.control_input) + 1
+
+    def run(self, t: float, mnemonic: str, arguments: list[str]) -> str | None:
+        """On a 336, a read-back that follows its write too closely gives the previous value."""
+        name = mnemonic.rstrip("?")
+        if self.model != "lakeshore336" or name not in ("SETP", "RANGE", "PID", "RAMP", "OUTMODE"):
+            return super().run(t, mnemonic, arguments)
+        asked = f"{name} {arguments[:1]}"
+        if mnemonic == name:
+            self._previous = {asked: super().run(t, name + "?", arguments[:1])}
+            self.hurried = False
+        elif self.hurried and asked in self._previous:
+            return self._previous.pop(asked)
+        return super().run(t, mnemonic, arguments)
+
+    def checked(self, mnemonic: str, at: str, values: list[Any], given: int) -> list[Any]:
+        if mnemonic == "RANGE" and at in ("3", "4") and values[0] > 1:
+            raise Refused(EXECUTION_ERROR)
+        if mnemonic == "INTYPE" and values[2] > {1: 1, 2: 6}.get(values[0], 9):
+            raise Refused(EXECUTION_ERROR)
+        return super().checked(mnemonic, at, values, given)
+
+    def front(self, channel: str) -> Front:
+        kind, auto, index, _, _, *rest = self.get("INTYPE", channel)
+        if kind == 1:
+            return Front("diode", (10.0 if index else 2.5,))
+        count = 7 if kind == 2 else 10 if rest else 9
+        ranges = _RANGES_OHM[:count] if auto else (_RANGES_OHM[index],)
+        name = {2: "platinum", 3: "ntc", 4: "thermocouple"}.get(kind, "off")
+        return Front(name, ranges, 0.001 if rest == [0] else 0.01)
+
+    def control(self, output: str) -> Control:
+        mode, number, _ = self.get("OUTMODE", output)
+        channel = self.inputs[number - 1] if number else None
+        heater_range = self.get("RANGE", output)[0]
+        return Control(
+            {1: "pid", 2: "zone", 3: "manual"}.get(mode, "off"),
+            channel,
+            self.get("INTYPE", channel)[4] if channel else KELVIN,
+            self.heater_W(heater_range) if output in "12" else _ANALOG_W * heater_range,
+        )
+
+
+class LakeShore331(Controller):
+    """The 331 and 332. RANGE and HTR? name no loop: they belong to loop 1."""
+
+    modern = False
+    outputs = ("1", "2")
+    user_curves = range(21, 42)
+
+    @classmethod
+    def channels(cls, model: str) -> Sequence[str]:
+        return ("A", "B")
+
+    def show(self, value: float) -> str:
+        return digits(value, 5)
+
+    def build(self) -> None:
+        super().build()
+        self.identity = f"LSCI,MODEL{'331S' if self.model[-1] == '1' else '332'},{{}},061404"
+        loop_input = one_of(self.inputs, self.control_input)
+        self.settings |= {
+            "CMODE": Setting(self.outputs, [whole(1, 6)]),
+            "CSET": Setting(self.outputs, [loop_input, whole(1, 3), FLAG, whole(1, 2)]),
+            "INTYPE": Setting(self.inputs, [whole(0, 9), FLAG]),
+            "RANGE": Setting(None, [whole(0, self.top_range)]),
+        }
+        self.handlers |= {
+            "HTR?": lambda t, a: self.percent("1"),
+            "HTRST?": lambda t, a: str(int(self.heater_open("1"))),
+        }
+        for channel, probe in self.probes.items():
+            code = {"silicon": 0, "gaalas": 1, "platinum": 2, "ntc": 5}[_wiring(probe)]
+            self.get("INTYPE", channel)[0] = code
+
+    def front(self, channel: str) -> Front:
+        code = self.get("INTYPE", channel)[0]
+        if code in (0, 1, 8, 9):
+            return Front("diode", (7.5 if code % 2 else 2.5,))
+        if code in (2, 3, 4):
+            return Front("platinum", ((250.0, 500.0, 5000.0)[code - 2],))
+        return Front("ntc", _RANGES_OHM) if code == 5 else Front("thermocouple")
+
+    def control(self, output: str) -> Control:
+        channel, units, *_ = self.get("CSET", output)
+        mode = _LOOP_MODES.get(self.get("CMODE", output)[0], "pid")
+        if output == "1":
+            return Control(mode, channel, units, self.heater_W(self.get("RANGE")[0]))
+        # Loop 2 has no range: it is live whenever it has something to aim at.
+        live = self.heater == "2" and self.loops["2"].target > 0
+        return Control(mode, channel, units, _ANALOG_W * live)
+
+    def set_setpoint(self, t: float, output: str, text: str) -> None:
+        super().set_setpoint(t, output, text)
+        self.configure(t, "2")
+
+
+def _copied(curves: dict[int, StoredCurve]) -> dict[int, StoredCurve]:
+    return {slot: replace(curve, points=dict(curve.points)) for slot, curve in curves.items()}
+
+
+class LakeShore340(LakeShore331):
+    top_range = 5
+    user_curves = range(21, 61)
+    curve_formats = (1, 2, 3, 4, 5)
+
+    @classmethod
+    def channels(cls, model: str) -> Sequence[str]:
+        return ("A", "B", "C", "D")
+
+    def show(self, value: float) -> str:
+        return engineering(value, 1)
+
+    def build(self) -> None:
+        super().build()
+        self.identity = "LSCI,MODEL340,{},061407"
+        loop_input = one_of(self.inputs, self.control_input)
+        slope = real(0, 100, 0, "04.1f")
+        self.settings |= {
+            "CLIMIT": Setting(
+                self.outputs, [real(0, 9999, 500), slope, slope, whole(1, 5, 3), whole(0, 5, 5)]
+            ),
+            "CSET": Setting(self.outputs, [loop_input, whole(1, 3), FLAG, FLAG]),
+            "INTYPE": Setting(
+                self.inputs,
+                [whole(0, 12), whole(0, 2, 1), whole(0, 2, 1), *[whole(0, 13, width=2)] * 2],
+            ),
+            "PID": Setting(
+                self.outputs,
+                [real(0, 1000, 50, "06.1f"), real(0, 1000, 20, "06.1f"), real(0, 1000, 0, "04.0f")],
+            ),
+        }
+        self.handlers |= {
+            "BUSY?": lambda t, a: str(int(t < self._saving_until_s)),
+            "CRVSAV": self._save_curves,
+            "HTR?": lambda t, a: self.percent("1")[1:],
+            "HTRST?": lambda t, a: "05" if self.heater_open("1") else "00",
+        }
+        for channel, probe in self.probes.items():
+            code = {"silicon": 1, "gaalas": 2, "platinum": 3, "ntc": 8}[_wiring(probe)]
+            self.values["INTYPE", channel] = self._preset(code)
+        self.get("CSET", self.heater)[2] = 1
+        self._saved = _copied(self.curves)
+        self._saving_until_s = -math.inf
+
+    def _save_curves(self, t: float, arguments: list[str]) -> None:
+        self._saved = _copied(self.curves)
+        self._saving_until_s = t + 3.0
+
+    def power_on(self, t: float) -> None:
+        super().power_on(t)
+        self.curves = _copied(self._saved)
+
+    def kept_point(self, units: float, kelvin: float) -> tuple[float, float] | None:
+        return super().kept_point(round(units, 5), round(kelvin, 4 if kelvin < 10 else 3))
+
+    @staticmethod
+    def _preset(code: int) -> list[int]:
+        return [code, 1 if code < 3 else 2, 2 if 3 <= code <= 6 else 1, 6, 12 if code == 2 else 11]
+
+    def checked(self, mnemonic: str, at: str, values: list[Any], given: int) -> list[Any]:
+        if mnemonic == "INTYPE":
+            return self._preset(values[0]) if given == 1 else [0, *values[1:]]
+        if mnemonic == "RANGE":
+            return [min(values[0], self.get("CLIMIT", "1")[4])]
+        return super().checked(mnemonic, at, values, given)
+
+    def front(self, channel: str) -> Front:
+        code, units, coefficient, _, index = self.get("INTYPE", channel)
+        if code > 10:
+            return Front("thermocouple")
+        if units == 1:
+            return Front("diode", (7.5 if index >= 12 else 2.5,))
+        return Front("platinum" if coefficient == 2 else "ntc", _RANGES_OHM)
+
+    def control(self, output: str) -> Control:
+        control = super().control(output)
+        return control if self.get("CSET", output)[2] else replace(control, mode="off")
+
+    def setpoint_ceiling_K(self, output: str) -> float:
+        return min(super().setpoint_ceiling_K(output), float(self.get("CLIMIT", output)[0]))
+
+    def overheated(self, t: float) -> bool:
+        control = self.controls[self.heater]
+        if control.units == SENSOR_UNITS or control.input is None:
+            return False
+        return bool((self.sensed_K(t, control.input) or 0.0) > self.get("CLIMIT", self.heater)[0])
