@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..calibration import Calibration
 from ..curves import BreakpointCurve, Scale, Span, scaled, unscaled
@@ -20,6 +21,7 @@ from .target import Deviation, Target
 
 _CANDIDATES_PER_POINT = 40
 _FINEST = 2e-7  # of T
+_Indices = NDArray[np.intp]
 _Knot = tuple[int, float]
 
 
@@ -32,7 +34,7 @@ class Digits:
 
     def step(self, values: Array) -> Array:
         decade = np.floor(np.log10(np.maximum(np.abs(values), 1e-30)) + 1e-12)
-        return np.maximum(10.0 ** (decade - self.significant + 1), self.resolution)
+        return np.asarray(np.maximum(10.0 ** (decade - self.significant + 1), self.resolution))
 
     def round(self, values: Array) -> Array:
         step = self.step(values)
@@ -165,7 +167,7 @@ class _Tube:
         T_K = target.temperature_at(axes.reading(self.x))
         self.y = self.sign * axes.y(T_K)
         self.weight = np.full(len(T_K), 1 / np.log(10)) if axes.log_T else T_K
-        self.bounds = sorted((self.sign * low, self.sign * high))
+        self.bounds = (low, high) if self.sign > 0 else (-high, -low)
         self.step = y_digits.step(self.y)
         self.floor = self._floor()
 
@@ -181,7 +183,7 @@ class _Tube:
         error = abs(np.interp(self.x, self.x[knots], level[knots]) - self.y)
         worst = np.maximum.reduceat(np.maximum(error[:-1], error[1:]), knots[:-1])
         floor = np.repeat(worst, np.diff(knots))
-        return 1.02 * np.maximum(np.r_[floor, 0], np.r_[0, floor])
+        return np.asarray(1.02 * np.maximum(np.r_[floor, 0], np.r_[0, floor]))
 
     def best_path(self, count: int) -> list[_Knot]:
         """Search the tolerance. The number of segments goes as its inverse square root."""
@@ -235,8 +237,8 @@ class _Tube:
         return [*path, (int(at[0]), float(y[0]))]
 
     def _segment(
-        self, at: Array, y: Array, window: slice, centre: Array, allowed: Array
-    ) -> tuple[int, Array, Array] | None:
+        self, at: _Indices, y: Array, window: slice, centre: Array, allowed: Array
+    ) -> tuple[int, _Indices, Array] | None:
         """From the best of several starts, the farthest end and some nearer ones on the same line.
 
         The nearer ones make better starts where the curve changes its bend. None means that the

@@ -37,13 +37,11 @@ class Layout:
 def find_column(grid: Grid, name: str) -> int:
     """The column with this heading, or this number counting from 1."""
     texts = [heading.text for heading in grid.headings]
-    for same in (
-        lambda text: text == name,
-        lambda text: text.lower() == name.lower(),
-        lambda text: not name.isdecimal() and re.split(r"\s*[(\[]", text)[0] == name,
-    ):
-        if len(hits := [i for i, text in enumerate(texts) if same(text)]) == 1:
-            return hits[0]
+    lowered = [text.lower() for text in texts]
+    bare = [re.split(r"\s*[(\[]", text)[0] for text in lowered]
+    for spellings, wanted in ((texts, name), (lowered, name.lower()), (bare, name.lower())):
+        if spellings.count(wanted) == 1 and not name.isdecimal():
+            return spellings.index(wanted)
     if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(texts):
         return int(name) - 1
     raise InputError(f"no single column {name!r}; there are {_names(grid, range(len(texts)))}")

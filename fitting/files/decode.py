@@ -30,6 +30,7 @@ _CODE_PAGES = (
     ("mac_roman", re.compile(r"[(\[/_ ][kmM]?Ω(?!\w)|°C\b")),
 )
 _LOOKALIKES = {"\u2212": "-", "\u2103": "°C"}
+_LOOKALIKES |= {chr(ord(c) + 0xFEE0): c for c in "0123456789.,+-()"}  # full-width forms
 _LOOKALIKES |= dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a\x00", "")
 _LOOKALIKES |= dict.fromkeys("\xa0\u2009\u202f\u3000", " ")
 _LOOKALIKES |= dict.fromkeys("\r\x0c\x85\u2028", "\n")
@@ -129,7 +130,7 @@ def _worksheets(data: bytes) -> dict[str, list[str]]:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets, cells = {}, 0
             for sheet in book.worksheets:
-                sheet.reset_dimensions()  # type: ignore[attr-defined]  # often saved wrong
+                sheet.reset_dimensions()  # they are often saved wrong
                 out = io.StringIO()
                 writer = csv.writer(out, delimiter="\t", lineterminator="\n")
                 for row in sheet.iter_rows(values_only=True):

@@ -187,11 +187,15 @@ def find_grid(
         if n < first:
             if n in heading_lines:
                 continue
-            why = "text above the table"
+            damaged = len(row) <= total and any(is_number(row[i]) for i in usual[:1] if row[i:])
+            why = "a value is missing or is not a number" if damaged else "text above the table"
         elif not holds_data(row):
             _refuse_second_table(n, row, headings)
             numbers = any(map(is_number, row))
+            remark = f"the remark {lines[n - 1].strip(' -=*,;')[:60]!r}"
             why = "a value is missing or is not a number" if numbers else "text among the rows"
+            if not numbers and len(skipped) < 8 and re.search(r"[^\W\d]{4}", remark[10:]):
+                why = remark  # it may say that some rows are not to be trusted
         elif len(row) != width and max(width, named) < len(row) and is_number(row[-1]):
             # With commas, "4,2,1000" would shift every column.
             if split is not _spaced and (named or len(likely) > 4) and "," in lines[n - 1]:
@@ -215,10 +219,21 @@ def find_grid(
             f"line {first} has {width} values under {named} headings. If commas are both the "
             "separator and the decimal mark, save the file with semicolons or tabs"
         )
+    _attach_units(grid)
     grid.marks = decimal_marks(cell for row in likely[:300] for cell in row)
     if "," in grid.marks and decimal is None:
         notes.append("read commas in numbers as decimal commas")
     return grid
+
+
+def _attach_units(grid: Grid) -> None:
+    """Move a column of units into the numbers on its left. A, C and F may be channels."""
+    for i in grid.numeric:
+        if i + 1 < len(grid.headings) and i + 1 not in grid.numeric:
+            units = {row[i + 1] for row in grid.rows[:1000]} - {""}
+            if units and not units & set("AaCcFf") and all(map(parse_unit, units)):
+                for row in grid.rows:
+                    row[i : i + 2] = f"{row[i]} {row[i + 1]}".strip(), ""
 
 
 def _is_text(cell: str) -> bool:

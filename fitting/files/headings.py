@@ -83,7 +83,8 @@ class Heading:
 
     `role` is T, R, V, I, setpoint, reading (R or V), one of these after `u` for its
     uncertainty (`u` alone when it does not say whose), sensor, serial, time, index, nominal
-    (current), usable, excluded, simulated, `other` for what is known not to be wanted, or empty when unknown.
+    (current), usable, excluded, simulated, `other` for what is known not to be wanted, or empty
+    when unknown.
     """
 
     text: str = ""
@@ -143,9 +144,13 @@ _FACTOR = re.compile(r"(?:[x×*]\s?)?(?:10\s?(?:\^|\*\*)|1e)\s?([-+]?\d{1,2})\s*
 
 def _split(text: str) -> list[str]:
     plain = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
+    plain = plain.replace("_", " ")
     plain = re.sub(r"\b([TRV])(?=std|sd|err|sig|unc|dev)", r"\1 ", plain)
-    plain = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[Δσδ±])|(?<=log)(?=[rt]\b)", " ", plain)
-    plain = re.sub(r"(?i)\b(milli|kilo|mega?|micro|nano|deg) (?=[a-z])", r"\1", plain)
+    plain = re.sub(r"\b([TRVI])(?=K\b|[kMmuµn]?(?:Ohm|Ω)|[muµn][KVA]\b)", r"\1 ", plain)
+    plain = re.sub(r"(?<=[a-z]{2})(?<!kilo)(?<!mega)(?<!milli)(?=[A-Z])", " ", plain)
+    plain = re.sub(r"(?<=[Δσδ±])|(?<=log)(?=[rt]\b)", " ", plain)
+    plain = re.sub(r"(?i)\b(milli|kilo|mega?|micro|nano|deg)[ -](?=[a-z])", r"\1", plain)
+    plain = re.sub(r"(?i)\b([km])[ -](?=ohm|Ω)", r"\1", plain)
     return re.findall(r"°?[^\W\d_]+|[#±]", plain.replace("+/-", "± "))
 
 
@@ -187,6 +192,8 @@ def parse_heading(text: str) -> Heading:
     elif units and named == "T" and units[0].quantity in "RV" and len(words[-1]) > 1:
         named = units[0].quantity
     unit = next((u for u in units if u.quantity == named or not named), None)
+    if lower == ["v"] and not bracketed:
+        unit = None  # the quantity's symbol, not its unit
     role = named or (unit.quantity if unit else "")
     log = next((w for w in lower if w in ("log", "lg", "ln")), "")
     if log and not role and (match := re.search(r"(?:log|ln)\w*\W*([RT])", short)):

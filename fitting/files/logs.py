@@ -104,9 +104,7 @@ def read_bluefors(
         stuck = good & ((T[nearest] == end) | ((T[before] == end) & (t_s != T_s[after])))
         exact = R[good & (T[nearest] == end)]
         if len(np.unique(exact)) > 2 and np.ptp(exact) > 1e-3 * exact.min():
-            notes.append(
-                f"left out {stuck.sum()} readings off the curve, with T stuck at {end:g} K"
-            )
+            notes.append(f"left out {stuck.sum()} readings off the curve, stuck at {end:g} K")
             good &= ~stuck
     if not good.any():
         raise InputError(f"no reading has a valid temperature in {other.name}: {notes[-1]}")

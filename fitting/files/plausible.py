@@ -42,7 +42,7 @@ def correlation(a: Values, b: Values) -> float:
     if both.sum() < 2 or np.ptp(a[both]) == 0 or np.ptp(b[both]) == 0:
         return 0.0
     ranks = [np.unique(x[both], return_inverse=True)[1] for x in (a, b)]
-    return float(np.corrcoef(ranks)[0, 1])
+    return float(np.corrcoef(ranks[0], ranks[1])[0, 1])
 
 
 def guesses(T: Values, y: Values, T_known: bool = False) -> list[Guess]:
@@ -125,6 +125,7 @@ def _resistor(T: Values, R: Values, rising: bool, T_known: bool) -> float:
     score -= 2.0 * (T[0] < 1 and high < 100)
     if not T_known:
         score -= 2.5 * (slope > 1.7 and T[-1] > 30 and T[0] < 150)
+        score -= 2.5 * (slope > 3 and low < 100 and T[0] < 150)
         # Kilohms that still fall steeply at "200" are more likely at 200 mK than at 200 K.
         score -= 2.5 * (T[-1] > 120 and low > 1500 and 0.2 < slope < 4)
     return float(score)

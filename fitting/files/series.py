@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from itertools import pairwise
 from typing import Any
 
@@ -24,7 +24,7 @@ class Series:
     T_K: Array
     reading: Array
     quantity: Quantity
-    origin: Origin = Origin()
+    origin: Origin = field(default_factory=Origin)
     u_T_K: Array | None = None
     u_reading: Array | None = None
     I_A: Array | None = None

@@ -98,10 +98,7 @@ def _uncertainty(grid: Grid, layout: Layout, like: Unit, values: Array) -> Array
     if column is None:
         return None
     unit, u = _own_unit(grid, column, like), grid.values(column)
-    if unit.log_base:
-        u = u * np.log(unit.log_base) * values
-    else:
-        u = replace(unit, offset=0.0).to_si(u)
+    u = u * (np.log(unit.log_base) * values if unit.log_base else unit.scale)
     return np.where((u >= 0) & (u < _OVERFLOW), u, np.nan)
 
 

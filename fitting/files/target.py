@@ -98,7 +98,7 @@ class Target:
             joints = np.array([piece.span[1] for piece in pieces_of(curve)[:-1]])
             joints = np.r_[joints * (1 - 1e-9), joints * (1 + 1e-9)]
             found = curve(joints) if curve.gives == "reading" else joints
-        return found[(found > self.reading.min()) & (found < self.reading.max())]
+        return np.asarray(found[(found > self.reading.min()) & (found < self.reading.max())])
 
     def deviation(self, written: Callable[[Array], Array], knots: Array) -> Deviation:
         """Compare at the written curve's `knots` (readings), and densely between them."""

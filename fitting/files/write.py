@@ -9,12 +9,13 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..calibration import Calibration
 from ..curves import ChebyshevRange, Span
 from ..errors import FitError, InputError
 from ..mapping import pieces_of, turning_point
-from ..points import Origin
+from ..points import Array, Origin
 from .approximate import as_chebyshev, as_spline, table_temperatures
 from .breakpoints import Breakpoints, Digits, choose_breakpoints
 from .cof import cof_lines
@@ -24,7 +25,8 @@ from .text import STAMP, csv_text, header_text
 
 MOST_BREAKPOINTS = 200
 _SIX = Digits(6, 1e-6)
-_FORMAT_NAMES = {1: "Millivolts", 2: "Volts", 3: "Ohms", 4: "Log Ohms", 6: "Volts", 7: "Ohms"}
+_FORMAT_NAMES = {1: "Millivolts", 2: "Volts", 3: "Ohms", 4: "Log Ohms", 5: "Log Ohms"}
+_FORMAT_NAMES |= {6: "Volts", 7: "Ohms"}
 _COEFFICIENTS = {1: "Negative", 2: "Positive"}
 
 
@@ -97,32 +99,57 @@ def _limit(T_K: float) -> str:
     return text + "0" * text.endswith(".")
 
 
-def _numbered(table: Breakpoints, T_digits: Digits) -> list[str]:
-    rows = enumerate(zip(table.units, table.T_K, strict=True), 1)
+def _numbered(units: Array, T_K: Array, T_digits: Digits, digits: Digits = _SIX) -> list[str]:
+    rows = enumerate(zip(units, T_K, strict=True), 1)
     return [
-        f"Number of Breakpoints:   {len(table)}",
+        f"Number of Breakpoints:   {len(units)}",
         "",
         "No.   Units      Temperature (K)",
         "",
-        *(f"{n:3d}  {_SIX.text(x):<9}  {T_digits.text(T):>11}" for n, (x, T) in rows),
+        *(f"{n:3d}  {digits.text(x):<9}  {T_digits.text(T):>11}" for n, (x, T) in rows),
     ]
 
 
 def _format_line(code: int) -> str:
-    return f"Data Format:    {code}      ({_FORMAT_NAMES[code]}/Kelvin)"
+    return f"Data Format:    {code}      ({_FORMAT_NAMES[code]}/{'Log ' * (code == 5)}Kelvin)"
+
+
+def _header_340(name: str, serial: str, code: int, limit_K: float, coefficient: int) -> list[str]:
+    return [
+        f"Sensor Model:   {name}",
+        f"Serial Number:  {serial}",
+        _format_line(code),
+        f"SetPoint Limit: {_limit(limit_K)}      (Kelvin)",
+        f"Temperature coefficient:  {coefficient} ({_COEFFICIENTS[coefficient]})",
+    ]
 
 
 def _write_340(job: _Job) -> list[str]:
     table = job.breakpoints(job.rows(), _SIX, Digits())
-    name, serial = curve_names(job.origin)
-    return [
-        f"Sensor Model:   {name}",
-        f"Serial Number:  {serial}",
-        _format_line(table.data_format),
-        f"SetPoint Limit: {_limit(table.T_K.max())}      (Kelvin)",
-        f"Temperature coefficient:  {table.coefficient} ({_COEFFICIENTS[table.coefficient]})",
-        *_numbered(table, Digits()),
-    ]
+    names = curve_names(job.origin)
+    header = _header_340(*names, table.data_format, table.T_K.max(), table.coefficient)
+    return header + _numbered(table.units, table.T_K, Digits())
+
+
+def write_breakpoints(
+    path: FilePath,
+    name: str,
+    serial: str,
+    data_format: int,
+    limit_K: float,
+    units: ArrayLike,
+    T_K: ArrayLike,
+) -> None:
+    """Save a controller's own table as a `.340`, with no choosing or checking of its points."""
+    x, T = np.asarray(units, dtype=float), np.asarray(T_K, dtype=float)
+    if data_format not in _FORMAT_NAMES:
+        raise InputError(f"there is no data format {data_format}")
+    coefficient = 2 if len(T) and (T[-1] - T[0]) * (x[-1] - x[0]) > 0 else 1
+    names = header_text(name, 40), header_text(serial, 40)
+    lines = _header_340(*names, data_format, limit_K, coefficient)
+    rows = np.log10(T) if data_format == 5 and T.max(initial=0) < 3.3 else T  # as it is read
+    lines += _numbered(x, rows, Digits(7), Digits(7))
+    replace_file(Path(path), "\r\n".join([*lines, ""]).encode("ascii"))
 
 
 def _write_330(job: _Job) -> list[str]:
@@ -135,7 +162,7 @@ def _write_330(job: _Job) -> list[str]:
         "Interpolation Method:   Straight Line",
         f"SetPoint Limit: {_limit(table.T_K.max())}      (Kelvin)",
         _format_line(table.data_format),
-        *_numbered(table, tenths),
+        *_numbered(table.units, table.T_K, tenths),
     ]
 
 
@@ -201,9 +228,7 @@ def _write_cof(job: _Job) -> list[str]:
     if job.whole and pieces and len(pieces) == len(pieces_of(calibration.curve)):
         joints = [(a, b, np.array([a.span[1]])) for a, b in pairwise(pieces)]
         if step_K := max((abs(a(at) - b(at))[0] for a, b, at in joints), default=0.0):
-            job.notes.append(
-                f"as in the fit, the ranges meet with steps up to {1e3 * step_K:.2g} mK"
-            )
+            job.notes.append(f"as in the fit, the ranges step by up to {1e3 * step_K:.2g} mK")
         pieces.sort(key=lambda piece: piece(np.array(piece.span)).min())
     else:
         pieces = as_chebyshev(job.target)
@@ -248,7 +273,7 @@ def _write_csv(job: _Job) -> list[str]:
         "simulated": "yes" * origin.simulated,
     }
     for name, value in texts.items():
-        if value := " ".join(value.splitlines()):
+        if value := "".join(c if c.isprintable() else " " for c in value).strip():
             columns[name] = [csv_text(value)] * len(T_K)
     text = io.StringIO()
     rows = zip(*columns.values(), strict=True)

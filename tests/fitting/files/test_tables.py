@@ -1,0 +1,245 @@
+import numpy as np
+import openpyxl
+import pytest
+
+from cryocal.fitting import InputError
+from cryocal.fitting.files import ReadOptions, decode, read_calibration, read_points
+
+from .samples import R, T, V, rows, save
+
+
+def german(lines):
+    return [line.replace(".", ",") for line in lines]
+
+
+RESISTORS = {
+    "plain": ["T_K,R_ohm", *rows()],
+    "no header": rows("{} {}"),
+    "no header, reversed": rows("{1}\t{0}"),
+    "semicolons and decimal commas": ["Temperatur [K];Widerstand [Ohm]", *german(rows("{};{};"))],
+    "spaces and decimal commas": german(rows("{}   {}")),
+    "quoted decimal commas": ['"T (K)","R (Ω)"', *german(rows('"{}","{}"'))],
+    "comma and space": ["T, R", *rows("{}, {}")],
+    "markdown": ["| T (K) | R (Ω) |", "|---|---|", *rows("| {} | {} |")],
+    "latex": rows("{} & {} \\\\"),
+    "tuples": rows("({}, {}),"),
+    "fortran": [f"{t:.9E} {r:.9E}".replace("E", "D") for t, r in zip(T, R, strict=True)],
+    "title": ["Cooldown 7, 2024", "Range 1.5 300 K", "", "R/Ohm T/K", *rows("{1} {0}")],
+    "count line": ["10", *rows("{} {}")],
+    "comment header": ["# made by hand", "# Resistance (kOhm) Temperature (mK)"]
+    + rows("{1} {0}", T * 1e3, R / 1e3),
+    "units row": ["Temperature,Resistance", "mK,kOhm", *rows("{},{}", T * 1e3, R / 1e3)],
+    "origin": ["Temp\tRes", "mK\tkΩ", "ref\tcx", *rows("{}\t{}", T * 1e3, R / 1e3)],
+    "units in remarks": ["# T in mK, R in kOhm", *rows("{} {}", T * 1e3, R / 1e3)],
+    "units in a title": ["All resistances in kOhm", "T,R", *rows("{},{}", T, R / 1e3)],
+    "suffixes": ["temp_mK,res_kohm", *rows("{},{}", T * 1e3, R / 1e3)],
+    "camel case": ["TempK,ResistanceOhms", *rows()],
+    "glued": ["TmK,RkOhm", *rows("{},{}", T * 1e3, R / 1e3)],
+    "spelled": ["Temperature in millikelvin;Resistance in kilo-ohms"]
+    + rows("{};{}", T * 1e3, R / 1e3),
+    "words": ["Temperature K Resistance kOhm", *rows("{} {}", T, R / 1e3)],
+    "celsius": ["Temp (°C),R (MΩ)", *rows("{},{}", T - 273.15, R / 1e6)],
+    "degC": ["T_degC,R (mOhm)", *rows("{},{}", T - 273.15, R * 1e3)],
+    "log": ["T (K),log10(R/Ω)", *rows("{},{}", T, np.log10(R))],
+    "log unit": ["Temperature (K)\tUnits (Log Ohms)", *rows("{}\t{}", T, np.log10(R))],
+    "ln both": ["ln(T),ln(R)", *rows("{},{}", np.log(T), np.log(R))],
+    "log, no header": rows("{1} {0}", T, np.log10(R)),
+    "units in cells": rows("{} K  {} kOhm", T, R / 1e3),
+    "unit column": ["T,R,unit", *rows("{},{},kOhm", T, R / 1e3)],
+    "index": [f"{n} {row}" for n, row in enumerate(rows("{1} {0}"), 1)],
+    "clock": ["Time,Sample temp,Heater (W),Cernox (Ohm)", *rows("2024-01-02 10:00:00,{},0.1,{}")],
+    "clock, no header": rows("2024-01-02 10:00:00 {} {}"),
+    "derived columns": ["T (K),1/T,R (Ohm),log R,R fit,dR/dT", *rows("{0},0.5,{1},3,{1},-2")],
+    "temp sensor": ["Temp sensor (Ohm),Reference (K)", *rows("{1},{0}")],
+    "only units": ["Ohms Kelvin", *rows("{1} {0}")],
+    "generic reading": ["Kelvin,Sensor", *rows()],
+    "names only": ["CX1050,Platinum", *rows("{1},{0}")],
+    "inline comments": [f"{row}  # 3 tries" for row in rows("{} {}")],
+    "repeated header": ["T,R", *rows()[:5], "T,R", *rows()[5:]],
+    "thousands": ["T,R", *(f'{t},"{r:,.2f}"' for t, r in zip(T, R, strict=True))],
+    "german thousands": ["T;R"]
+    + [f"{t};{r:_.2f}".replace(".", ",").replace("_", ".") for t, r in zip(T, R, strict=True)],
+    "across": ["T (K)," + ",".join(map(str, T)), "R (Ohm)," + ",".join(map(str, R))],
+    "excel margin": ["sep=;", ";;;", ";T;R;", *rows(";{};{};")],
+    "pandas": [",T,R", *(f"{n},{row}" for n, row in enumerate(rows()))],
+    "ppms": ["[Header]", "INFO,1,2", "[Data]"]
+    + ["Comment,Time Stamp (sec),Temperature (K),Magnetic Field (Oe),Bridge 1 Resistance (Ohms)"]
+    + rows(",3.6e9,{},0.01,{}"),
+    "mercury": ["# Sensor curve", "# Temperature (K) Resistance (Ohm)", *rows("{} {}")],
+}
+DIODES = {
+    "plain": ["T_K,V_volt", *rows(second=V)],
+    "no header": rows("{1} {0}", T, V),
+    "millivolts": ["U (mV);T (K)", *rows("{1};{0}", T, V * 1e3)],
+    "millivolts, no header": rows("{} {}", T, V * 1e3),
+    "millivolts unsaid": ["T,V", *rows("{},{}", T, V * 1e3)],
+    "with current": ["T (K),I (uA),V (V)", *rows("{},10,{}", T, V)],
+    "setpoint, no header": [f"{t:.2g},{t + 0:.6f},{v}" for t, v in zip(T, V, strict=True)],
+}
+
+
+def check(path, reading=R, quantity="R_ohm", options=None):
+    points = read_points(path, options).points()
+    assert points.quantity == quantity
+    np.testing.assert_allclose(points.T_K, T, rtol=1e-8)
+    np.testing.assert_allclose(points.reading, reading, rtol=1e-8)
+    return points
+
+
+@pytest.mark.parametrize("form", RESISTORS)
+def test_a_resistor_reads_the_same_however_saved(tmp_path, form):
+    check(save(tmp_path, RESISTORS[form]))
+
+
+@pytest.mark.parametrize("form", DIODES)
+def test_a_diode_reads_the_same_however_saved(tmp_path, form):
+    check(save(tmp_path, DIODES[form]), V, "V_volt")
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    ("encoding", "header"),
+    [
+        *((name, "T (°C)\tR (kΩ)") for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le")),
+        *((name, "T (°C)\tR (kΩ)") for name in ("utf-16-be", "cp437", "cp1253", "cp932")),
+        ("cp1252", "Température (°C)\tRésistance (k?)"),
+        ("cp1251", "Температура (°C)\tСопротивление (кОм)"),
+    ],
+)
+def test_encodings_and_line_ends(tmp_path, encoding, header, end):
+    check(save(tmp_path, [header, *rows("{}\t{}", T - 273.15, R / 1e3)], encoding, end))
+
+
+def test_workbooks(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me"])
+    sheet = book.create_sheet("cold")
+    for row in [
+        ["Run 3"],
+        [],
+        [None, "R (kΩ)", "T (K)"],
+        *zip([None] * 10, R / 1e3, T, strict=True),
+    ]:
+        sheet.append(row)
+    book.save(path := tmp_path / "misnamed.dat")
+    check(path)
+    book.copy_worksheet(sheet)
+    book.save(path)
+    with pytest.raises(InputError, match="--sheet"):
+        read_points(path)
+    check(path, options=ReadOptions(sheet="cold"))
+
+
+@pytest.mark.parametrize(
+    ("lines", "flag", "options"),
+    [
+        (rows("{} {}", T * 1e3, R), "--units", {"columns": "T,R", "units": "mK"}),
+        (["T,R", *rows("{},{}", T * 1e3, R)], "--units", {"units": "mK"}),
+        (["T,R", *rows("{},{}", T - 273.15, R)], "--units", {"units": "C"}),
+        (["T,R (10^3 Ohm)", *rows("{},{}", T, R / 1e3)], "--units", {"units": "kohm"}),
+        (["T_A,T_B,R", *rows("9,{},{}")], "--columns", {"columns": "T=T_B"}),
+        (rows("{0} {1} {1}1"), "--columns", {"columns": "T,R"}),
+        (rows("{0} {1}1 {1}"), "--columns", {"columns": "1,3"}),
+    ],
+)
+def test_doubt_is_named_and_the_flag_settles_it(tmp_path, lines, flag, options):
+    path = save(tmp_path, lines)
+    with pytest.raises(InputError, match=flag):
+        read_points(path)
+    points = read_points(path, ReadOptions(**options)).points()
+    np.testing.assert_allclose([points.T_K, points.reading], [T, R])
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["T,R", *german(rows())], "decimal mark"),
+        (["T;R", "4;1,234", "5;987", "6;850"], "--decimal"),
+        (["T (K),R (Ohm)", *rows(), "T (mK),R (Ohm)", *rows()], "line 12"),
+        (["10 5.1", "14 4.2", "18 3.5", "22 3.1"], "--units"),
+        (["hello"], "no rows"),
+        ([""], "empty"),
+    ],
+)
+def test_refusals(tmp_path, lines, message):
+    with pytest.raises(InputError, match=message):
+        read_points(save(tmp_path, lines))
+
+
+def test_bare_columns_of_many_sensors_are_never_read_wrongly(tmp_path):
+    rng = np.random.default_rng(1)
+    settled = 0
+    for _ in range(120):
+        low, high = rng.choice([0.05, 0.3, 1.4, 4]), rng.choice([6, 40, 100, 325])
+        T_K = np.sort(np.geomspace(low, high, 25) * rng.normal(1, 0.003, 25))
+        warm, p = 10 ** rng.uniform(1.2, 3), rng.uniform(0.15, 0.5)
+        shape = (high / T_K) ** p - 1
+        R_ohm = warm * np.exp(shape / shape[0] * rng.uniform(2, 7))
+        try:
+            path = save(tmp_path, rows(rng.choice(["{} {}", "{1} {0}"]), T_K, R_ohm))
+            points = read_points(path).points()
+        except InputError:
+            continue
+        np.testing.assert_allclose([points.T_K, points.reading], [T_K, R_ohm])
+        settled += 1
+    assert settled >= 108
+
+
+def test_bad_rows_are_named_and_repeats_and_outliers_kept(tmp_path):
+    lines = ["T,R", "4,900", "4,900", "-- refilled --", "5,NaN", "6,0", "7,9.9e37", "8,5,600"]
+    table = read_points(save(tmp_path, [*lines, "9,5e6", "#10,400", "11,380", "12,370"]))
+    assert table.series[0].T_K.tolist() == [4, 4, 9, 11, 12]
+    notes = "\n".join(table.notes)
+    assert all(f"line {n}:" in notes for n in (4, 5, 6, 7, 8, 10))
+    assert "refilled" in notes
+
+
+def test_a_gap_in_a_spaced_table_does_not_shift_columns(tmp_path):
+    lines = ["T R Rstd", *rows("{} {} 0.01"), "300 0.01"]
+    assert len(read_points(save(tmp_path, lines)).points()) == len(T)
+
+
+def test_setpoint_and_spread_columns_take_their_units(tmp_path):
+    lines = ["Setpoint,T (mK),std,R (kOhm),R err (Ohm)", *rows("50,{},2,{},3", T * 1e3, R / 1e3)]
+    series = read_points(save(tmp_path, lines)).series[0]
+    assert (series.setpoint_K[0], series.u_T_K[0], series.u_reading[0]) == (0.05, 0.002, 3)
+
+
+def test_sensors_and_currents_are_never_pooled(tmp_path):
+    lines = ["T_K,R_ohm,V_volt,I_A,sensor", *rows("{},{},,,a")]
+    lines += rows("{},,{},1e-5,b", T, V) + rows("{},,{},1e-6,b", T, V - 0.1)
+    table = read_points(save(tmp_path, lines))
+    found = [(p.origin.sensor, p.origin.excitation_A, p.quantity) for p in table.curves()]
+    assert found == [("a", None, "R_ohm"), ("b", 1e-6, "V_volt"), ("b", 1e-5, "V_volt")]
+    with pytest.raises(InputError, match="several sensors"):
+        table.points()
+    again = read_points(save(tmp_path, [table.to_csv()], name="again.csv"))
+    assert again.curves() == table.curves()
+    assert not again.notes
+
+
+def test_columns_of_several_resistors_are_several_sensors(tmp_path):
+    table = read_points(save(tmp_path, ["T (K),R1 (Ohm),R2 (Ohm)", *rows("{0},{1},1{1}")]))
+    assert [series.origin.sensor for series in table.series] == ["R1 (Ohm)", "R2 (Ohm)"]
+
+
+def test_a_ranging_bridge_gives_one_curve(tmp_path):
+    lines = [f"{row},{1e-8 if n < 5 else 1e-6}" for n, row in enumerate(rows())]
+    check(save(tmp_path, ["T,R,I", *lines]))
+
+
+def test_resistance_from_voltage_and_current(tmp_path):
+    path = save(tmp_path, ["T,I (nA),V (mV)", *rows("{},100,{}", T, R / 1e4)])
+    check(path, options=ReadOptions(columns="R=V/I"))
+
+
+def test_a_plain_table_is_a_calibration(tmp_path):
+    calibration = read_calibration(save(tmp_path, rows()))
+    assert calibration.temperature(40 * np.exp((60 / 30) ** 0.45)) == pytest.approx(30, rel=1e-3)
+
+
+def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
+    with (path := tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(decode.MAX_BYTES + 1)
+    with pytest.raises(InputError, match="limit of 100 MB"):
+        read_points(path)
