@@ -119,7 +119,7 @@ def change_text(text: str, changes: Mapping[str, object]) -> str:
                     table = table[_index(part)]
                 else:
                     table = table.setdefault(part, {})
-            place = _index(last) if isinstance(table, list) else last
+            place: Any = _index(last) if isinstance(table, list) else last
             if value is not None:
                 table[place] = value
             elif isinstance(table, list) or place in table:

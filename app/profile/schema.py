@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, PrivateAttr
 
 from ..units import Tolerance, format_quantity
+from .adaptive import Adaptive
+from .cooldown import CooldownSection
 from .values import (
     Amperes,
     Band,
@@ -56,6 +58,9 @@ class Limits(Section):
     )
     max_outage_s: Period = Field(
         600.0, alias="max_outage", description="How long to keep trying a lost instrument"
+    )
+    watchdog_s: Period = Field(
+        60.0, alias="watchdog", description="A sweep that is silent for this long counts as hung"
     )
 
 
@@ -168,7 +173,7 @@ class Sensor(Section):
         """The models to fit. The first covers the whole range, and makes the curve files."""
         whole = next((entry for entry in self.models if entry.range_K is None), None)
         rest = {entry.label: entry for entry in self.models if entry != whole}
-        return (whole or ModelEntry(model="auto"), *rest.values())
+        return (whole or ModelEntry.model_validate({"model": "auto"}), *rest.values())
 
 
 class SweepSection(Section):
@@ -182,21 +187,6 @@ class SweepSection(Section):
             # Segments that meet share their end; a single temperature is repeated on purpose.
             plan += more[1:] if len(more) > 1 and plan[-1:] == more[:1] else more
         return plan
-
-
-class CooldownSection(Section):
-    """Log while the cryostat drifts. A `[sweep]`, if there is one, follows at base temperature."""
-
-    base_K: Kelvin | None = Field(None, alias="base", description="Cooling is done below this")
-    warm_to_K: Kelvin | None = Field(
-        None, alias="warm_to", description="After base, log a warming branch up to here"
-    )
-    ramp_K_per_min: Rate | None = Field(
-        None, alias="ramp", description="Drive the warming branch. Without it nothing is heated"
-    )
-    duration_s: Period | None = Field(None, alias="duration", description="Stop logging after this")
-    interval_s: Seconds = Field(5.0, alias="interval", description="Rest between rounds")
-    bin: Band = Field(Tolerance(0.0, 0.02), description="Width of the temperature bins")
 
 
 class Stability(Section):
@@ -241,6 +231,7 @@ class Profile(Section):
     reference: ReferenceSection
     sensors: tuple[Sensor, ...] = Field(min_length=1)
     sweep: SweepSection | None = None
+    adaptive: Adaptive | None = None
     cooldown: CooldownSection | None = None
     stability: Stability = Stability.model_validate({})
     simulation: Simulation = Simulation.model_validate({})
@@ -289,6 +280,8 @@ class Profile(Section):
         driven = self.cooldown if self.cooldown and self.cooldown.ramp_K_per_min else None
         asked = {
             "sweep.temperatures": max(self.plan_K, default=None),
+            "adaptive.from": self.adaptive.from_K if self.adaptive else None,
+            "adaptive.to": self.adaptive.to_K if self.adaptive else None,
             "cooldown.warm_to": driven.warm_to_K if driven else None,
             "heater.hold": self.heater.hold_K if self.heater and self.heats else None,
         }
@@ -297,4 +290,5 @@ class Profile(Section):
     @property
     def heats(self) -> bool:
         """Whether the run ever writes to the controller."""
-        return bool(self.sweep or (self.cooldown and self.cooldown.ramp_K_per_min))
+        ramps = self.cooldown and self.cooldown.ramp_K_per_min
+        return bool(self.sweep or self.adaptive or ramps)

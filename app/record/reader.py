@@ -83,6 +83,12 @@ class Record:
             return again
         return replace(status, state="interrupted", activity="The sweep process has died.")
 
+    def latest_s(self) -> float:
+        """The last time on record."""
+        last = [f"(SELECT t_s FROM {t} ORDER BY id DESC LIMIT 1)" for t in ("readings", "samples")]
+        times_s = self._rows(f"SELECT {', '.join(last)}")[0]
+        return float(max(self.status().t_s, *(t_s or 0.0 for t_s in times_s)))
+
     def points(self, after: int = 0) -> list[Point]:
         """Every point, flagged and excluded ones too."""
         query = f"SELECT {', '.join(POINT_COLUMNS)} FROM points WHERE id > ? ORDER BY id"
@@ -122,15 +128,18 @@ class Record:
                     (point, excluded, reason, utc_now()),
                 )
 
-    def note_rescue(self, text: str, safe: bool) -> None:
-        """Record what was done to the rig after the run's own process could no longer say."""
-        status = replace(Status(**self.meta("status", {})), safe=safe, activity=text)
-        if status.state in LIVE_STATES:
-            status = replace(status, state="interrupted")
+    def note_rescue(self, text: str, safe: bool, pid: int) -> None:
+        """Record what was done to the rig after process `pid` could no longer say."""
+        status = Status(**self.meta("status", {}))
         with self._transaction() as database:
             database.execute(
                 "INSERT INTO events VALUES (NULL, ?, ?, 'error', ?)", (status.t_s, utc_now(), text)
             )
+            if status.pid != pid:
+                return  # It has been resumed meanwhile.
+            if status.state in LIVE_STATES:
+                status = replace(status, state="interrupted", activity="")
+            status = replace(status, safe=safe, activity=f"{status.activity} {text}".strip())
             database.execute(
                 "REPLACE INTO meta VALUES ('status', ?)", (json.dumps(asdict(status)),)
             )

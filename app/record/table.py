@@ -10,9 +10,10 @@ from .rows import Point
 
 FILE_NAME = "points.csv"
 _NUMBERS = (
-    "T_K u_T_K R_ohm u_R_ohm V_volt u_V_volt I_A nominal_A setpoint_K T_before_K T_before_sd_K "
-    "T_after_K T_after_sd_K reading_sd n_readings t_s"
-).split()
+    *("T_K", "u_T_K", "R_ohm", "u_R_ohm", "V_volt", "u_V_volt", "I_A", "nominal_A", "setpoint_K"),
+    *("T_before_K", "T_before_sd_K", "T_after_K", "T_after_sd_K"),
+    *("reading_sd", "n_readings", "t_s"),
+)
 _HEADER = ["point", "sensor", *_NUMBERS, "utc", "flags", "usable", "simulated"]
 
 

@@ -13,17 +13,24 @@ from .reader import Record
 from .rows import Event, Point, RawReading, Sample, Status, Step
 from .schema import FILE_NAME, POINT_COLUMNS, TABLES, open_database
 
+_DERIVED = ("points.csv", "calibrations", "curves", "report.html", f"{FILE_NAME}-wal")
 _INSERT_POINT = f"INSERT INTO points VALUES (NULL{', ?' * (len(POINT_COLUMNS) - 1)})"
+
+
+def require_unused(folder: Path) -> None:
+    if (folder / FILE_NAME).exists():
+        raise BadInput(
+            f"{folder} already holds a run, which is never overwritten. "
+            f'Choose another folder, or carry on with: cryocal resume "{folder}"'
+        )
+    if taken := [name for name in _DERIVED if (folder / name).exists()]:
+        raise BadInput(f"{folder} already has a {taken[0]}, which a run would overwrite.")
 
 
 def create_record(folder: Path, meta: Mapping[str, object], plan_K: Iterable[float]) -> Record:
     """Built aside and then renamed, so that a record either is whole or does not exist."""
     path, draft = folder / FILE_NAME, folder / f".{FILE_NAME}.new"
-    if path.exists():
-        raise BadInput(
-            f"{folder} already holds a run, which is never overwritten. "
-            f'Choose another folder, or carry on with: cryocal resume "{folder}"'
-        )
+    require_unused(folder)
     draft.unlink(missing_ok=True)
     with closing(sqlite3.connect(draft)) as database, database:
         database.executescript("BEGIN;" + TABLES)
@@ -116,13 +123,8 @@ class Writer:
         query = "SELECT sensor, slot, id FROM points WHERE step = ?"
         return {(s, slot): row for s, slot, row in self._database.execute(query, (step.id,))}
 
-    def progress(self) -> tuple[int, float]:
-        """The number of points, and the latest time on record."""
-        count, *times = self._database.execute(
-            "SELECT (SELECT count(*) FROM points), (SELECT max(t_s) FROM points), "
-            "(SELECT max(t_s) FROM samples)"
-        ).fetchone()
-        return count, max(t_s or 0.0 for t_s in times)
+    def point_count(self) -> int:
+        return int(self._database.execute("SELECT count(*) FROM points").fetchone()[0])
 
     def close(self) -> None:
         # Back to one plain file, which opens from read-only media. A reader may prevent it.

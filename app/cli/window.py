@@ -1,0 +1,51 @@
+"""`gui` and `demo`."""
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import JobFailed
+from .run import run
+
+_DEMO = "gaalas-diode"
+_DEMO_SPEED = 600.0
+
+
+def gui(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[RUN]", help="A run, a profile or a data file.")
+    ] = None,
+) -> None:
+    """Open the window, optionally on a live or finished run."""
+    from ..display import why_no_window
+
+    if reason := why_no_window():
+        raise JobFailed(f"The window cannot open: {reason}")
+    from ..gui.launch import open_window
+
+    open_window(folder)
+
+
+def demo(
+    headless: Annotated[bool, typer.Option("--headless", help="No window.")] = False,
+    out: Annotated[Path | None, typer.Option(help="By default, a temporary folder.")] = None,
+) -> None:
+    """Calibrate a GaAlAs diode on the simulator."""
+    from ..display import why_no_window
+
+    out = out or Path(tempfile.mkdtemp(prefix="cryocal-demo-"))
+    if not headless and (reason := why_no_window()):
+        print(f"Running headless, since {reason}", file=sys.stderr)
+        headless = True
+    if headless:
+        run(_DEMO, out, simulate=True)
+        return
+    from ..api import start
+    from ..gui.launch import open_window
+
+    start(_DEMO, out, simulate=True, speed=_DEMO_SPEED)
+    print(f"The run is in {out}", file=sys.stderr)
+    open_window(out)

@@ -1,0 +1,246 @@
+"""The stepped sweep: go to each temperature, wait until it is stable, measure every sensor."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from ..errors import JobFailed
+from ..estimate import step_durations_s
+from ..profile import Sensor
+from ..record import Point, Record, Sample, Step
+from ..record.requests import Request
+from ..units import format_quantity
+from .channels import describe
+from .interruptions import RigFault, Skip
+from .measurement import PointTaker
+from .recovery import despite_faults
+from .rig import Rig
+from .stability import Hold, Patience
+
+Planner = Callable[[Record], float | None]
+"""Asked whenever no temperature is waiting: gives the next, or None to finish."""
+
+UNSETTLED = "unsettled"
+_RETAKES = 2
+_BARREN_STEPS = 3
+
+
+class Sweep:
+    def __init__(self, rig: Rig, planner: Planner | None = None) -> None:
+        self._rig, self._context, self._profile = rig, rig.context, rig.profile
+        self._writer = rig.context.writer
+        self._planner = planner
+        self._taker = PointTaker(rig)
+        self._settled = True
+        self._retakes: dict[tuple[int, str, int], int] = {}
+        self._yielded = False
+        self._expected_s = self._spent_s = 0.0
+
+    def run(self) -> None:
+        barren = 0
+        while step := self._next_step():
+            began_s, expected_s = self._context.clock.now(), self._forecast(step)
+            self._yielded = False
+            try:
+                despite_faults(self._rig, partial(self._take, step))
+            except Skip:
+                despite_faults(self._rig, self._rig.release)
+                self._writer.end_step(step, skipped=True)
+                self._context.event(f"Skipped {step.setpoint_K:g} K.", "warning")
+                continue
+            self._writer.end_step(step)
+            self._expected_s += expected_s
+            self._spent_s += self._context.clock.now() - began_s
+            barren = 0 if self._yielded else barren + 1
+            if barren == _BARREN_STEPS:
+                raise JobFailed(f"No sensor gave a usable point at {barren} temperatures running.")
+
+    def distrust(self, fault: RigFault) -> None:
+        """Exclude the points that the fault casts doubt on, and plan them again for a resume."""
+        if fault.doubt_since_s is None:
+            return
+        record = self._context.record
+        points = record.points()
+        steps = {p.step for p in points if p.t_s >= fault.doubt_since_s and p.step is not None}
+        doubted = [p.id for p in points if p.step in steps or p.t_s >= fault.doubt_since_s]
+        record.exclude(doubted, f"doubtful: {fault}")
+        following = next((s for s in self._writer.pending_steps() if s.id not in steps), None)
+        for step in record.steps():
+            if step.id in steps:
+                self._writer.add_step(step.setpoint_K, before=following)
+                self._writer.end_step(step)
+        if doubted:
+            self._context.event(
+                f"{len(doubted)} points are in doubt and excluded; a resume takes them again.",
+                "warning",
+            )
+
+    def _next_step(self) -> Step | None:
+        self._change_plan(None)
+        if pending := self._writer.pending_steps():
+            return pending[0]
+        if self._planner is None:
+            return None
+        self._context.show(activity="Choosing the next temperature")
+        self._context.flush()
+        T_K = self._planner(self._context.record)
+        if T_K is None:
+            return None
+        if breach := self._rig.limits.setpoint(T_K):
+            raise JobFailed(f"The planner's next temperature is refused: {breach}.")
+        return self._writer.add_step(T_K)
+
+    def _forecast(self, step: Step) -> float:
+        """Show what is left, scaled by how the estimate has fared. Returns this step's share."""
+        status = self._context.status
+        plan_K = [pending.setpoint_K for pending in self._writer.pending_steps()]
+        durations_s = step_durations_s(self._profile, plan_K, status.T_K)
+        scale = (self._spent_s + durations_s[0]) / (self._expected_s + durations_s[0])
+        per_step = sum(len(sensor.slots) for sensor in self._rig.sensors)
+        total = status.points_done + per_step * len(plan_K) - len(self._writer.taken(step))
+        if self._planner is None:
+            self._context.show(remaining_s=scale * sum(durations_s), points_total=total)
+        return durations_s[0]
+
+    def _change_plan(self, current: Step | None) -> None:
+        while self._context.plan_changes:
+            request = self._context.plan_changes.pop(0)
+            T_K = self._retake(request, current) if request.action == "retake" else request.T_K
+            if T_K is None:
+                continue
+            if breach := self._rig.limits.setpoint(T_K):
+                self._context.event(f"Not added: {breach}.", "warning")
+            else:
+                self._writer.add_step(T_K, before=self._place_for(T_K, current))
+
+    def _retake(self, request: Request, current: Step | None) -> float | None:
+        record = self._context.record
+        earlier = [s for s in record.steps() if s.state != "pending"]
+        if request.T_K:
+            near = partial(_near, request.T_K)
+            earlier = [step for step in earlier if near(step.setpoint_K)]
+        if not earlier:
+            self._context.event("There is no such finished temperature to retake.", "warning")
+            return None
+        record.exclude(self._writer.taken(earlier[-1]).values(), "retaken")
+        return earlier[-1].setpoint_K
+
+    def _place_for(self, T_K: float, current: Step | None) -> Step | None:
+        """The step to go ahead of: on the way if it is on the way, and otherwise next."""
+        ahead = [step for step in self._writer.pending_steps() if step != current]
+        here_K = self._context.status.setpoint_K or T_K
+        for step in ahead:
+            if min(here_K, step.setpoint_K) <= T_K <= max(here_K, step.setpoint_K):
+                return step
+            here_K = step.setpoint_K
+        onward = bool(ahead) and abs(T_K - here_K) < abs(T_K - ahead[0].setpoint_K)
+        return None if onward or not ahead else ahead[0]
+
+    def _take(self, step: Step) -> None:
+        taken = self._writer.taken(step)
+        self._yielded |= bool(taken)
+        stable = False
+        for sensor in self._rig.sensors:
+            for slot in range(len(sensor.slots)):
+                if (sensor.name, slot) in taken:
+                    continue
+                point = None
+                while point is None:
+                    self._context.checkpoint()
+                    self._change_plan(step)
+                    if self._rig.pause_if_asked() or not stable:
+                        self._settle(step)
+                    point = self._point(step, sensor, slot)
+                    stable = point is not None
+                if point.reading is None:
+                    self._context.event(
+                        f"{sensor.name} at {step.setpoint_K:g} K: {describe(point.flags, sensor)}. "
+                        "It is left until the next temperature.",
+                        "warning",
+                    )
+                    break
+
+    def _point(self, step: Step, sensor: Sensor, slot: int) -> Point | None:
+        """None if it has to be taken again, once the temperature has settled again."""
+        nominal_A = sensor.slots[slot][0]
+        excitation = f", {format_quantity(nominal_A, 'A')}" if nominal_A else ""
+        self._context.show(activity=f"Measuring {sensor.name} at {step.setpoint_K:g} K{excitation}")
+        point, raw = self._taker.take(step, sensor, slot)
+        try:
+            sample = self._rig.look()
+        except BaseException:
+            self._writer.loose_readings += raw
+            raise
+        moved = self._settled and self._moved(point, sample)
+        key = step.id, sensor.name, slot
+        doubtful = moved or point.T_K is None or (point.reading is None and "glitch" in point.flags)
+        if doubtful and self._retakes.setdefault(key, 0) < _RETAKES:
+            self._retakes[key] += 1
+            self._writer.loose_readings += raw
+            why = "the temperature moved" if moved else f"flagged {', '.join(point.flags)}"
+            self._context.event(f"Retaking {sensor.name} at {step.setpoint_K:g} K: {why}.")
+            return None
+        if moved or not self._settled:
+            point = replace(point, flags=(*point.flags, UNSETTLED))
+        self._yielded |= point.usable
+        return self._context.add_point(point, raw)
+
+    def _moved(self, point: Point, sample: Sample) -> bool:
+        if point.T_before_K is None or point.T_after_K is None or point.setpoint_K is None:
+            return False
+        band_K = self._profile.stability.band.at(point.setpoint_K)
+        astray_K = abs((sample.control_K or point.setpoint_K) - point.setpoint_K)
+        return max(abs(point.T_after_K - point.T_before_K), astray_K) > 2 * band_K
+
+    def _settle(self, step: Step) -> None:
+        rig, context, rule = self._rig, self._context, self._profile.stability
+        target_K = step.setpoint_K
+        rig.aim(target_K)
+        hold, patience = Hold(rule, target_K), Patience(rule, target_K)
+        while True:
+            context.checkpoint()
+            self._change_plan(step)
+            if rig.pause_if_asked():
+                hold, patience = Hold(rule, target_K), Patience(rule, target_K)
+            sample = rig.look()
+            waiting = hold.waiting_for(sample)
+            if waiting is None and not rig.ramping:
+                self._settled = True
+                self._check_agreement(sample)
+                break
+            # An operator may take any time to get there.
+            lost = None if rig.by_hand else patience.lost_because(sample, rig.ramping)
+            if lost:
+                self._give_up(target_K, lost)
+                break
+            doing = "Set the cryostat to" if rig.by_hand else "Settling at"
+            context.show(activity=f"{doing} {target_K:g} K: {waiting or 'ramping'}")
+            context.clock.sleep(rule.interval_s)
+        rig.forget()
+
+    def _give_up(self, target_K: float, why: str) -> None:
+        policy = self._profile.stability.on_timeout
+        if policy == "stop":
+            raise JobFailed(f"Stopped at {target_K:g} K: {why}.")
+        self._context.event(f"{target_K:g} K: {why}.", "warning")
+        if policy == "skip":
+            raise Skip
+        self._settled = False
+
+    def _check_agreement(self, sample: Sample) -> None:
+        allowed = self._profile.reference.max_disagreement
+        for _ in range(3):
+            T_K, control_K = sample.T_K or 0.0, sample.control_K or sample.T_K or 0.0
+            if abs(T_K - control_K) <= allowed.at(control_K):
+                return
+            self._context.clock.sleep(1.0)
+            sample = self._rig.look()
+        raise RigFault(
+            f"The reference reads {T_K:.5g} K but the control thermometer {control_K:.5g} K, "
+            "further apart than reference.max_disagreement. One of them is loose or has the "
+            "wrong curve."
+        )
+
+
+def _near(a_K: float, b_K: float) -> bool:
+    return abs(a_K - b_K) <= 1e-4 * b_K

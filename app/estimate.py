@@ -1,0 +1,56 @@
+"""A rough forecast of how long a sweep takes. A live run scales it by its own progress."""
+
+import math
+from collections.abc import Sequence
+
+from .engine.heater import zone_at
+from .engine.limits import RigLimits
+from .profile import Profile, Sensor
+from .units import format_duration
+
+# Typical of a small cryostat, where the profile gives no ramp.
+_RATE_K_PER_MIN = 5.0
+_APPROACH_S = 150.0
+_MAINS_HZ = 50.0
+
+
+def _point_s(profile: Profile, sensor: Sensor) -> float:
+    reading_s = 0.05 + 2 * sensor.nplc / _MAINS_HZ if sensor.source else 0.2
+    if sensor.source and sensor.kind == "resistor" and sensor.reverse is not False:
+        reading_s = 3 * reading_s + sensor.settle_s
+    switching_s = sensor.settle_s + 3 * reading_s if sensor.source else 8.0
+    return 0.3 * profile.reference.readings + switching_s + sensor.readings * reading_s
+
+
+def step_durations_s(
+    profile: Profile, plan_K: Sequence[float], from_K: float | None = None
+) -> list[float]:
+    """For each temperature: getting there, settling and measuring."""
+    limits = RigLimits.of(profile)
+    zones = profile.heater.zones if profile.heater else ()
+    measuring_s = sum(len(s.slots) * _point_s(profile, s) for s in profile.measured)
+    durations_s = []
+    for T_K in plan_K:
+        zone = zone_at(zones, T_K)
+        rate = limits.ramp(zone.ramp_K_per_min if zone else None) or math.inf
+        travel_s = 60 * abs(T_K - (from_K or T_K)) / min(rate, _RATE_K_PER_MIN)
+        durations_s.append(travel_s + _APPROACH_S + profile.stability.hold_s + measuring_s)
+        from_K = T_K
+    return durations_s
+
+
+def duration_s(profile: Profile) -> float:
+    """Of the whole run, from the first temperature on."""
+    return sum(step_durations_s(profile, profile.plan_K))
+
+
+def describe_plan(profile: Profile) -> str:
+    plan_K = profile.plan_K
+    words = ["A cooldown, for as long as the cryostat takes."] if profile.cooldown else []
+    if plan_K:
+        points = len(plan_K) * sum(len(sensor.slots) for sensor in profile.measured)
+        words.append(
+            f"{len(plan_K)} temperatures from {min(plan_K):g} to {max(plan_K):g} K, {points} "
+            f"points, about {format_duration(duration_s(profile))}."
+        )
+    return " ".join(words)

@@ -1,0 +1,118 @@
+"""From a run's points to what is fitted: one series per sensor, and per current of a diode."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..fitting import FitError, Origin, Points, SelfHeating, zero_power
+from .profile import Sensor
+from .record import Point, Record
+from .units import format_quantity
+
+
+@dataclass(frozen=True)
+class Series:
+    sensor: Sensor
+    nominal_A: float | None
+    """None where the excitation is automatic, or extrapolated to zero."""
+    points: Points
+    """What is fitted. Flagged and excluded points are left out."""
+    ids: tuple[tuple[int, ...], ...]
+    """For each of `points`, the recorded points that it was made from."""
+    notes: tuple[str, ...] = ()
+    self_heating: SelfHeating | None = None
+
+    @property
+    def title(self) -> str:
+        return series_title(self.sensor.name, self.nominal_A)
+
+
+def series_title(sensor: str, nominal_A: float | None) -> str:
+    return f"{sensor} at {format_quantity(nominal_A, 'A')}" if nominal_A else sensor
+
+
+def column(points: Sequence[Point], name: str) -> NDArray[np.float64]:
+    """One field of each point, with NaN for None."""
+    return np.array([getattr(point, name) for point in points], dtype=float)
+
+
+def _as_measured(
+    sensor: Sensor, nominal_A: float | None, rows: list[Point], origin: Origin
+) -> Series:
+    points = Points(
+        column(rows, "T_K"),
+        column(rows, "reading"),
+        sensor.quantity,
+        column(rows, "u_T_K"),
+        column(rows, "u_reading"),
+        origin,
+    )
+    return Series(sensor, nominal_A, points, tuple((row.id,) for row in rows))
+
+
+def _at_zero_power(sensor: Sensor, rows: list[Point], origin: Origin) -> Series:
+    by_step = defaultdict(list)
+    for row in rows:
+        by_step[row.step].append(row)
+    steps = {float(column(step, "T_K").mean()): step for step in by_step.values()}
+    rows = [row for step in steps.values() for row in step]
+    bath_K = np.array([T_K for T_K, step in steps.items() for _ in step])
+    # The bath wanders between currents by as much as the heating that is looked for.
+    moved = np.log(bath_K / column(rows, "T_K")) * _exponents(steps, bath_K)
+    R_ohm, I_A = column(rows, "reading") * np.exp(moved), column(rows, "I_A")
+    try:
+        found = zero_power(bath_K, I_A, R_ohm * I_A, column(rows, "u_reading") * I_A, same_T=1e-12)
+    except FitError as error:
+        return Series(sensor, None, Points([], [], "R_ohm", origin=origin), (), (str(error),))
+    plain = found.points(origin)
+    made_from = [steps[min(steps, key=lambda T_K: abs(T_K - at_K))] for at_K in plain.T_K]
+    u_T_K = [column(step, "u_T_K").mean() for step in made_from]
+    points = Points(plain.T_K, plain.reading, "R_ohm", u_T_K, plain.u_reading, origin)
+    notes = list(found.notes)
+    heated = [(z.heating_K[-1], z.T_K) for z in found.temperatures if np.isfinite(z.heating_K[-1])]
+    if heated:
+        heating_K, T_K = max(heated, key=lambda pair: pair[0] / pair[1])
+        notes.append(
+            "extrapolated to zero power; at the highest current the self-heating was up to "
+            f"{format_quantity(heating_K, 'K', 2)}, at {format_quantity(T_K, 'K', 3)}"
+        )
+    ids = tuple(tuple(row.id for row in step) for step in made_from)
+    return Series(sensor, None, points, ids, tuple(notes), found)
+
+
+def _exponents(steps: dict[float, list[Point]], at_K: NDArray[np.float64]) -> NDArray[np.float64]:
+    """d ln R / d ln T, from steps far enough apart to give it."""
+    ln_T, ln_R = [-np.inf], [0.0]
+    for T_K in sorted(steps):
+        if np.log(T_K) - ln_T[-1] > 0.01:
+            ln_T.append(np.log(T_K))
+            ln_R.append(np.log(column(steps[T_K], "reading").mean()))
+    if len(ln_T) < 3:
+        return np.zeros_like(at_K)
+    return np.interp(np.log(at_K), ln_T[1:], np.gradient(ln_R[1:], ln_T[1:]))
+
+
+def series_of(record: Record, points: Sequence[Point] | None = None) -> list[Series]:
+    """Every series of the profile, empty ones too. `points` saves reading them again."""
+    excluded, simulated = record.excluded(), record.simulated
+    good = defaultdict(list)
+    for point in record.points() if points is None else points:
+        if point.usable and point.id not in excluded:
+            good[point.sensor].append(point)
+    found = []
+    for sensor in record.profile.measured:
+        if sensor.zero_power:
+            origin = Origin(sensor.name, sensor.serial, None, simulated)
+            found.append(_at_zero_power(sensor, good[sensor.name], origin))
+            continue
+        for slot, (nominal_A, _) in enumerate(sensor.slots):
+            rows = [point for point in good[sensor.name] if point.slot == slot]
+            fixed = rows and (nominal_A or sensor.kind == "diode")
+            origin = Origin(
+                sensor.name, sensor.serial, rows[-1].I_A if fixed else nominal_A, simulated
+            )
+            found.append(_as_measured(sensor, nominal_A, rows, origin))
+    return found
