@@ -19,9 +19,10 @@ def harmless(text: str, length: int) -> str:
 
 
 def same_point(found: tuple[float, float], sent: tuple[float, float]) -> bool:
-    """Equal but for the instrument's own rounding in the sixth digit."""
+    """Equal, allowing for an instrument that counts a leading zero among its six digits."""
     return all(
-        math.isclose(a, b, rel_tol=1e-6, abs_tol=5.1e-7) for a, b in zip(found, sent, strict=True)
+        math.isclose(a, b, rel_tol=1e-7) or (a == round(a, 5) and abs(a - b) < 5.1e-6)
+        for a, b in zip(found, sent, strict=True)
     )
 
 

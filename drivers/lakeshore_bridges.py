@@ -139,11 +139,13 @@ class _Bridge(LakeShoreWithCurves):
             return InputSetup("off", curve != 0)
         if channel == _CONTROL_INPUT:
             return InputSetup("resistor", curve != 0, _current_A(setting.code + 5))
-        current_A: float | None = _current_A(setting.code)
-        if not setting.by_current:  # the voltage is held roughly, by a current that suits the range
-            current_A = None if setting.autorange else _current_A(setting.code + 19 - setting.range)
         top_ohm = _HEADROOM * _range_ohm(22 if setting.autorange else setting.range)
-        return InputSetup("resistor", curve != 0, current_A, top_ohm)
+        if setting.by_current:
+            return InputSetup("resistor", curve != 0, _current_A(setting.code), top_ohm)
+        # The voltage is held roughly, by a current that suits the range.
+        limit_V = 2e-6 * 10 ** ((setting.code - 1) / 2)
+        current_A = None if setting.autorange else limit_V / _range_ohm(setting.range)
+        return InputSetup("resistor", curve != 0, current_A, top_ohm, limit_V)
 
     def plan(self, resistance_ohm: float, max_current_A: float) -> BridgeSetting | None:
         holding = next((n for n in range(1, 23) if resistance_ohm <= _range_ohm(n)), 22)

@@ -1,7 +1,8 @@
 """Lake Shore 331, 332, 335, 336, 340 and 350 temperature controllers."""
 
 import math
-from typing import ClassVar, Literal
+from dataclasses import replace
+from typing import ClassVar
 
 from .base import Driver
 from .curves import check_slot
@@ -12,8 +13,11 @@ from .parsing import integer, integers, matching, number, plain, printed
 from .roles import InputSetup, Reading
 from .specs import ControllerSpec, CurveSpec, ModelInfo
 
-Kind = Literal["diode", "resistor", "off", "other", "unknown"]
-_DIODE_A = 1e-5
+_SILICON = InputSetup("diode", None, excitation_A=1e-5, full_scale=2.5)
+_GAALAS = replace(_SILICON, full_scale=7.5)
+_PLATINUM = InputSetup("resistor", None, excitation_A=1e-3, rises_with_T=True)
+_NTC = InputSetup("resistor", None, rises_with_T=False)
+_UNKNOWN = InputSetup("unknown", None)
 _loop_setup = matching(r"([A-D][1-4]?), *([0-9]), *([0-9])(?:, *[0-9]){1,2}")
 
 
@@ -23,8 +27,7 @@ class _Controller(LakeShoreWithCurves):
         2: "the heater is shorted",
     }
 
-    def _input(self, channel: str) -> tuple[Kind, float | None, float | None]:
-        """Kind, excitation in A, and full scale."""
+    def _input(self, channel: str) -> InputSetup:
         raise NotImplementedError
 
     def _fitted_inputs(self) -> tuple[str, ...]:
@@ -39,8 +42,7 @@ class _Controller(LakeShoreWithCurves):
 
     def input_setup(self, channel: str) -> InputSetup:
         channel = self.info.check_channel(channel)
-        kind, excitation_A, full_scale = self._input(channel)
-        return InputSetup(kind, self._curve(channel) != 0, excitation_A, full_scale)
+        return replace(self._input(channel), has_curve=self._curve(channel) != 0)
 
     def _read(self, query: str, channel: str, ignored: int) -> Reading:
         channel = self.info.check_channel(channel)
@@ -106,11 +108,9 @@ class LakeShore331(_Controller):
         # Loop 2 has no range to say that it is off; with no setpoint it can do nothing.
         return self._setpoint(output)[0] != 0
 
-    def _input(self, channel: str) -> tuple[Kind, float | None, float | None]:
+    def _input(self, channel: str) -> InputSetup:
         code = self.link.ask(f"INTYPE? {channel}", integers(2))[0]
-        if code <= 1:
-            return "diode", _DIODE_A, None
-        return "resistor" if code <= 5 else "unknown", None, None
+        return dict(enumerate((_SILICON, _GAALAS, *[_PLATINUM] * 3, _NTC))).get(code, _UNKNOWN)
 
     def tighten_cutout(self, output: int, channel: str, limit_K: float) -> float | None:
         self._check_output(output)
@@ -132,11 +132,10 @@ class LakeShore340(LakeShore331):
     def _is_on(self, output: int) -> bool:
         return output == 2 or self._heater_range(output) > 0
 
-    def _input(self, channel: str) -> tuple[Kind, float | None, float | None]:
+    def _input(self, channel: str) -> InputSetup:
         code = self.link.ask(f"INTYPE? {channel}", integers(5))[0]
-        if code in (1, 2):
-            return "diode", _DIODE_A, None
-        return "resistor" if 3 <= code <= 10 else "unknown", None, None
+        types = (_UNKNOWN, _SILICON, _GAALAS, *[_PLATINUM] * 4, *[_NTC] * 4)
+        return dict(enumerate(types)).get(code, _UNKNOWN)
 
     def tighten_cutout(self, output: int, channel: str, limit_K: float) -> float | None:
         self._check_output(output)
@@ -179,14 +178,20 @@ class LakeShore336(_Controller):
         channel = self.info.channels[index - 1]
         return channel, self._intype(channel)[4] == 1, name
 
-    def _input(self, channel: str) -> tuple[Kind, float | None, float | None]:
-        code, autorange, index, *_ = self._intype(channel)
+    def _input(self, channel: str) -> InputSetup:
+        code, autorange, index, _, _, *excitation = self._intype(channel)
+        fixed_ohm = (10.0, 30.0)[index % 2] * 10 ** (index // 2)
         if code == 1:
-            return "diode", _DIODE_A, 10.0 if index else 2.5
-        if code in (2, 3):
-            fixed_ohm = (10.0, 30.0)[index % 2] * 10 ** (index // 2)
-            return "resistor", None, self.top_range_ohm if autorange else fixed_ohm
-        return "other" if code else "off", None, None
+            return replace(_SILICON, full_scale=10.0 if index else 2.5)
+        if code == 2:
+            return replace(_PLATINUM, full_scale=1e4 if autorange else fixed_ohm)
+        if code == 3:
+            return replace(
+                _NTC,
+                full_scale=self.top_range_ohm if autorange else fixed_ohm,
+                excitation_V=1e-3 if excitation == [0] else 1e-2,
+            )
+        return InputSetup("other" if code else "off", None)
 
     def tighten_cutout(self, output: int, channel: str, limit_K: float) -> float | None:
         self._check_output(output)
@@ -238,8 +243,8 @@ def _driver(
 
 _RAMP = (0.1, 100.0)
 _LOOP_331 = ControllerSpec({1: 3}, _RAMP)
-_CURVES_331 = CurveSpec(range(21, 42), (1, 2, 3, 4))
-_CURVES = CurveSpec(range(21, 60), (1, 2, 3, 4))
+_CURVES_331 = CurveSpec(range(21, 42), (1, 2, 3, 4), units_decimals=5, kelvin_decimals=(5, 5))
+_CURVES = replace(_CURVES_331, slots=range(21, 60))
 _CURVES_340 = CurveSpec(range(21, 61), (1, 2, 3, 4), units_decimals=5, kelvin_decimals=(4, 3))
 
 DRIVERS = (

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol, runtime_checkable
 
+from .specs import ModelInfo
+
 
 @dataclass(frozen=True, slots=True)
 class Reading:
@@ -27,6 +29,10 @@ class InputSetup:
     """The current that the input drives, or its upper bound; None where unknown."""
     full_scale: float | None = None
     """The most volts or ohms that the input can read as it is set; None where unknown."""
+    excitation_V: float | None = None
+    """For an input that chooses its current so as to stay under this voltage."""
+    rises_with_T: bool | None = None
+    """Whether it is set for a reading that rises with temperature; None where either suits."""
 
 
 @dataclass(frozen=True)
@@ -201,6 +207,9 @@ class ResistanceBridge(Instrument, Protocol):
 @runtime_checkable
 class CurveStore(Thermometer, Protocol):
     """It overwrites whatever it is told to: the caller decides what may be replaced."""
+
+    @property
+    def info(self) -> ModelInfo: ...
 
     def read_curve(self, slot: int, progress: CurveProgress | None = None) -> StoredCurve | None:
         """None for an empty slot."""

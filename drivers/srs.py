@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from .base import Driver, LinkedInstrument
 from .curves import check_curve, check_slot, harmless, same_point
-from .errors import InstrumentError
+from .errors import InstrumentError, LinkError
 from .link import Dialect
 from .options import Options, whole
 from .parsing import fields, integer, matching, number
@@ -17,6 +17,7 @@ _RANGES_OHM = {code: 0.02 * 10**code for code in range(10)}
 _EXCITATIONS_V = dict(enumerate((3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)))
 _TIME_CONSTANTS_S = dict(enumerate((0.3, 1, 3, 10, 30, 100, 300)))
 _CONSTANT_CURRENT = 1
+_NOT_INITIALISED = 16
 _UPDATE_S = 0.5
 _ESCAPE = "xyzzy"
 _FORMATS = {3: 0, 4: 2, 5: 3}
@@ -118,7 +119,13 @@ class Sim921(LinkedInstrument):
         return self.switch_off("the excitation", ("EXON 0",), lambda: self._get("EXON") == 0)
 
     def _header(self, slot: int) -> tuple[int, str, int]:
-        return self.link.ask(f"CINI? {slot}", _curve_header)
+        self._get("LEXE")  # clears it
+        try:
+            return self.link.ask(f"CINI? {slot}", _curve_header)
+        except LinkError:
+            if self._get("LEXE") != _NOT_INITIALISED:
+                raise
+            return 0, "", 0
 
     def input_setup(self, channel: str) -> InputSetup:
         self.info.check_channel(channel)
