@@ -14,7 +14,6 @@ from .clock import Clock
 from .connection import Connection, DirectConnection, Port
 from .cryostat import CRYOSTATS
 from .instruments import MODELS, instrument_class
-from .instruments.base import Instrument
 from .lab import Lab, Output, Probe
 from .loop import Loop
 from .prologix import Adapter, PrologixConnection
@@ -91,11 +90,10 @@ class Bench:
                 raise ValueError(f"simulated sensor {sensor.name!r}: {error}") from None
         adapter = Adapter(lab)
         adapter_socket = Socket(1234, partial(PrologixConnection, adapter))
-        self._instruments: dict[str, Instrument] = {}
         self._sockets: dict[str, Socket] = {}
         self._gpib: dict[str, int] = {}
         for i, (name, model) in enumerate(spec.instruments.items()):
-            self._instruments[name] = instrument = instrument_class(model)(lab, name, model)
+            lab.instruments[name] = instrument = instrument_class(model)(lab, name, model)
             instrument.power_on(lab.start_s)
             if spec.gpib or instrument.gpib_only:
                 self._gpib[name] = adapter.attach(instrument)
@@ -224,8 +222,8 @@ class Bench:
             return lambda on, t: setattr(lab, "heater_fault", kind if on else None)
         if kind == "cooling-lost":
             return lambda on, t: setattr(lab.cryostat, "cooling", not on)
-        name = target or self.spec.controller or next(iter(self._instruments), "")
-        require(f"instrument for the fault {kind},", name, self._instruments)
+        name = target or self.spec.controller or next(iter(lab.instruments), "")
+        require(f"instrument for the fault {kind},", name, lab.instruments)
         if kind in ONE_SHOT_FAULTS:
             return lambda on, t: lab.armed.append(fault)
         return partial(self._interrupt, fault, name)
@@ -240,7 +238,7 @@ class Bench:
         return found
 
     def _interrupt(self, fault: Fault, name: str, on: bool, t: float) -> None:
-        instrument, socket = self._instruments[name], self._sockets[name]
+        instrument, socket = self._lab.instruments[name], self._sockets[name]
         if fault.kind == "dead-instrument":
             instrument.dead = on
         elif fault.kind != "power-cycle":

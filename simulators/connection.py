@@ -19,6 +19,9 @@ class Connection:
     def feed(self, t: float, data: bytes) -> None:
         raise NotImplementedError
 
+    def expect(self, until_s: float) -> None:
+        """Queue what an instrument streams by itself, if there is nothing else to read."""
+
     def arrived(self, t: float) -> bytes:
         data = b""
         while self.outbox and self.outbox[0][0] <= t + 1e-9:
@@ -53,10 +56,16 @@ class DirectConnection(Connection):
         self._instrument = instrument
         self._partial = b""
 
+    def expect(self, until_s: float) -> None:
+        if not self.outbox and self._instrument.alive:
+            self.outbox.extend(filter(None, [self._instrument.unasked(until_s)]))
+
     def feed(self, t: float, data: bytes) -> None:
         instrument = self._instrument
         if not instrument.alive:
             return
+        while streamed := instrument.unasked(t):
+            self.outbox.append(streamed)
         messages, self._partial = instrument.frame(self._partial + data)
         for message, ending in messages:
             reply = instrument.execute(t, message)
@@ -88,6 +97,7 @@ class Port:
     def read(self, timeout_s: float) -> bytes:
         """What has arrived; else the next bytes, once they arrive; else b"" after the timeout."""
         t, outbox = self._now(), self._connection.outbox
+        self._connection.expect(t + timeout_s)
         wait_s = min(outbox[0][0] - t, timeout_s) if outbox else timeout_s
         if wait_s > 0:
             self._clock.sleep(wait_s)

@@ -4,11 +4,16 @@ import math
 from collections import deque
 from dataclasses import dataclass
 from random import Random
+from typing import TYPE_CHECKING
 
 from .circuit import Circuit, Mounted
 from .cryostat import DESIGNS, Cryostat
+from .loop import Loop
 from .sensors import thermometer
 from .spec import BenchSpec, Fault
+
+if TYPE_CHECKING:
+    from .instruments.base import Instrument
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Lab:
         self.cryostat = Cryostat(DESIGNS[spec.cryostat], start_s, spec.start_K)
         self.circuit = Circuit(self.cryostat)
         self.random = Random(f"noise {spec.seed} {float(start_s)!r}")
+        self.instruments: dict[str, Instrument] = {}
         self.outputs: dict[str, Output] = {}
         self.complaints: deque[str] = deque(maxlen=1000)
         self.probes: dict[str, Probe] = {}
@@ -39,6 +45,12 @@ class Lab:
     def show(self, t: float, name: str, kind: str, on: bool) -> None:
         if name not in self.outputs or self.outputs[name].on != on:
             self.outputs[name] = Output(kind, on, t)
+
+    def heater_W(self, loop: Loop) -> float:
+        """What reaches the stage. A stuck output can still be cut by switching its range off."""
+        if self.heater_fault is None:
+            return loop.output * loop.full_W
+        return loop.full_W if self.heater_fault == "heater-stuck-on" else 0.0
 
     def strikes(self, instrument: str, *kinds: str) -> Fault | None:
         """Use up a one-shot fault that is waiting for this instrument."""
@@ -105,6 +117,9 @@ class Probe:
             return self._lab.biased(self._name, T, 2e-3, 0.0)
         return self._lab.biased(self._name, T, 1e-4, 5e-3)
 
+    def follows_heater(self) -> bool:
+        return self.on_stage and self.fault is None and self._lab.heater_fault is None
+
     def noisy_kelvin(self, t: float) -> float:
         T = self.kelvin(t)
         if self.fault == "reference-stuck":
@@ -119,11 +134,9 @@ class Probe:
         mounted.endure(amps, volts, -amps if alternating else amps)
         return volts
 
-    def bridge_ohms(self, t: float, amps: float, averaging_s: float) -> float:
-        """An AC bridge's reading, with amplifier and Johnson noise."""
-        T = self.kelvin(t)
-        ohms = self.volts(T, amps, alternating=True) / amps
-        if self.fault == "reference-stuck" or ohms > 1e12:
-            return ohms
-        noise_V = math.sqrt((2e-9**2 + 5.5e-23 * T * ohms) / averaging_s)
-        return ohms + self._lab.random.gauss(0, math.hypot(noise_V / amps, 2e-6 * ohms))
+    def noise_ohm(self, T_K: float, ohms: float, amps: float, averaging_s: float) -> float:
+        """One draw of an AC bridge's amplifier and Johnson noise."""
+        if self.fault == "reference-stuck":
+            return 0.0
+        noise_V = math.sqrt((2e-9**2 + 5.5e-23 * T_K * ohms) / averaging_s)
+        return self._lab.random.gauss(0, math.hypot(noise_V / amps, 2e-6 * ohms))

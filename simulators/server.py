@@ -60,6 +60,8 @@ class _Server:
                         connection.feed(t, data)
                 if connection.write_failed:
                     return  # the only way in which a server can make a client's call fail
+            with self._lock:
+                connection.expect(bench.clock.now())
             if outbox:
                 bench.clock.sleep(min(outbox[0][0] - bench.clock.now(), 0.25))
                 client.sendall(connection.arrived(bench.clock.now()))

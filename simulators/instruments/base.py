@@ -112,6 +112,10 @@ class Instrument:
         whole = [(m.decode("latin-1"), self.reply_end) for m in messages if m.strip()]
         return whole, rest[-4096:]
 
+    def unasked(self, until_s: float) -> tuple[float, bytes] | None:
+        """The next output that it sends by itself, and its time, if that is due by `until_s`."""
+        return None
+
     def listen(self, t: float, data: bytes, eoi: bool) -> None:
         messages, self._heard = self.frame(self._heard + data + (b"\n" if eoi else b""))
         for message, _ in messages:

@@ -21,7 +21,7 @@ from .lakeshore_fields import (
     key,
     whole,
 )
-from .stored_curves import POINTS, StoredCurve, fitted_curve
+from .stored_curves import POINTS, SPLINE, StoredCurve, fitted_curve
 
 Handler = Callable[[float, list[str]], str | None]
 KELVIN, CELSIUS, SENSOR_UNITS = 1, 2, 3
@@ -264,11 +264,16 @@ class LakeShore(Instrument):
         slot, index = self._user_slot(arguments[0]), integer(arguments[1], 1, POINTS)
         point = self.kept_point(*(number(text, EXECUTION_ERROR) for text in arguments[2:4]))
         if point is not None and not self.lab.strikes(self.name, "dropped-curve-point"):
-            self.curves.setdefault(slot, StoredCurve()).put(index, *point)
+            curve = self.curves.setdefault(slot, StoredCurve())
+            curve.curvatures[index] = number(arguments[4] or "0", EXECUTION_ERROR)
+            curve.put(index, *point)
 
     def _point(self, t: float, arguments: list[str]) -> str:
-        point = self._stored(arguments[0]).points.get(integer(arguments[1], 1, POINTS), (0.0, 0.0))
-        return ",".join(f"{v:+#.6g}".upper() if 0 < abs(v) < 1 else digits(v) for v in point)
+        curve, index = self._stored(arguments[0]), integer(arguments[1], 1, POINTS)
+        values = [*curve.points.get(index, (0.0, 0.0))]
+        if curve.format == SPLINE:
+            values.append(curve.curvatures.get(index, 0.0))
+        return ",".join(f"{v:+#.6g}".upper() if 0 < abs(v) < 1 else digits(v) for v in values)
 
     # Heater loops.
 
@@ -355,8 +360,6 @@ class LakeShore(Instrument):
             zoned = control.mode == "zone"
             p, i, d = self._zone(t, setpoint) if zoned else self.of_output("PID", self.heater)
             self.tune(loop, p, i, d, setpoint)
-            follows = probe.on_stage and probe.fault is None and self.lab.heater_fault is None
+            follows = probe.follows_heater()
             loop.regulate(setpoint - sensed_K, K_per_W * follows, drift_K * follows)
-        if self.lab.heater_fault == "heater-stuck-on":
-            return loop.full_W
-        return 0.0 if self.lab.heater_fault else loop.output * loop.full_W
+        return self.lab.heater_W(loop)

@@ -346,6 +346,7 @@ class LakeShore340(LakeShore331):
     top_range = 5
     user_curves = range(21, 61)
     curve_formats = (1, 2, 3, 4, 5)
+    _saving_until_s = -math.inf
 
     @classmethod
     def channels(cls, model: str) -> Sequence[str]:
@@ -384,7 +385,6 @@ class LakeShore340(LakeShore331):
             self.values["INTYPE", channel] = self._preset(code)
         self.get("CSET", self.heater)[2] = 1
         self._saved = _copied(self.curves)
-        self._saving_until_s = -math.inf
 
     def _save_curves(self, t: float, arguments: list[str]) -> None:
         self._saved = _copied(self.curves)

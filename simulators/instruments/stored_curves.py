@@ -8,7 +8,7 @@ from functools import cache
 from ..sensors import Sensor, thermometer
 
 POINTS = 200
-MILLIVOLTS, VOLTS, OHMS, LOG_OHMS, LOG_LOG = 1, 2, 3, 4, 5
+MILLIVOLTS, VOLTS, OHMS, LOG_OHMS, LOG_LOG, SPLINE = 1, 2, 3, 4, 5, 7
 # kind: (format, lowest K, highest K)
 _FITTED = {
     "si-diode": (VOLTS, 1.0, 500.0),
@@ -28,6 +28,7 @@ class StoredCurve:
     limit_K: float = 0.0
     coefficient: int = 1
     points: dict[int, tuple[float, float]] = field(default_factory=dict)
+    curvatures: dict[int, float] = field(default_factory=dict)
     fits: Sensor | None = None
     _table: list[tuple[float, float]] | None = None
 
