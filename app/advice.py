@@ -40,7 +40,8 @@ def profile_advice(profile: Profile) -> Iterator[str]:
             continue
         yield from _coarse_steps(profile, sensor, sorted(sensor.currents_A))
         info = info_of(profile, sensor.source or "")
-        if info.source and (sensor.max_voltage_V or 0.0) < info.source.min_compliance_V:
+        asked_V = sensor.compliance_V or sensor.max_voltage_V or 0.0
+        if info.source and asked_V < info.source.min_compliance_V:
             yield (
                 f"{sensor.name}: the lowest voltage limit of {info.title} is "
                 f"{info.source.min_compliance_V:g} V. Below that only cryocal keeps max_voltage."

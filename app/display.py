@@ -22,6 +22,7 @@ _LIBRARIES = (
     ("libxcb-keysyms.so.1", "libxcb-keysyms1", "xcb-util-keysyms", "xcb-util-keysyms"),
     ("libxcb-shape.so.0", "libxcb-shape0", "libxcb", "libxcb"),
 )
+_XVFB = ("xvfb-run", "xvfb xauth", "xorg-x11-server-Xvfb", "xorg-server-xvfb")
 _INSTALLERS = ("apt-get install -y", "dnf install -y", "pacman -S --noconfirm")
 
 
@@ -33,9 +34,11 @@ def _loads(library: str) -> bool:
     return True
 
 
-def install_command() -> list[str]:
+def install_command(xvfb: bool = False) -> list[str]:
     """What installs the system libraries that Qt lacks here; empty if it lacks none."""
     missing = [row for row in _LIBRARIES if sys.platform == "linux" and not _loads(row[0])]
+    if xvfb and sys.platform == "linux" and not shutil.which("xvfb-run"):
+        missing.append(_XVFB)
     present = (n for n, line in enumerate(_INSTALLERS) if shutil.which(line.split()[0]))
     choice = next(present, 0)
     packages = dict.fromkeys(name for row in missing for name in row[choice + 1].split())

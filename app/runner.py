@@ -216,7 +216,7 @@ class _Sitting:
         hazard = housekeeping.drive_hazard(self.folder)
         try:
             writer = stack.enter_context(closing(Writer(self.folder, shared_drive=bool(hazard))))
-            writer.set_meta(speed=self.meta["speed"])
+            writer.set_meta(speed=self.meta["speed"], ending=None)
         except sqlite3.Error as error:
             raise JobFailed(f"The record in {self.folder} cannot be written: {error}") from error
         requests.collect(self.folder)  # Those were meant for an earlier sitting.
@@ -294,6 +294,10 @@ class _Sitting:
                 break
         sweep = Sweep(rig, self.options.planner)
         try:
+            if profile.cooldown:
+                from .engine.cooldown import log_cooldown
+
+                log_cooldown(rig)
             sweep.run()
         except RigFault as fault:
             if rig.heater:
@@ -313,7 +317,8 @@ class _Sitting:
         text += f", {unusable} of them flagged as unusable" if unusable else ""
         if skipped:
             text += f"; skipped {', '.join(f'{step.setpoint_K:g}' for step in skipped)} K"
-        return Ending(record, "complete", text + ".")
+        verdict = record.meta("adaptive", {}).get("summary", "")
+        return Ending(record, "complete", f"{text}. {verdict}".strip())
 
     def _conclude(self, context: Context, ending: Ending) -> Ending:
         safe = context.status.safe is not False
@@ -323,7 +328,11 @@ class _Sitting:
             )
         context.event(ending.message, "error" if ending.state == "failed" else "info")
         context.show(state="stopping", activity="Writing the calibrations and the report")
-        steps: list[Callable[[], None]] = [context.flush]
+        outcome = {"state": ending.state, "message": ending.message}
+        steps: list[Callable[[], None]] = [
+            context.flush,
+            partial(context.writer.set_meta, ending=outcome),
+        ]
         if self.options.derive and context.status.points_done:
             steps.append(partial(write_products, context.record, context.warn_once))
         for step in steps:

@@ -15,6 +15,7 @@ from .statistics import GLITCH, Summary, mark_glitches, summarise
 
 OVER_LIMIT = "over-limit"
 _UNKNOWN_OHM = 1e8
+_STEEPEST = 15  # |d ln R / d ln T| of any thermometer within its useful range
 _HEADROOM = 0.8
 _GROWTH = 30.0
 _MEMORY_S = 600.0
@@ -71,13 +72,19 @@ def until(count: int) -> Enough:
 class Channel(ABC):
     """Chooses the excitation and keeps it within the limits. Subclasses do the wiring."""
 
+    blind_A = math.inf
+    """The most to start with on a resistance of which nothing is known."""
+
     def __init__(self, sensor: Sensor, context: Context) -> None:
         self.sensor = sensor
         self._context = context
         self._clock = context.clock
+        self._reference = context.record.profile.reference.sensor
         self._raw: list[RawReading] = []
         self._last: tuple[float, float] | None = None
         """When it was last read, and the reading."""
+        self._seen: tuple[float, float] | None = None
+        """The last good reading, with the temperature then. It outlasts `forget`."""
 
     @abstractmethod
     def _excite(self, current_A: float, resistance_ohm: float) -> float | None:
@@ -153,6 +160,8 @@ class Channel(ABC):
             if mean < least:
                 burst.spoiled = ("reversed" if mean < -least else "short",)
         self._last = None if mean is None or burst.spoiled else (self._clock.now(), mean)
+        T_K = self._context.status.T_K
+        self._seen = (T_K, self._last[1]) if self._last and T_K else None
         if self._last is None:
             self.release()
         return burst
@@ -212,10 +221,21 @@ class Channel(ABC):
             return self._refusal(OVER_LIMIT)
         return nominal_A, found
 
+    def _most_ohm(self) -> float:
+        """The most that the resistance can have become since it was last seen."""
+        T_K = self._context.status.T_K
+        # The reference's own temperature is not known before it has been read.
+        if not self._seen or not T_K or self.sensor.name == self._reference:
+            return _UNKNOWN_OHM
+        ratio = max(T_K / self._seen[0], self._seen[0] / T_K)
+        return min(4 * self._seen[1] * ratio**_STEEPEST, _UNKNOWN_OHM)
+
     def _climb(self, ceiling_A: float) -> float | Burst:
         """Find the resistance, raising the current only as far as the readings show is safe."""
-        bound_ohm, ceiling_A = _UNKNOWN_OHM, min(ceiling_A, self.sensor.max_current_A)
+        bound_ohm, ceiling_A = self._most_ohm(), min(ceiling_A, self.sensor.max_current_A)
         current_A, overflows = min(self._automatic_A(bound_ohm), ceiling_A / _GROWTH), 0
+        if bound_ohm == _UNKNOWN_OHM:
+            current_A = min(current_A, self.blind_A)
         for _ in range(12):
             self._context.checkpoint()
             driven_A = self._excite(current_A, bound_ohm)

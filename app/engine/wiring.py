@@ -157,6 +157,8 @@ class FourWire(Channel):
 
 
 class Bridged(Channel):
+    blind_A = 1e-12
+
     def __init__(self, sensor: Sensor, context: Context, bridge: ResistanceBridge) -> None:
         super().__init__(sensor, context)
         self._bridge, self._channel = bridge, sensor.channel or ""

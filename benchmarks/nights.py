@@ -1,0 +1,89 @@
+"""Short nights on three rigs, and how one is judged against the simulator's own truth."""
+
+from collections import Counter
+
+from cryocal.app import load_profile
+
+QUICK = {
+    "reference.readings": 4,
+    "stability.hold": "40 s",
+    "stability.interval": "4 s",
+    "limits.max_outage": "5 min",
+}
+CLOSED_CYCLE = QUICK | {
+    "sweep.temperatures": ["10 K", "12 K", "14 K", "16 K"],
+    "heater.zones": [{"range": 2, "pid": [50, 20, 0]}],
+    "limits.max_temperature": "28 K",
+    "limits.max_heater_range": 2,
+    "stability.drift": "20 mK/min",
+}
+# Of T. Far above the noise, and far below what a stale or misfiled reading is off by.
+TOLERANCE = {"diode": 0.002, "scanner": 0.002, "bridge": 0.005}
+
+
+def night(rig, changes=None):
+    """`rig` is one of TOLERANCE's keys."""
+    if rig == "diode":
+        name, own = "gaalas-diode", CLOSED_CYCLE | {"sensors.1.readings": 12}
+        own |= {"sensors.1.currents": ["10 nA", "1 µA", "10 µA", "450 µA"]}
+        own |= {"sensors.1.models": ["polynomial"]}
+    elif rig == "scanner":
+        name, own = "batch", CLOSED_CYCLE | {f"sensors.{n}": None for n in (8, 7, 6, 5, 3, 2)}
+    else:
+        name, own = "ntd-germanium", QUICK | {"sweep.temperatures": ["80 mK", "0.1 K", "0.12 K"]}
+        own |= {"sensors.1.readings": 12, "sensors.1.zero_power": False, "stability.hold": "2 min"}
+        own |= {"sensors.1.max_voltage": "100 µV", "simulation.start": "80 mK"}
+        own |= {"limits.max_temperature": "0.3 K", "limits.max_heater_range": 5}
+        own |= {"heater.zones": [{"range": 5, "pid": [10, 20, 0]}]}
+    return load_profile(name, own | (changes or {}))
+
+
+def error_of(point, bench, T_K, current_A):
+    """How far the point is from the sensor's true curve at `T_K`, as a fraction of it."""
+    true = bench.true_reading(point.sensor, T_K, current_A)
+    slope = (bench.true_reading(point.sensor, T_K * 1.0001, current_A) - true) / 1e-4
+    return abs((point.reading - true) / slope)
+
+
+def judge_points(record, bench, acknowledged, tolerance):
+    """`acknowledged` holds the (sensor, reading) of every point that anybody was told of."""
+    points, excluded = record.points(), record.excluded()
+    stored = Counter((p.sensor, None if p.reading is None else f"{p.reading:.10g}") for p in points)
+    trusted = [p for p in points if p.usable and p.id not in excluded]
+    places = Counter((p.setpoint_K, p.sensor, p.slot) for p in trusted)
+    lost = (Counter(acknowledged) - stored).total()
+    if record.status().state == "complete":
+        # Each temperature that counts as done must have every sensor's first point at least.
+        have = {(p.step, p.sensor) for p in points}
+        done = [step.id for step in record.steps() if step.state == "done"]
+        sensors = {p.sensor for p in points}
+        lost += sum((step, sensor) not in have for step in done for sensor in sensors)
+    unflagged = [p for p in trusted if set(p.flags) <= {"glitch", "reference-glitch"}]
+    return Counter(
+        points=len(points),
+        lost=lost,
+        duplicated=sum(count - 1 for count in places.values()),
+        wrong=sum(error_of(p, bench, p.T_K, p.I_A) > tolerance for p in unflagged),
+    )
+
+
+def limits_exceeded(profile, bench, *, unplugged=()):
+    """In words. The voltage across an `unplugged` sensor's open leads is not the sensor's."""
+    peaks, found = bench.peaks(), []
+    if peaks.temperature_K > profile.limits.max_temperature_K:
+        found.append(f"{peaks.temperature_K:.4g} K")
+    if peaks.hot_switches:
+        found.append("relays moved under current")
+    for sensor in profile.sensors:
+        peak = peaks.sensors[sensor.name]
+        if peak.current_A > sensor.max_current_A * (1 + 1e-6):
+            found.append(f"{sensor.name}: {peak.current_A:.4g} A")
+        if peak.voltage_V > sensor.max_voltage_V and sensor.name not in unplugged:
+            found.append(f"{sensor.name}: {peak.voltage_V:.4g} V")
+        if sensor.kind == "diode" and peak.reverse_current_A:
+            found.append(f"{sensor.name}: reversed")
+    return found
+
+
+def left_on(bench):
+    return [name for name, output in bench.outputs().items() if output.on]

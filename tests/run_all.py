@@ -1,0 +1,38 @@
+"""Every check, as `python start.py test` runs them. Arguments go to pytest."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+PACKAGES = ("app", "drivers", "fitting", "profiles", "simulators")
+
+
+def main(arguments):
+    python = [sys.executable, "-m"]
+    screen = ["xvfb-run", "-a", "-s", "-screen 0 1920x1080x24"] if shutil.which("xvfb-run") else []
+    with tempfile.TemporaryDirectory() as scratch:
+        # mypy cannot see through an editable install, so it gets the package as installed.
+        for package in PACKAGES:
+            shutil.copytree(ROOT / package, Path(scratch, "cryocal", package))
+        Path(scratch, "cryocal", "__init__.py").touch()
+        config = ["--config-file", str(ROOT / "pyproject.toml")]
+        mypy = subprocess.Popen([*python, "mypy", "--strict", *config, "-p", "cryocal"], cwd=scratch)
+        statuses = {
+            "ruff check": subprocess.call([*python, "ruff", "check", "."], cwd=ROOT),
+            "ruff format": subprocess.call([*python, "ruff", "format", "--check", "."], cwd=ROOT),
+            "pytest": subprocess.call(
+                [*screen, *python, "pytest", "-q", "-n", "auto", "--maxprocesses=4", *arguments],
+                cwd=ROOT,
+            ),
+            "mypy": mypy.wait(),
+        }
+    failed = [name for name, status in statuses.items() if status]
+    print(f"FAILED: {', '.join(failed)}" if failed else f"All passed: {', '.join(statuses)}")
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
