@@ -21,6 +21,15 @@ COMMANDS = {
     "resume": "run:resume",
     "control": "run:control",
     "safe": "run:safe",
+    "read": "read:read",
+    "fit": "fit:fit",
+    "eval": "evaluate:evaluate",
+    "export": "export:export",
+    "report": "report:report",
+    "compare": "compare:compare",
+    "upload": "upload:upload",
+    "download": "upload:download",
+    "simulate": "simulate:simulate",
 }
 
 

@@ -10,8 +10,6 @@ from ..points import Array
 from .breakpoints import Digits
 from .target import Target
 
-_GOOD_ENOUGH = 1e-5  # of T, about what six digits hold
-_MOST_RANGES = 8
 _MOST_ORDER = 12
 
 
@@ -48,7 +46,9 @@ def as_spline(target: Target, count: int) -> CurvatureSpline:
     return best[1]
 
 
-def as_chebyshev(target: Target) -> list[ChebyshevRange]:
+def as_chebyshev(
+    target: Target, good_enough: float = 1e-5, most_ranges: int = 8
+) -> list[ChebyshevRange]:
     """Monotonic ranges that meet, from cold to warm: the worst is split until all are good."""
     falling = target.reading[-1] < target.reading[0]
     scale: Scale = "log10" if falling and target.calibration.quantity == "R_ohm" else "linear"
@@ -69,12 +69,12 @@ def as_chebyshev(target: Target) -> list[ChebyshevRange]:
             piece = ChebyshevRange(a.tolist(), ZL - margin, ZU + margin, limits, scale)
             if order == 1 or turning_point(piece) is None:
                 options.append((float(np.abs(chebyshev.chebval(k, a) / T - 1).max()), piece))
-        return min(options, key=lambda option: max(option[0], _GOOD_ENOUGH))
+        return min(options, key=lambda option: max(option[0], good_enough))
 
     ranges = {(0, len(Z) - 1): series(0, len(Z) - 1)}
-    while len(ranges) < _MOST_RANGES:
+    while len(ranges) < most_ranges:
         i, j = max(ranges, key=lambda ends: ranges[ends][0] * (ends[1] - ends[0] >= 40))
-        if ranges[i, j][0] <= _GOOD_ENOUGH or j - i < 40:
+        if ranges[i, j][0] <= good_enough or j - i < 40:
             break
         cuts = [cut for cut in np.linspace(i, j, 7)[1:-1].astype(int) if Z[i] != Z[cut] != Z[j]]
         halves = [{(i, cut): series(i, cut), (cut, j): series(cut, j)} for cut in cuts]

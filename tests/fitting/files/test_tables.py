@@ -26,8 +26,11 @@ RESISTORS = {
     "fortran": [f"{t:.9E} {r:.9E}".replace("E", "D") for t, r in zip(T, R, strict=True)],
     "title": ["Cooldown 7, 2024", "Range 1.5 300 K", "", "R/Ohm T/K", *rows("{1} {0}")],
     "count line": ["10", *rows("{} {}")],
-    "comment header": ["# made by hand", "# Resistance (kOhm) Temperature (mK)"]
-    + rows("{1} {0}", T * 1e3, R / 1e3),
+    "comment header": [
+        "# made by hand",
+        "# Resistance (kOhm) Temperature (mK)",
+        *rows("{1} {0}", T * 1000.0, R / 1000.0),
+    ],
     "units row": ["Temperature,Resistance", "mK,kOhm", *rows("{},{}", T * 1e3, R / 1e3)],
     "origin": ["Temp\tRes", "mK\tkΩ", "ref\tcx", *rows("{}\t{}", T * 1e3, R / 1e3)],
     "units in remarks": ["# T in mK, R in kOhm", *rows("{} {}", T * 1e3, R / 1e3)],
@@ -35,8 +38,10 @@ RESISTORS = {
     "suffixes": ["temp_mK,res_kohm", *rows("{},{}", T * 1e3, R / 1e3)],
     "camel case": ["TempK,ResistanceOhms", *rows()],
     "glued": ["TmK,RkOhm", *rows("{},{}", T * 1e3, R / 1e3)],
-    "spelled": ["Temperature in millikelvin;Resistance in kilo-ohms"]
-    + rows("{};{}", T * 1e3, R / 1e3),
+    "spelled": [
+        "Temperature in millikelvin;Resistance in kilo-ohms",
+        *rows("{};{}", T * 1000.0, R / 1000.0),
+    ],
     "words": ["Temperature K Resistance kOhm", *rows("{} {}", T, R / 1e3)],
     "celsius": ["Temp (°C),R (MΩ)", *rows("{},{}", T - 273.15, R / 1e6)],
     "degC": ["T_degC,R (mOhm)", *rows("{},{}", T - 273.15, R * 1e3)],
@@ -62,9 +67,13 @@ RESISTORS = {
     "across": ["T (K)," + ",".join(map(str, T)), "R (Ohm)," + ",".join(map(str, R))],
     "excel margin": ["sep=;", ";;;", ";T;R;", *rows(";{};{};")],
     "pandas": [",T,R", *(f"{n},{row}" for n, row in enumerate(rows()))],
-    "ppms": ["[Header]", "INFO,1,2", "[Data]"]
-    + ["Comment,Time Stamp (sec),Temperature (K),Magnetic Field (Oe),Bridge 1 Resistance (Ohms)"]
-    + rows(",3.6e9,{},0.01,{}"),
+    "ppms": [
+        "[Header]",
+        "INFO,1,2",
+        "[Data]",
+        "Comment,Time Stamp (sec),Temperature (K),Magnetic Field (Oe),Bridge 1 Resistance (Ohms)",
+        *rows(",3.6e9,{},0.01,{}"),
+    ],
     "mercury": ["# Sensor curve", "# Temperature (K) Resistance (Ohm)", *rows("{} {}")],
 }
 DIODES = {

@@ -1,0 +1,139 @@
+"""Figures for the report and for `--plot`, drawn without pyplot or any window."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from ...fitting import Calibration
+from ...fitting.files.write import replace_file
+from ...fitting.mapping import spread
+from ...fitting.points import Array
+from ..drift import Drift
+from ..errors import BadInput
+from .tables import SYMBOLS, used_points
+
+_BLUE, _RED = "#0072b2", "#d55e00"
+_MOST_MARKERS = 1500
+
+
+def _scale(axes: Axes, which: str, values: Array) -> None:
+    """Logarithmic over a wide positive range, with ticks as plain numbers."""
+    axis: Axis = getattr(axes, f"{which}axis")
+    low, high = np.nanmin(values), np.nanmax(values)
+    if low > 0 and high > 12 * low:
+        getattr(axes, f"set_{which}scale")("log")
+        subs = (1, 2, 5) if high < 400 * low else (1,)
+        axis.set_major_locator(LogLocator(subs=subs, numticks=12))
+        axis.set_minor_locator(LogLocator(subs=[]))
+        axis.set_minor_formatter(NullFormatter())
+    else:
+        axis.set_major_locator(MaxNLocator(6))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 14) + 0:.6g}"))
+
+
+def _dress(axes: Axes, label: str, T_K: Array, values: Array | None = None) -> None:
+    _scale(axes, "x", T_K)
+    if values is not None:
+        _scale(axes, "y", values)
+    axes.set_xlabel("Temperature (K)", fontsize=9)
+    axes.set_ylabel(label, fontsize=9)
+    axes.tick_params(labelsize=8)
+    axes.grid(color="#e3e3e3", linewidth=0.6)
+
+
+def calibration_figure(curves: Sequence[tuple[str, Calibration]], title: str = "") -> Figure:
+    """Curve, sensitivity, and residuals in mK and relative to T, for one sensor's curves."""
+    fitted = any(calibration.points is not None for _, calibration in curves)
+    figure = Figure(figsize=(9, 6.6 if fitted else 3.5))
+    several = len(curves) > 1
+    grid = figure.add_gridspec(
+        1 + fitted, 2, left=0.09, right=0.87 if several else 0.98, wspace=0.28, hspace=0.24,
+        bottom=0.08 if fitted else 0.15, top=0.94 if fitted else 0.89,
+    )  # fmt: skip
+    panels = [figure.add_subplot(grid[k // 2, k % 2]) for k in range(4 if fitted else 2)]
+    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.88, len(curves)))
+    drawn = []
+    for (label, calibration), shade in zip(curves, colours, strict=True):
+        colour = matplotlib.colors.to_hex(tuple(shade)) if several else _BLUE
+        T_K = spread((calibration.T_min_K, calibration.T_max_K), 300)
+        T_K[~calibration.covers(T_K)] = np.nan
+        reading, slope = calibration.reading(T_K), np.abs(calibration.sensitivity(T_K))
+        slope *= 1e3 if calibration.quantity == "V_volt" else 1
+        panels[0].plot(T_K, reading, color=colour, linewidth=1.1, label=label)
+        panels[1].plot(T_K, slope, color=colour, linewidth=1.1)
+        drawn.append((T_K, reading, slope))
+        if calibration.points is not None:
+            _draw_points(panels, calibration, colour, None if several else T_K)
+    T_K, reading, slope = (np.concatenate(part) for part in zip(*drawn, strict=True))
+    symbol, unit = SYMBOLS[curves[0][1].quantity]
+    _dress(panels[0], f"{symbol} ({unit})", T_K, reading if symbol == "R" else None)
+    _dress(panels[1], f"|d{symbol}/dT| ({'m' * (symbol == 'V')}{unit}/K)", T_K, slope)
+    for axes, label in zip(panels[2:], ("Residual (mK)", "Residual (ppm of T)"), strict=False):
+        _dress(axes, label, T_K)
+        axes.axhline(0, color="#555", linewidth=0.6)
+    if several:
+        legend = figure.legend(*panels[0].get_legend_handles_labels(), loc="center right",
+                               fontsize=8, frameon=False)  # fmt: skip
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    elif fitted and panels[2].get_legend_handles_labels()[0]:
+        panels[2].legend(fontsize=8, loc="best", framealpha=0.6)
+    stamp = "SIMULATED" * any(calibration.origin.simulated for _, calibration in curves)
+    figure.suptitle("  ".join(filter(None, (title, stamp))), fontsize=10, parse_math=False)
+    return figure
+
+
+def _draw_points(
+    panels: list[Axes], calibration: Calibration, colour: str, band_K: Array | None
+) -> None:
+    points = used_points(calibration)
+    points = points.select(slice(None, None, len(points) // _MOST_MARKERS + 1))
+    residual_mK = calibration.residuals_mK(points)
+    for k, values in ((0, points.reading), (2, residual_mK), (3, 1e3 * residual_mK / points.T_K)):
+        panels[k].plot(points.T_K, values, "o", color=colour, markersize=2.6, markeredgewidth=0)
+    if band_K is not None and not calibration.band.missing:
+        mK = 1960 * calibration.uncertainty_K(band_K)
+        for axes, half in ((panels[2], mK), (panels[3], 1e3 * mK / band_K)):
+            axes.fill_between(
+                band_K, -half, half, color=colour, alpha=0.15, linewidth=0, label="95 % band of fit"
+            )
+    if outliers := [o for o in calibration.outliers if o.excluded][:_MOST_MARKERS]:
+        T_K, reading = [o.T_K for o in outliers], [o.reading for o in outliers]
+        panels[0].plot(T_K, reading, "x", color=_RED, markersize=5)
+
+
+def drift_figure(drift: Drift, title: str) -> Figure:
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    for k, (scale, unit) in enumerate(((1.0, "mK"), (1e3 / drift.T_K, "ppm of T"))):
+        axes = figure.add_subplot(1, 2, k + 1)
+        axes.plot(drift.T_K, scale * drift.difference_mK, color=_BLUE, linewidth=1.1)
+        if np.isfinite(half := 1.96 * scale * drift.u_mK).any():
+            axes.fill_between(drift.T_K, -half, half, color="#ddd", label="95 % band of the fits")
+            axes.legend(fontsize=8)
+        _dress(axes, f"Difference ({unit})", drift.T_K)
+    figure.suptitle(title, fontsize=10, parse_math=False)
+    return figure
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    data = io.BytesIO()
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "cryocal"}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(data, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else {})
+    return data.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    kind = path.suffix.lower()[1:]
+    if kind not in ("png", "pdf", "svg"):
+        raise BadInput(f"{path}: a plot is written as .png, .pdf or .svg")
+    replace_file(path, render(figure, kind))

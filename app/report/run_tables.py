@@ -1,0 +1,147 @@
+"""The report's tables about a run: rig, reference, conditions, flagged points and events."""
+
+from collections.abc import Sequence
+from pathlib import PurePath
+
+import numpy as np
+
+from ..profile import Sensor
+from ..record import Point, Record
+from ..series import column
+from ..units import Tolerance, format_duration, format_quantity
+from .tables import SYMBOLS, Table, figure, shortened
+
+
+def facts(title: str, pairs: Sequence[tuple[str, object]]) -> Table:
+    """A list of names and values, without those that are empty."""
+    return Table(title, [], [[name, str(value)] for name, value in pairs if value], style="text")
+
+
+def _tolerance(tolerance: Tolerance, per: str = "") -> str:
+    parts = [format_quantity(tolerance.absolute_K, "K") + per] * bool(tolerance.absolute_K)
+    return " or ".join(parts + [f"{100 * tolerance.relative:g} %{per}"] * bool(tolerance.relative))
+
+
+def utc(stamp: str | None) -> str:
+    return (stamp or "").replace("T", " ").replace("+00:00", " UTC")
+
+
+def conditions(record: Record, points: Sequence[Point]) -> Table:
+    profile, status = record.profile, record.status()
+    stability, steps = profile.stability, record.steps()
+    # The run writes its report before it ends, when its outcome is its latest event.
+    outcome = (
+        status.activity if status.state == "complete" else f"{status.state}: {status.activity}"
+    )
+    if status.state == "stopping":
+        endings = [e.text for e in record.events() if e.level != "warning"]
+        outcome = endings[-1] if endings else outcome
+    T_K = column([point for point in points if point.usable], "T_K")
+    done = sum(step.state == "done" for step in steps)
+    skipped = ", ".join(f"{step.setpoint_K:g}" for step in steps if step.state == "skipped")
+    rule = (
+        f"within {_tolerance(stability.band)} of the setpoint, drifting under "
+        f"{_tolerance(stability.drift, '/min')}, for {stability.hold_s:g} s"
+    )
+    return facts(
+        "Conditions",
+        [
+            ("Run", record.folder.resolve().name),
+            ("Notes", profile.notes),
+            ("Started", utc(record.meta("started_utc"))),
+            ("Duration", format_duration(status.t_s)),
+            ("Outcome", outcome),
+            ("Measured range", len(T_K) and f"{T_K.min():.5g} to {T_K.max():.5g} K"),
+            ("Temperatures", steps and f"{done} of {len(steps)}"),
+            ("Skipped", skipped and f"{skipped} K"),
+            ("Stability", steps and rule),
+            ("Logged while drifting", sum(point.step is None for point in points)),
+        ],
+    )
+
+
+def rig(record: Record) -> Table:
+    rows = [
+        [name, *(str(entry.get(key) or "–") for key in ("model", "identity", "address"))]
+        for name, entry in record.instruments.items()
+    ]
+    return Table("Rig", ["Instrument", "Model", "Identity", "Address"], rows, style="text")
+
+
+def reference(record: Record, points: Sequence[Point]) -> Table:
+    entry = record.profile.reference
+    where = f"sensor {entry.sensor}" if entry.sensor else entry.instrument
+    where = f"{where}, channel {entry.channel}" if entry.channel else where
+    where = f"{where}, at {format_quantity(entry.current_A, 'A')}" if entry.current_A else where
+    scatter = column(points, "T_before_sd_K")
+    scatter = scatter[np.isfinite(scatter)]
+    curve = PurePath(entry.calibration).name if entry.calibration else "the instrument's own"
+    return facts(
+        "Reference",
+        [
+            ("Thermometer", entry.name or "not named in the profile"),
+            ("Read by", where),
+            ("Its curve", curve),
+            (
+                "Its uncertainty",
+                _tolerance(entry.uncertainty) if entry.uncertainty else "not stated",
+            ),
+            ("Median scatter", len(scatter) and format_quantity(float(np.median(scatter)), "K", 2)),
+        ],
+    )
+
+
+def sensor_facts(sensor: Sensor) -> Table:
+    currents = ", ".join(format_quantity(I_A, "A") for I_A in sorted(sensor.currents_A))
+    limits = [(sensor.max_current_A, "A"), (sensor.max_voltage_V, "V"), (sensor.max_power_W, "W")]
+    read_by = [sensor.instrument, sensor.source, sensor.scanner]
+    read_by.append(sensor.channel and f"channel {sensor.channel}")
+    return facts(
+        "",
+        [
+            ("Kind", sensor.kind),
+            ("Serial number", sensor.serial or "not stated"),
+            ("Read by", ", ".join(filter(None, read_by))),
+            (
+                "Excitation",
+                (currents or "automatic") + ", extrapolated to zero" * sensor.zero_power,
+            ),
+            ("Limits", ", ".join(format_quantity(value, unit) for value, unit in limits if value)),
+            ("Readings per point", sensor.readings),
+        ],
+    )
+
+
+def flagged(record: Record, points: Sequence[Point]) -> Table:
+    excluded = record.excluded()
+    rows, note = shortened(
+        [
+            [
+                str(point.id),
+                point.sensor,
+                figure(point.T_K, 6),
+                format_quantity(point.I_A, "A", 4) if point.I_A else "–",
+                f"{figure(point.reading, 7)} {SYMBOLS[point.quantity][1]}",
+                ", ".join([*point.flags, *[f"excluded: {excluded.get(point.id)}"] * out]),
+                "yes" if point.usable and not out else "no",
+            ]
+            for point in points
+            if (out := point.id in excluded) or point.flags or not point.usable
+        ]
+    )
+    headings = ["Point", "Sensor", "T (K)", "Current", "Reading", "Why", "Used"]
+    return Table("Flagged points", headings, rows, note if rows else "None.", style="text")
+
+
+def events(record: Record) -> Table:
+    rows, note = shortened(
+        [
+            [
+                f"{e.t_s // 3600:.0f}:{e.t_s % 3600 // 60:02.0f}:{int(e.t_s % 60):02d}",
+                e.level,
+                e.text,
+            ]
+            for e in record.events()
+        ]
+    )
+    return Table("Events", ["Elapsed", "Level", "Event"], rows, note, style="text")
