@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 Curve = Callable[[float], float]
 
 _SAME_LN_T = 2e-3
-_CLEAN_SCATTER = 1e-5
+_CLEAN_SCATTER = 2e-6
 
 
 def through(T_K: Sequence[float], readings: Sequence[float]) -> Curve:
@@ -42,7 +42,7 @@ def through(T_K: Sequence[float], readings: Sequence[float]) -> Curve:
 def smoothed(T_K: Sequence[float], readings: Sequence[float], scatter: float = 0.0) -> Curve:
     """A monotonic curve that stays within `scatter` (RMS of ΔT/T) of the points.
 
-    With no scatter given, a monotonic table is trusted to 10 ppm, and any other is smoothed by
+    With no scatter given, a monotonic table is trusted to 2 ppm, and any other is smoothed by
     as much as it departs from being monotonic.
     """
     import numpy as np

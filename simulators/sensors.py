@@ -98,11 +98,13 @@ def _gaalas() -> Law:
     curves = [_joined(*pair) for pair in zip(cold, warm, strict=True)]
 
     def law(T: float, amps: float) -> float:
-        i = min(max(bisect_right(currents, amps) - 1, 0), len(currents) - 2)
+        i = bisect_right(currents, amps) - 1
+        if i < 0:
+            return _junction(curves[0](T), 0.02 + 1e-4 * T, amps / currents[0])
+        if amps >= currents[-1]:
+            return curves[-1](T) * math.pow(amps / currents[-1], 0.06)
         volts = curves[i](T)
         per_e_fold = (curves[i + 1](T) - volts) / math.log(currents[i + 1] / currents[i])
-        if amps < currents[0]:
-            return _junction(volts, max(per_e_fold, 1e-3), amps / currents[0])
         return volts + per_e_fold * math.log(amps / currents[i])
 
     return law

@@ -1,14 +1,13 @@
-"""Lake Shore 331, 332, 335, 336, 340 and 350 temperature controllers."""
+"""The dialects of the Lake Shore 331, 332, 335, 336, 340 and 350."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-from ..lab import Lab, Probe
-from ..loop import Loop
-from .base import Refused, fitting_range
-from .lakeshore import KELVIN, SENSOR_UNITS, Control, LakeShore
+from ..lab import Lab
+from .base import Refused
+from .lakeshore import KELVIN, SENSOR_UNITS, Control
 from .lakeshore_fields import (
     ANY,
     EXECUTION_ERROR,
@@ -23,173 +22,11 @@ from .lakeshore_fields import (
     real,
     whole,
 )
-from .stored_curves import LOG_OHMS, MILLIVOLTS, OHMS, VOLTS, StoredCurve
+from .lakeshore_inputs import RANGES_OHM, Controller, Front, wiring
+from .stored_curves import StoredCurve
 
-INVALID, BELOW_CURVE, ABOVE_CURVE, UNITS_ZERO, UNITS_OVER = 1, 16, 32, 64, 128
-_STANDARD_CURVES = {"si-diode": 2, "ruox": 8}
-_RANGES_OHM = (10.0, 30.0, 100.0, 300.0, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5)
-_HEATER_W = 50.0
 _ANALOG_W = 1.0
-_UPDATE_S = 0.1
-_PID = (real(0.1, 1000, 50, "+.1f"), real(0, 1000, 20, "+.1f"), real(0, 200, 0, "+.1f"))
 _LOOP_MODES = {2: "zone", 3: "manual"}
-
-
-@dataclass(frozen=True)
-class Front:
-    """How an input is set to measure. With several ranges, it picks one itself."""
-
-    kind: str  # "off", "diode", "platinum", "ntc" or "thermocouple"
-    ranges: Sequence[float] = (2.5,)
-    excitation_V: float = 0.01
-
-
-@dataclass(frozen=True)
-class Reading:
-    units: float
-    kelvin: float
-    status: int
-
-
-def _wiring(probe: Probe) -> str:
-    sensor = probe.sensor
-    if sensor.diode:
-        return "gaalas" if sensor.reading(10.0) > 2.4 else "silicon"
-    return "platinum" if sensor.reading(300.0) > sensor.reading(30.0) else "ntc"
-
-
-class Controller(LakeShore):
-    top_range = 3
-
-    def front(self, channel: str) -> Front:
-        raise NotImplementedError
-
-    def show(self, value: float) -> str:
-        return digits(value)
-
-    def build(self) -> None:
-        inputs, outputs = self.inputs, self.outputs
-        for kind, slot in _STANDARD_CURVES.items():
-            self.install_curve(slot, kind)
-        self._latest: dict[str, tuple[int, Reading]] = {}
-        self._fronts: dict[str, Front] = {}
-        zones = [f"{output},{zone}" for output in outputs for zone in range(1, 11)]
-        self.settings |= {
-            "ALARM": Setting(inputs, [FLAG, ANY, ANY, ANY, FLAG, FLAG, FLAG]),
-            "FILTER": Setting(inputs, [FLAG, whole(2, 64, 8, 2), whole(1, 10, 2, 2)]),
-            "INCRV": Setting(inputs, [whole(0, self.user_curves[-1], width=2)]),
-            "LOCK": Setting(None, [FLAG, whole(0, 999, 123, 3)]),
-            "MODE": Setting(None, [whole(0, 3)]),
-            "MOUT": Setting(outputs, [real(0, 100)]),
-            "PID": Setting(outputs, _PID),
-            "RAMP": Setting(outputs, [FLAG, real(0, 100, 10)]),
-            "ZONE": Setting(
-                zones,
-                [real(0, 2000), *_PID, real(0, 100), whole(0, self.top_range)]
-                + ([whole(0, len(inputs)), real(0, 100)] if self.modern else []),
-            ),
-        }
-        self.handlers |= {
-            "ALMRST": lambda t, a: None,
-            "AOUT?": lambda t, a: self.percent(a[0] or "2"),
-            "CRDG?": lambda t, a: self._each(t, a[0], "kelvin", -273.15),
-            "KRDG?": lambda t, a: self._each(t, a[0], "kelvin"),
-            "SRDG?": lambda t, a: self._each(t, a[0], "units"),
-            "RDGST?": lambda t, a: f"{self._reading(t, key(a[0], inputs)).status:03d}",
-            "RAMPST?": lambda t, a: self.ramping(t, a[0]),
-            "SETP": lambda t, a: self.set_setpoint(t, a[0], a[1]),
-            "SETP?": lambda t, a: self.show(self.loops[key(a[0], outputs)].setpoint(t)),
-        }
-        for channel, probe in self.probes.items():
-            self.get("INCRV", channel)[0] = _STANDARD_CURVES[self.kind] if probe.calibrated else 0
-
-    def percent(self, output: str) -> str:
-        return f"{100 * self.loops[key(output, self.outputs)].output:+06.1f}"
-
-    def heater_W(self, heater_range: int) -> float:
-        return _HEATER_W * 10.0 ** (heater_range - self.top_range) if heater_range else 0.0
-
-    def tune(self, loop: Loop, p: float, i: float, d: float, setpoint_K: float) -> None:
-        loop.gain_per_K = p / 100
-        loop.reset_s = 1000 / i if i else 0.0
-        loop.rate_s = d / 100 * loop.reset_s / 4
-
-    def curve_number(self, channel: str) -> int:
-        return int(self.get("INCRV", channel)[0])
-
-    def checked(self, mnemonic: str, at: str, values: list[Any], given: int) -> list[Any]:
-        slowest = 0.001 if self.model == "lakeshore350" else 0.1
-        if mnemonic == "RAMP" and 0 < values[1] < slowest:
-            raise Refused(EXECUTION_ERROR)
-        return values
-
-    def changed(self, t: float, mnemonic: str, at: str) -> None:
-        if mnemonic not in ("INTYPE", "INCRV"):
-            return
-        self._latest.pop(at, None)
-        self._fronts.pop(at, None)
-        curve = self.curves.get(self.curve_number(at))
-        suits = curve is not None and {
-            "diode": curve.format == VOLTS,
-            "platinum": curve.format == OHMS and curve.coefficient == 2,
-            "ntc": curve.format >= LOG_OHMS or (curve.format == OHMS and curve.coefficient == 1),
-            "thermocouple": curve.format == MILLIVOLTS,
-        }.get(self.front(at).kind, False)
-        if not suits:
-            self.get("INCRV", at)[0] = 0
-
-    def _measure(self, channel: str, T: float, noisy: bool) -> Reading:
-        if channel not in self._fronts:
-            self._fronts[channel] = self.front(channel)
-        front, probe, lab = self._fronts[channel], self.probes[channel], self.lab
-        if front.kind in ("off", "thermocouple"):
-            return Reading(0.0, 0.0, INVALID)
-        if front.kind == "diode":
-            full = front.ranges[0]
-            units, gain, offset, noise = probe.volts(T, 1e-5), 5e-5, 8e-5, 3e-6
-        else:
-            full = front.ranges[fitting_range(probe.sensor.reading(T), front.ranges)]
-            amps = 1e-3 if front.kind == "platinum" else front.excitation_V / full
-            units = probe.volts(T, amps) / amps
-            gain, offset, noise = 4e-4, 2e-5 * full, 3e-6 * full
-        if units > full:
-            return Reading(0.0, 0.0, UNITS_OVER)
-        if units < 1e-4 * min(full, 10.0):
-            return Reading(0.0, 0.0, UNITS_ZERO)
-        if not probe.calibrated:
-            units = lab.biased(f"{self.name} {channel} {full}", units, gain, offset)
-            units += lab.random.gauss(0, noise) if noisy else 0.0
-        curve = self.curve(channel)
-        if curve is None:
-            return Reading(units, 0.0, 0)
-        kelvin = curve.kelvin(units)
-        if math.isinf(kelvin):
-            return Reading(units, 0.0, ABOVE_CURVE if kelvin > 0 else BELOW_CURVE)
-        return Reading(units, T if curve.fits is probe.sensor else kelvin, 0)
-
-    def _reading(self, t: float, channel: str) -> Reading:
-        tick, latest = int(t / _UPDATE_S + 1e-6), self._latest.get(channel)
-        if latest is None or latest[0] != tick:
-            probe = self.probes[channel]
-            on, points, _ = self.get("FILTER", channel)
-            at_s = t - on * points * _UPDATE_S
-            T = probe.noisy_kelvin(at_s) if probe.calibrated else probe.kelvin(at_s)
-            latest = self._latest[channel] = tick, self._measure(channel, T, noisy=True)
-        return latest[1]
-
-    def _each(self, t: float, channel: str, quantity: str, zero: float = 0.0) -> str:
-        every = channel == "0" and self.modern and len(self.inputs) == 4
-        return ",".join(
-            self.show(self.lab.glitched(self.name, getattr(self._reading(t, c), quantity)) + zero)
-            for c in (self.inputs if every else [key(channel, self.inputs)])
-        )
-
-    def sensed_K(self, t: float, channel: str) -> float | None:
-        T = self.probes[channel].kelvin(t, ripple=False)
-        reading = self._measure(channel, T, noisy=False)
-        if self.controls[self.heater].units == SENSOR_UNITS and reading.units:
-            return T
-        return reading.kelvin or None
 
 
 class LakeShore336(Controller):
@@ -240,7 +77,7 @@ class LakeShore336(Controller):
         }
         types = {"silicon": [1, 0, 0, 0], "gaalas": [1, 0, 1, 0], "platinum": [2, 1, 0, 1]}
         for channel, probe in self.probes.items():
-            self.get("INTYPE", channel)[:4] = types.get(_wiring(probe), [3, 1, 0, 1])
+            self.get("INTYPE", channel)[:4] = types.get(wiring(probe), [3, 1, 0, 1])
         self.get("OUTMODE", self.heater)[:2] = 1, inputs.index(self.control_input) + 1
 
     def run(self, t: float, mnemonic: str, arguments: list[str]) -> str | None:
@@ -268,7 +105,7 @@ class LakeShore336(Controller):
         if kind == 1:
             return Front("diode", (10.0 if index else 2.5,))
         count = 7 if kind == 2 else 10 if rest else 9
-        ranges = _RANGES_OHM[:count] if auto else (_RANGES_OHM[index],)
+        ranges = RANGES_OHM[:count] if auto else (RANGES_OHM[index],)
         name = {2: "platinum", 3: "ntc", 4: "thermocouple"}.get(kind, "off")
         return Front(name, ranges, 0.001 if rest == [0] else 0.01)
 
@@ -313,7 +150,7 @@ class LakeShore331(Controller):
             "HTRST?": lambda t, a: str(int(self.heater_open("1"))),
         }
         for channel, probe in self.probes.items():
-            code = {"silicon": 0, "gaalas": 1, "platinum": 2, "ntc": 5}[_wiring(probe)]
+            code = {"silicon": 0, "gaalas": 1, "platinum": 2, "ntc": 5}[wiring(probe)]
             self.get("INTYPE", channel)[0] = code
 
     def front(self, channel: str) -> Front:
@@ -322,7 +159,7 @@ class LakeShore331(Controller):
             return Front("diode", (7.5 if code % 2 else 2.5,))
         if code in (2, 3, 4):
             return Front("platinum", ((250.0, 500.0, 5000.0)[code - 2],))
-        return Front("ntc", _RANGES_OHM) if code == 5 else Front("thermocouple")
+        return Front("ntc", RANGES_OHM) if code == 5 else Front("thermocouple")
 
     def control(self, output: str) -> Control:
         channel, units, *_ = self.get("CSET", output)
@@ -381,7 +218,7 @@ class LakeShore340(LakeShore331):
             "HTRST?": lambda t, a: "05" if self.heater_open("1") else "00",
         }
         for channel, probe in self.probes.items():
-            code = {"silicon": 1, "gaalas": 2, "platinum": 3, "ntc": 8}[_wiring(probe)]
+            code = {"silicon": 1, "gaalas": 2, "platinum": 3, "ntc": 8}[wiring(probe)]
             self.values["INTYPE", channel] = self._preset(code)
         self.get("CSET", self.heater)[2] = 1
         self._saved = _copied(self.curves)
@@ -414,7 +251,7 @@ class LakeShore340(LakeShore331):
             return Front("thermocouple")
         if units == 1:
             return Front("diode", (7.5 if index >= 12 else 2.5,))
-        return Front("platinum" if coefficient == 2 else "ntc", _RANGES_OHM)
+        return Front("platinum" if coefficient == 2 else "ntc", RANGES_OHM)
 
     def control(self, output: str) -> Control:
         control = super().control(output)

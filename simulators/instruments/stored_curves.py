@@ -78,4 +78,4 @@ def fitted_curve(kind: str) -> StoredCurve:
     code, _, high_K = _FITTED[kind]
     points = dict(enumerate(_points(kind), start=1))
     slope = 2 if kind == "platinum" else 1
-    return StoredCurve(kind.upper(), "CRYOSIM", code, high_K, slope, points, thermometer(kind))
+    return StoredCurve(kind.upper(), "CRYOSIM", code, high_K, slope, points, fits=thermometer(kind))
