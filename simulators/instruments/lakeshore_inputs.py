@@ -179,7 +179,12 @@ class Controller(LakeShore):
         )
 
     def sensed_K(self, t: float, channel: str) -> float | None:
-        T = self.probes[channel].kelvin(t, ripple=False)
+        probe, curve = self.probes[channel], self.curve(channel)
+        T = probe.kelvin(t, ripple=False)
+        # Asked every simulated second: a sound diode on its own curve needs no conversion.
+        exact = curve is not None and curve.fits is probe.sensor and 1.0 < T < curve.limit_K
+        if exact and probe.calibrated and probe.sensor.diode and probe.fault is None:
+            return T
         reading = self._measure(channel, T, noisy=False)
         if self.controls[self.heater].units == SENSOR_UNITS and reading.units:
             return T

@@ -92,7 +92,9 @@ class Sim921(Instrument):
     def _apply(self, t: float) -> None:
         self.reply_end = _ENDINGS[self._values["TERM"]]
         self._values["AGAI"] = 0
-        self.lab.show(t, self.name, "excitation", self._amps(t) > 0)
+        amps = self._amps(t)
+        self._unfiltered_ohm(t, amps)  # the sensor feels the current, read or not
+        self.lab.show(t, self.name, "excitation", amps > 0)
 
     def execute(self, t: float, message: str) -> str | None:
         if len(message) > _BUFFER_BYTES:

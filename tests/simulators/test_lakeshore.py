@@ -101,6 +101,14 @@ def test_the_cut_out_switches_the_heater_off(number, message):
     assert not bench.outputs()["c:1"].on
 
 
+def test_the_stock_thermometer_reads_true_at_its_knee():
+    bench, client = lakeshore(336, cryostat="helium-flow")
+    client.write("SETP 1,24;RANGE 1,3")
+    bench.clock.sleep(600)
+    assert client.number("KRDG? B") == pytest.approx(bench.sample_K(), abs=5e-4)
+    assert bench.sample_K() == pytest.approx(24, abs=5e-4)
+
+
 def test_zones_choose_the_range():
     bench, client = lakeshore(336)
     client.write("ZONE 1,1,20,50,20,0,0,2,0,0;ZONE 1,2,300,50,20,0,0,3,0,0")

@@ -22,6 +22,7 @@ def test_sim921_settles_overloads_and_resets_with_excitation_on():
     bench, client = rig({"b": "srs-sim921"}, "cernox")
     true = bench.true_reading("s", 6.5)
     client.write("RANG 5;EXCI 4;MODE CURRENT;TCON 1")
+    assert bench.peaks().sensors["s"].current_A >= 3e-7
     assert client.number("RVAL?") > 1.01 * true
     bench.clock.sleep(8)
     assert client.number("RVAL?") == pytest.approx(true, rel=1e-3)
