@@ -12,6 +12,7 @@ from .roles import BridgeSetting, InputSetup, Reading
 from .specs import ControllerSpec, CurveSpec, ModelInfo
 
 _CONTROL_INPUT = "A"
+_RANGES = 22
 _HEADROOM = 1.2
 _TRANSIENT_S = 1.2
 """The hardware's own filter, which is always on, with a margin."""
@@ -96,7 +97,7 @@ class _Bridge(LakeShoreWithCurves):
                 return False
             self.link.write(f"SCAN {channel},0")
             self.confirm("the scanner", self._scan(), [int(channel), 0])
-        for _ in range(22):  # autoranging may pass through every range
+        for _ in range(_RANGES):  # autoranging may pass through every range
             setting = self._excitation(channel)
             if channel in self._applied:
                 self.confirm(f"channel {channel}", setting, self._applied[channel])
@@ -112,10 +113,19 @@ class _Bridge(LakeShoreWithCurves):
 
     def _read(self, query: str, channel: str, ignored: int) -> Reading:
         channel = self.info.check_channel(channel)
-        if not self._settle(channel):
-            return Reading(math.nan, ("bad-status",))
-        value = self.link.ask(f"{query} {channel}", number)
-        status = self.link.ask(f"RDGST? {channel}", integer) & ~ignored
+        for _ in range(_RANGES):
+            if not self._settle(channel):
+                break
+            setting = self._known[channel]
+            value = self.link.ask(f"{query} {channel}", number)
+            status = self.link.ask(f"RDGST? {channel}", integer) & ~ignored
+            # A range that it has just changed by itself starts another pause.
+            if not setting.autorange or self._excitation(channel) == setting:
+                return self._flagged(value, status)
+        return Reading(math.nan, ("bad-status",))
+
+    @staticmethod
+    def _flagged(value: float, status: int) -> Reading:
         flags = tuple(
             name
             for name, bits in (("compliance", 1), ("overflow", 2 | 4 | 8 | 16), ("underrange", 32))
@@ -225,7 +235,7 @@ class _Bridge(LakeShoreWithCurves):
         values[3] = slot
         if slot:
             check_slot(self, slot, writing=False)
-            values[4] = self.link.ask(f"CRVHDR? {slot}", lambda r: integer(r.split(",")[-1]))
+            values[4] = self._coefficient(slot)
         self._set_inset(channel, values)
 
 

@@ -78,17 +78,23 @@ class LakeShoreWithCurves(LakeShore):
         points = check_curve(self, curve)
         report = progress or (lambda *_: None)
         self._delete(slot)
-        self._write_header(slot, curve, rising=points[1][1] > points[0][1])
-        # The first point goes last: until then the slot reads as empty, so an upload that is
+        rising = points[1][1] > points[0][1]
+        self._write_header(slot, curve, rising)
+        # The first points go last: until then the slot reads as empty, so an upload that is
         # cut short leaves no half curve for an input to use.
-        resent = self._write_points(slot, points, list(range(2, len(points) + 1)), report)
+        resent = self._write_points(slot, points, list(range(3, len(points) + 1)), report)
         if len(points) < spec.max_points and self._read_point(slot, len(points) + 1) != (0, 0):
             raise self.lost(f"points of the old curve {slot} survive past the end of the new one")
-        resent += self._write_points(slot, points, [1], lambda *_: None)
+        resent += self._write_points(slot, points, [1, 2], lambda *_: None)
+        # It works this out from those two, and a loop's direction depends on it.
+        self.confirm("the curve's temperature coefficient", self._coefficient(slot), 1 + rising)
         report("verifying", len(points), len(points))
         self._keep_curves()
         self.verify()
         return resent
+
+    def _coefficient(self, slot: int) -> int:
+        return self.link.ask(f"CRVHDR? {slot}", lambda reply: integer(reply.split(",")[-1]))
 
     def _read_point(self, slot: int, index: int) -> tuple[float, float]:
         try:

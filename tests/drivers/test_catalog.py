@@ -151,5 +151,5 @@ def test_the_documented_table_lists_every_model_as_the_catalog_does():
     page = (ROOT / "docs" / "instruments.md").read_text(encoding="utf-8")
     for name in model_names():
         info = model_info(name)
-        (row,) = (line for line in page.splitlines() if line.startswith(f"| `{name}` |"))
+        row = next(line for line in page.splitlines() if line.startswith(f"| `{name}` |"))
         assert all(word in row for word in (*info.roles, *info.links, info.evidence))

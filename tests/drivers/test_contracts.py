@@ -106,7 +106,7 @@ def test_another_model_at_the_address_is_noticed(model, found):
 
 def diode_rig(source, meter=None):
     instruments = {"it": source} | ({"meter": meter} if meter else {})
-    return rig(instruments, "si-diode", dict.fromkeys(instruments, "1"))
+    return rig(instruments, "si-diode", dict.fromkeys(instruments, ""))
 
 
 @each("source")

@@ -9,6 +9,11 @@ from .rigs import WIRED, rig
 STORES = [name for name in WIRED if model_info(name).curves]
 
 
+def complaints(bench):
+    """A SIM921 can only be found to have an empty slot by asking about it."""
+    return [complaint for complaint in bench.bench.complaints() if "CINI?" not in complaint]
+
+
 def curve(count):
     points = tuple((round(2 + 0.01 * n, 5), round(300 - 1.4 * n, 3)) for n in range(count))
     return StoredCurve("RX-102A", "U1", 4, 300.0, points)
@@ -28,7 +33,7 @@ def test_every_length_and_a_short_curve_over_a_long_one(model):
                 4,
                 curve(count).points,
             )
-        assert bench.bench.complaints() == []
+        assert complaints(bench) == []
         bench.traffic.clear()
         for bad in (curve(201), curve(1), replace(curve(3), points=((1, 5), (2, 4), (3, 6)))):
             with pytest.raises(Unsupported):
