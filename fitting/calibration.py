@@ -84,7 +84,7 @@ class Calibration:
         return cls(curve=curve, quantity=quantity, **defaults | details)
 
     @overload
-    def temperature(self, reading: float, extrapolate: bool = False) -> float: ...  # type: ignore[overload-overlap]
+    def temperature(self, reading: float, extrapolate: bool = False) -> float: ...
     @overload
     def temperature(self, reading: ArrayLike, extrapolate: bool = False) -> Array: ...
     def temperature(self, reading: ArrayLike, extrapolate: bool = False) -> Array | float:
@@ -98,7 +98,7 @@ class Calibration:
         return _elementwise(convert, reading)
 
     @overload
-    def reading(self, T_K: float, extrapolate: bool = False) -> float: ...  # type: ignore[overload-overlap]
+    def reading(self, T_K: float, extrapolate: bool = False) -> float: ...
     @overload
     def reading(self, T_K: ArrayLike, extrapolate: bool = False) -> Array: ...
     def reading(self, T_K: ArrayLike, extrapolate: bool = False) -> Array | float:
@@ -106,7 +106,7 @@ class Calibration:
         return self._at_temperature(self._mapping.reading, T_K, extrapolate)
 
     @overload
-    def sensitivity(self, T_K: float, extrapolate: bool = False) -> float: ...  # type: ignore[overload-overlap]
+    def sensitivity(self, T_K: float, extrapolate: bool = False) -> float: ...
     @overload
     def sensitivity(self, T_K: ArrayLike, extrapolate: bool = False) -> Array: ...
     def sensitivity(self, T_K: ArrayLike, extrapolate: bool = False) -> Array | float:
@@ -114,7 +114,7 @@ class Calibration:
         return self._at_temperature(self._mapping.sensitivity, T_K, extrapolate)
 
     @overload
-    def uncertainty_K(self, T_K: float) -> float: ...  # type: ignore[overload-overlap]
+    def uncertainty_K(self, T_K: float) -> float: ...
     @overload
     def uncertainty_K(self, T_K: ArrayLike) -> Array: ...
     def uncertainty_K(self, T_K: ArrayLike) -> Array | float:

@@ -182,7 +182,7 @@ def _fault(option: Option, value: Any) -> str:
     def number(item: Any, *types: type) -> bool:
         return type(item) in types and option.low <= item <= option.high
 
-    items = value if isinstance(value, list) and value else [None]
+    items: list[Any] = value if isinstance(value, list) and value else [None]
     bounds = f"from {option.low:g} to {option.high:g}"
     good, wanted = {
         "int": (number(value, int), f"a whole number {bounds}"),

@@ -85,5 +85,7 @@ def condense(points: Points) -> Condensed:
     if variance is not None:
         stated = np.maximum(stated, 1 / total(weights))
     if (stated > 0).mean() > 0.5:
-        guess = slope * 0.3 * np.median(np.sqrt(stated) / slope)
-    return Condensed(centre, mean, slope, stated, guess, scatter, (ln_T[0], ln_T[-1]))
+        guess = slope * 0.3 * np.median(np.sqrt(stated * counts) / slope)
+    return Condensed(
+        centre, mean, slope, stated, guess / np.sqrt(counts), scatter, (ln_T[0], ln_T[-1])
+    )

@@ -7,7 +7,7 @@ form, so a released field never changes its name or meaning.
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -22,11 +22,15 @@ Span = tuple[float, float]
 
 
 def scaled(values: Array, scale: Scale) -> Array:
-    return {"linear": np.asarray, "ln": np.log, "log10": np.log10}[scale](values)  # type: ignore[operator, no-any-return]
+    if scale == "linear":
+        return values
+    return np.log(values) if scale == "ln" else np.log10(values)
 
 
 def unscaled(values: Array, scale: Scale) -> Array:
-    return {"linear": np.asarray, "ln": np.exp, "log10": lambda v: 10.0**v}[scale](values)  # type: ignore[operator, no-any-return]
+    if scale == "linear":
+        return values
+    return np.exp(values) if scale == "ln" else 10.0**values
 
 
 def scale_of(quantity: Quantity) -> Scale:
@@ -59,10 +63,15 @@ class Curve:
     def slope(self, at: Array) -> Array:
         low, high = self.span
         step = 1e-6 * np.clip(np.abs(at), 1e-6 * (high - low), high - low)
-        return (self(at + step) - self(at - step)) / (2 * step)
+        return np.asarray((self(at + step) - self(at - step)) / (2 * step))
 
     def to_json(self) -> dict[str, Any]:
         return {"kind": self.kind} | {f.name: plain(getattr(self, f.name)) for f in fields(self)}  # type: ignore[arg-type]
+
+
+def _check_scales(*scales: str) -> None:
+    if unknown := set(scales) - set(get_args(Scale)):
+        raise InputError(f"a curve's scale must be linear, ln or log10, not {unknown.pop()!r}")
 
 
 def _sort_table(curve: Curve, *names: str) -> None:
@@ -79,11 +88,11 @@ def _sort_table(curve: Curve, *names: str) -> None:
         raise InputError(f"the curve table holds {first[np.argmax(same)]:.9g} twice")
 
 
-def _check_temperatures(T_K: Array, strictly: bool = False) -> None:
+def _check_temperatures(T_K: Array) -> None:
     if (T_K <= 0).any():
         raise InputError(f"the curve table holds {T_K.min():g} K; temperatures must be above 0")
     steps = np.diff(T_K) * np.sign(T_K[-1] - T_K[0])
-    if (back := (steps <= 0) if strictly or T_K[-1] == T_K[0] else (steps < 0)).any():
+    if (back := (steps <= 0) if T_K[-1] == T_K[0] else (steps < 0)).any():
         raise InputError(f"the curve table turns back or is flat at {T_K[np.argmax(back)]:g} K")
 
 
@@ -105,6 +114,7 @@ class BreakpointCurve(Curve):
     T_scale: Scale = "linear"
 
     def __post_init__(self) -> None:
+        _check_scales(self.scale, self.T_scale)
         _sort_table(self, "units", "T_K")
         _check_temperatures(self.T_K)
 
@@ -166,6 +176,7 @@ class SmoothCurve(Curve):
     scale: Scale
 
     def __post_init__(self) -> None:
+        _check_scales(self.scale)
         _sort_table(self, "T_K", "values", "slopes")
         _check_temperatures(self.T_K)
 
@@ -226,6 +237,7 @@ class ChebyshevRange(Curve):
     scale: Scale
 
     def __post_init__(self) -> None:
+        _check_scales(self.scale)
         if self.ZL == self.ZU or not len(self.coefficients):
             raise InputError("a Chebyshev range needs coefficients, and ZL different from ZU")
 

@@ -14,6 +14,8 @@ MEMBERS: tuple[Member, ...] = ((0, 2), (0, 3), (0, 4), (0, 5), (0.5, 2), (0.5, 3
 NEIGHBOURS = 3.0
 # Leave-one-out scores of neighbours are not independent evidence, so each counts for less.
 TEMPERING = 0.3
+# Until the points say otherwise, ln T is the likelier axis.
+AXIS_HANDICAP = 1.0
 
 
 class Ensemble:
@@ -49,6 +51,7 @@ class Ensemble:
         ranks = np.arange(len(self.data.y))
         near = (np.interp(ln_T, self.data.ln_T, ranks) - ranks[:, None]) / NEIGHBOURS
         score = TEMPERING * self._scores @ np.exp(-(near**2) / 2)
+        score -= [[AXIS_HANDICAP * (power != 0)] for power, _ in self.smoothers]
         weights = np.exp(score - score.max(axis=0))
         return np.asarray(weights / weights.sum(axis=0))
 
@@ -60,14 +63,16 @@ class Ensemble:
         A `stencil` gives instead that combination of values `step` apart: a derivative.
         """
         offsets = step * (np.arange(len(stencil)) - (len(stencil) - 1) / 2)
-        means, variances = [], []
+        means, sds = [], []
         for (power, _), smoother in self.smoothers.items():
             mean, sd = smoother.predict([self._axis(ln_T + o, power) for o in offsets], stencil)
             means.append(mean)
-            variances.append(sd**2)
+            sds.append(sd)
         weights = self.weights(ln_T)
         mean = (weights * means).sum(axis=0)
-        return mean, np.sqrt((weights * (variances + (means - mean) ** 2)).sum(axis=0))
+        # The members see the same points, so their errors add as if fully correlated.
+        own = (weights * sds).sum(axis=0)
+        return mean, np.sqrt(own**2 + (weights * (means - mean) ** 2).sum(axis=0))
 
     @property
     def noise(self) -> Array:

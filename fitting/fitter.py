@@ -77,7 +77,10 @@ def fit(
         ),
         key=lambda outlier: outlier.index,
     )
-    notes = (*result.notes, *_reports(outliers, UNITS[points.quantity]))
+    notes = (
+        *result.notes,
+        *_reports(outliers, UNITS[points.quantity], settings["outliers"] == "keep"),
+    )
     return replace(result, outliers=tuple(outliers), notes=notes)
 
 
@@ -108,8 +111,9 @@ def _calibration(model: str, fitted: Fitted, used: Points) -> Calibration:
     )
 
 
-def _reports(outliers: list[Outlier], unit: str) -> Iterator[str]:
-    for excluded, fate in ((True, "left out of the fit"), (False, "kept in the fit")):
+def _reports(outliers: list[Outlier], unit: str, keep: bool) -> Iterator[str]:
+    kept = "kept in the fit" + ("" if keep else ", since a bend may start there")
+    for excluded, fate in ((True, "left out of the fit"), (False, kept)):
         if these := [outlier for outlier in outliers if outlier.excluded == excluded]:
             listed = [
                 f"point {o.index + 1} ({o.T_K:.6g} K, {o.reading:.7g} {unit})" for o in these[:5]

@@ -114,13 +114,18 @@ class DiodeLaw(Formula):
     coefficients: Sequence[float]
 
     def __call__(self, at: Array) -> Array:
-        return diode_basis(self.form, at, self.T1_K) @ np.array(self.coefficients)
+        return np.asarray(diode_basis(self.form, at, self.T1_K) @ np.array(self.coefficients))
 
 
 def unit_interval(at: Array, limits: Span, scale: Scale = "linear") -> Array:
     """Maps `limits` onto [-1, 1]."""
     low, high = scaled(np.array(limits), scale)
     return np.asarray((2 * scaled(at, scale) - low - high) / (high - low))
+
+
+def series_design(at: Array, limits: Span, degree: int) -> Array:
+    """The Chebyshev polynomials over `limits`, a column for each."""
+    return np.asarray(chebyshev.chebvander(unit_interval(at, limits), degree), dtype=float)
 
 
 _KINDS: dict[str, Any] = {

@@ -8,14 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from .condense import condense, group_starts
 from .curves import scale_of, scaled
 from .errors import FitError
-from .points import Array, Points
+from .points import Array, Mask, Points
 
-Mask = NDArray[np.bool_]
 SIGMAS = 7.0
 SMALLEST = 3e-4  # of T: less than this is not worth a report
 LONG_LOG = 400
@@ -33,10 +31,21 @@ def screen(points: Points) -> Screening:
     x, y = np.log(points.T_K), scaled(points.reading, scale_of(points.quantity))
     if (y == y[0]).all():
         raise FitError("the reading does not change with temperature")
-    found = _far_from_medians(x, y) if len(x) > LONG_LOG else _spikes(x, y)
+    if len(x) > LONG_LOG:
+        misplaced, found = _strays(x, y), _far_from_medians(x, y)
+    else:
+        misplaced, found = _misplaced(x, y), np.zeros(len(x), bool)
+        # Repeats drown the differences that a spike beside them makes, so look without them too.
+        gaps = np.diff(x)
+        apart = np.r_[True, gaps > 0.1 * np.sort(gaps)[len(gaps) * 3 // 4]]
+        for chosen in (~misplaced, ~misplaced & apart)[: 1 if apart.all() else 2]:
+            chosen = chosen & ~found
+            found[chosen] = _spikes(x[chosen], y[chosen])
     doubtful = np.zeros(len(x), bool)
-    if found.any():
-        found = _confirm(points, x, y, found)
+    if (found & ~misplaced).any():
+        rest = ~misplaced
+        found[rest] = _confirm(points.select(rest), x[rest], y[rest], found[rest])
+    if (found := found | misplaced).any():
         kept = np.flatnonzero(~found)
         sign = np.sign(y[kept[-1]] - y[kept[0]])
         colder = (x < x[kept[0]] - 0.005) & (sign * (y[kept[0]] - y) > 0)
@@ -44,6 +53,38 @@ def screen(points: Points) -> Screening:
         doubtful = found & (colder | warmer)
     _check_monotonic(x[~found], y[~found])
     return Screening(found, doubtful)
+
+
+def _misplaced(x: Array, y: Array) -> Mask:
+    """Points out of order with three or more that are in order: a mistyped temperature."""
+    found, steps = np.zeros(len(x), bool), np.diff(y)
+    if (steps >= 0).all() or (steps <= 0).all():
+        return found
+    apart = x[:, None] - x
+    agreement = np.sign(apart) * np.sign(y[:, None] - y)
+    clash = np.abs(apart) * (agreement * np.sign(agreement.sum()) < 0)
+    while True:
+        counts = (clash > 0).sum(axis=1)
+        i = int(np.argmax(counts))
+        victims, reach = clash[i] > 0, clash[i].max()
+        clash[i], clash[:, i] = 0, 0
+        if counts[i] < 3 or reach < 0.05 or np.median(clash[victims].max(axis=1)) > reach / 20:
+            break
+        found[i] = True
+    # Several in a row are a curve that turns back.
+    return found & ~(found[1:] & found[:-1]).any()
+
+
+def _strays(x: Array, y: Array) -> Mask:
+    """In a long log: a few points far beyond the others in T, but not in their reading."""
+    found = np.zeros(len(x), bool)
+    low, high = np.sort(y)[[len(y) // 100, -1 - len(y) // 100]]
+    for way in (slice(None), slice(None, None, -1)):
+        jumps = np.flatnonzero(np.abs(np.diff(x[way][:4])) > 0.2)
+        if len(jumps):
+            ends = y[way][: jumps[-1] + 1]
+            found[way][: len(ends)] = (low < ends) & (ends < high)
+    return found
 
 
 def _roughness(x: Array, y: Array) -> Array:

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from .errors import InputError
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Quantity = Literal["R_ohm", "V_volt"]
 UNITS: dict[str, str] = {"R_ohm": "ohm", "V_volt": "V"}
 
@@ -87,7 +89,8 @@ class Points:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Points":
-        return cls(**data | {"origin": Origin(**data["origin"])})
+        values: dict[str, Any] = data | {"origin": Origin(**data["origin"])}
+        return cls(**values)
 
 
 def column(name: str, values: ArrayLike) -> Array:
@@ -102,7 +105,7 @@ def column(name: str, values: ArrayLike) -> Array:
     return array
 
 
-def refuse(name: str, values: Array, bad: NDArray[np.bool_], wanted: str) -> None:
+def refuse(name: str, values: Array, bad: Mask, wanted: str) -> None:
     if bad.any():
         i = int(np.argmax(bad))
         raise InputError(f"{name} of point {i + 1} is {values[i]:g}; it must be {wanted}")

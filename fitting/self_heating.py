@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from .calibration import Calibration
 from .curves import SmoothCurve
 from .errors import InputError, TooFewPoints
-from .points import Array, Origin, Points, column, refuse
+from .points import Array, Indices, Origin, Points, column, refuse
 
 Q = 0.1  # the hopping exponent over β; the result hardly depends on it
 
@@ -62,11 +62,11 @@ def sweep_columns(T_K: ArrayLike, I_A: ArrayLike, V_volt: ArrayLike) -> tuple[Ar
     return T, current, V
 
 
-def clusters(values: Array, within: float) -> list[Array]:
+def clusters(values: Array, within: float) -> list[Indices]:
     """Indices of positive values, ascending, split wherever the relative step exceeds `within`."""
     order = np.argsort(values, kind="stable")
     cuts = np.flatnonzero(np.diff(np.log(values[order])) > within) + 1
-    return np.split(order, cuts) if len(values) else []  # type: ignore[arg-type]
+    return np.split(order, cuts) if len(values) else []
 
 
 def zero_power(

@@ -67,7 +67,7 @@ def sensitivities_of(points: Points) -> Sensitivities:
 
     data = condense(points)
     require_points(4, len(data.y), "the dimensionless sensitivity")
-    # A cubic spline's second derivative is noise, so those members are used only for want of others.
+    # A cubic spline's second derivative is noise, so it serves only for want of points.
     members = [(0, 3), (0, 4), (0, 5), (0.5, 4)] if len(data.y) > 4 else [(0, 2)]
     ensemble = Ensemble(data, members)
     x, h = data.ln_T, float(np.ptp(data.ln_T)) / max(500, 5 * len(data.y))

@@ -21,7 +21,6 @@ from .points import Array
 ROUGH_SD, ROUGH_LENGTH, ROUGH_NODES = 4.0, 0.3, 25
 NOISE_SD, NOISE_LENGTH, NOISE_NODES = 2.5, 0.7, 13
 LEVEL_SD = 4.0
-DOUBT = 1.5
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def _knots(x: Array) -> Array:
             kept.append(value)
     kept[-1] = x[-1]
     parts = np.maximum(np.round(np.diff(kept) * 20), 1 + (len(x) < 40)).astype(int)
-    return np.interp(np.arange(parts.sum() + 1), np.r_[0, np.cumsum(parts)], kept)
+    return np.asarray(np.interp(np.arange(parts.sum() + 1), np.r_[0, np.cumsum(parts)], kept))
 
 
 def _power(base: Array, exponent: int) -> Array:
@@ -86,7 +85,8 @@ class Smoother:
         size = np.ptp(sample.y) * 3.0 ** (order - 2)
         self._offset = 2 * np.log(np.r_[sample.guess, [size] * len(middles)])
         self._stated = np.r_[sample.stated + (1e-11 * np.ptp(sample.y)) ** 2, 0 * middles]
-        self._optimise(np.zeros(self._basis.shape[1]) if start is None else start)
+        cold = np.zeros(self._basis.shape[1])
+        self._optimise(cold if start is None or start.shape != cold.shape else start)
 
     def _integrals(self, x: Array) -> Array:
         """The curve that a unit error of each interval's m-th derivative makes."""
@@ -129,10 +129,10 @@ class Smoother:
             weights, (cost, sd, q, errors) = weights + step, trial
         self.weights, self._sd, self._q, self._errors = weights, sd, q, errors
         # The variances are estimates too: widen the band where they might well be larger.
+        # The share falls with the number of points; benchmarks/band_coverage.py is its test.
+        share = np.clip(2 / len(self.noise) - 0.03, 0, 0.2)
         unsure = (self._basis.T * cho_solve(factor, self._basis.T)).sum(axis=0)
-        self._doubt = np.exp(
-            min(0.2, DOUBT / len(self.noise)) * np.minimum(unsure, 8) * (1 - self._stated / sd**2)
-        )
+        self._doubt = np.exp(share * np.minimum(unsure, 8) * (1 - self._stated / sd**2))
 
     @property
     def noise(self) -> Array:
@@ -141,7 +141,7 @@ class Smoother:
 
     @property
     def _freedom(self) -> Array:
-        return np.maximum((self._q[: len(self.noise)] ** 2).sum(axis=1), 1e-300)
+        return np.asarray((self._q[: len(self.noise)] ** 2).sum(axis=1) + 1e-300)
 
     @property
     def n_parameters(self) -> float:

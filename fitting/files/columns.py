@@ -257,6 +257,13 @@ def _reading_unit(
         if ranked and ranked[0].unit.name == "mV" and quantity == "V":
             grid.notes.append(f"column {name} looks like a diode in mV; --units changes that")
             return ranked[0].unit
+        plain = next((g.score for g in ranked if g.unit == SI[quantity]), 0.0)
+        falling = correlation(T_K, grid.values(column)) < -0.9
+        if quantity == "R" and falling and plain <= -3:
+            raise InputError(
+                f"column {name} states no unit, and is too small for ohms to be sure: "
+                "give --units ohm, kohm, Mohm or logohm"
+            )
         return unit_of(grid, column, quantity, stated)
     if not _clear([guess.score for guess in ranked]):
         raise InputError(

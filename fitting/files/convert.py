@@ -44,6 +44,7 @@ def read_log_column(
         if letter not in stated and (stated or (own and own.quantity != letter)):
             raise InputError(f"column {grid.name(index)} is not in a unit of {quantity}")
         reading = unit_of(grid, index, letter, stated).to_si(grid.values(index))
+    notes[:] = [note.replace("--units", "--log-unit") for note in notes]
     mark = options.decimal_mark or ("," if "," in grid.marks else ".")
 
     def cell(text: str) -> str:

@@ -37,6 +37,7 @@ class CurveTable:
     T_scale: Scale = "linear"
     curvature: Array | None = None
     smooth: bool = False
+    limit_K: float = np.nan
 
     @property
     def reading(self) -> Array:
@@ -170,6 +171,7 @@ def read_lakeshore(lines: list[str], notes: list[str]) -> CurveTable | None:
     serial = keys.get("serial", "")
     if pointed:
         name, serial = name.split(";")[0].strip(), serial.split(";")[0].strip()
+    limit = next((value for key, value in keys.items() if key.endswith("limit")), "")
     method = keys.get("interpolation method", "")
     table = CurveTable(
         format=".curve" if code > 5 else ".34A" if pointed else ".330" if method else ".340",
@@ -180,6 +182,7 @@ def read_lakeshore(lines: list[str], notes: list[str]) -> CurveTable | None:
         scale=_log_or_plain(units, notes) if code in (4, 5) else "linear",
         T_scale="log10" if code == 5 else "linear",
         curvature=columns[2] if code > 5 else None,
+        limit_K=number(re.split(r"[\s;(]", limit)[0]),
         smooth=method.lower().startswith("lagr"),
     )
     table = _valid(table, numbers, notes)

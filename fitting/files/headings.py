@@ -144,7 +144,7 @@ _FACTOR = re.compile(r"(?:[x×*]\s?)?(?:10\s?(?:\^|\*\*)|1e)\s?([-+]?\d{1,2})\s*
 
 def _split(text: str) -> list[str]:
     plain = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
-    plain = plain.replace("_", " ")
+    plain = re.sub(r"_|(?<=[^\x00-\x7f])±", " ", plain)
     plain = re.sub(r"\b([TRV])(?=std|sd|err|sig|unc|dev)", r"\1 ", plain)
     plain = re.sub(r"\b([TRVI])(?=K\b|[kMmuµn]?(?:Ohm|Ω)|[muµn][KVA]\b)", r"\1 ", plain)
     plain = re.sub(r"(?<=[a-z]{2})(?<!kilo)(?<!mega)(?<!milli)(?=[A-Z])", " ", plain)

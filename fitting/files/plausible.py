@@ -14,6 +14,7 @@ from .headings import CELSIUS, KELVIN, LOG_OHM, MILLIVOLT, OHM, VOLT, Unit, Valu
 CREDIBLE = -1.6  # the least score that may be acted on
 CLEAR_LEAD = 1.4  # and its least lead over the next
 _NEVER = -99.0
+_KILOHM = Unit("kΩ", "R", 1e3)
 
 _SILICON_V = ([1, 4, 10, 25, 77, 150, 300, 500], [1.68, 1.6, 1.4, 1.12, 1.02, 0.88, 0.53, 0.08])
 _DIODE_MOST_V = ([1, 10, 25, 50, 100, 300, 500], [9, 7, 4, 1.9, 1.6, 1.25, 0.9])
@@ -55,8 +56,9 @@ def guesses(T: Values, y: Values, T_known: bool = False) -> list[Guess]:
     T, y = T[order], y[order]
     rising = correlation(T, y) > 0
     found = []
-    if not T_known and rising and T[0] > -273:
-        found.append(Guess(_platinum(T + 273.15, y) - 1, CELSIUS, OHM, "platinum"))
+    if not T_known and T[0] > -273:
+        score = _platinum(T + 273.15, y) if rising else _thermistor(T + 273.15, y)
+        found.append(Guess(score - 1, CELSIUS, OHM, "a room-temperature resistor"))
     if (T > 0).sum() < 2 or (T < 0).mean() > 0.05:
         return found
     T, y = T[T > 0], y[T > 0]
@@ -70,6 +72,10 @@ def guesses(T: Values, y: Values, T_known: bool = False) -> list[Guess]:
     ]
     if y.min() > 0 and y.max() < 9:
         scores.append((_resistor(T, 10**y, rising, T_known) - 1.5, LOG_OHM, "a resistor"))
+    like_log = y.min() > 1.35 and y.max() < 9
+    if y.max() < 100 and not (rising or like_log):  # a rival that can cast doubt, but never win
+        score = _resistor(T, 1000 * y, rising, T_known) + prior - 1.5
+        found.append(Guess(min(score, CREDIBLE - 0.01), KELVIN, _KILOHM, "a resistor"))
     return found + [Guess(score + prior, KELVIN, unit, like) for score, unit, like in scores]
 
 
@@ -103,6 +109,15 @@ def _platinum(T: Values, R: Values) -> float:
     middle = np.median(R_273)
     standard = any(abs(middle / R0 - 1) < 0.05 for R0 in (10, 25, 50, 100, 200, 500, 1000, 2000))
     return 5.0 if standard and np.quantile(abs(R_273 / middle - 1), 0.8) < 0.1 else _NEVER
+
+
+def _thermistor(T: Values, R: Values) -> float:
+    """An ordinary thermistor has ln R straight in 1/T, with a slope of some 3500 K."""
+    if len(T) < 4 or np.ptp(T) < 20 or T[0] < 210 or T[-1] > 580:
+        return _NEVER
+    line = np.polyfit(1 / T, np.log(R), 1)
+    straight = np.std(np.log(R) - np.polyval(line, 1 / T)) < 0.015 * np.ptp(np.log(R))
+    return 4.0 if straight and 2500 < line[0] < 5000 else _NEVER
 
 
 def _slope(T: Values, R: Values) -> float:

@@ -72,8 +72,13 @@ class Content:
                 curve = spline_in(self.grid, points.T_K, points.reading, points.quantity)
             curve = curve or _through(points)
         if curve is not None:
+            limit_K = self.stored.limit_K if self.stored else np.nan
             return Calibration.from_curve(
-                curve, points.quantity, origin=points.origin, notes=tuple(notes)
+                curve,
+                points.quantity,
+                origin=points.origin,
+                notes=tuple(notes),
+                conditions={"setpoint_limit_K": limit_K} if limit_K > 0 else {},
             )
         fitted = fit(points)
         notes.append("the table's rows scatter or repeat: used the `auto` model fitted to them")

@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..points import Array, Origin
 from .columns import Layout, choose_layout, unit_of
 from .grid import Grid, left_out
-from .headings import Unit
-from .plausible import correlation
+from .headings import CELSIUS, Unit
+from .plausible import correlation, guesses
 from .series import Series
 from .text import STAMP, plain_text
 
@@ -70,8 +70,11 @@ def _check_temperatures(grid: Grid, layout: Layout, T_K: Array) -> None:
     known = T_K[abs(T_K) < _OVERFLOW]
     column, unit = layout.readings[0]
     falling = correlation(T_K, grid.values(column)) < -0.9 and unit.quantity == "R"
+    ways = guesses(T_K, unit.to_si(grid.values(column))) if unit.quantity == "R" else []
     if len(np.unique(known[known < 0])) > 1:
         doubt = "goes below zero, so it may be in °C"
+    elif any(way.T_unit == CELSIUS and way.score > 0 for way in ways):
+        doubt = "would suit this resistor in °C"
     elif len(known) and np.quantile(known, 0.9) > (600 if falling else 1500):
         doubt = f"reaches {known.max():g}, so it may be in mK"
     else:

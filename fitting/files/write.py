@@ -69,6 +69,11 @@ class _Job:
     def range_K(self) -> Span:
         return float(self.target.T_K[0]), float(self.target.T_K[-1])
 
+    def limit_K(self, T_K: Array) -> float:
+        """The top of the written curve, or a lower limit that came with the calibration."""
+        own = self.target.calibration.conditions.get("setpoint_limit_K")
+        return float(min(T_K.max(), own) if isinstance(own, float | int) else T_K.max())
+
     def rows(self, default: int = MOST_BREAKPOINTS) -> int:
         count = default if self.count is None else self.count
         if count > MOST_BREAKPOINTS:
@@ -127,7 +132,7 @@ def _header_340(name: str, serial: str, code: int, limit_K: float, coefficient: 
 def _write_340(job: _Job) -> list[str]:
     table = job.breakpoints(job.rows(), _SIX, Digits())
     names = curve_names(job.origin)
-    header = _header_340(*names, table.data_format, table.T_K.max(), table.coefficient)
+    header = _header_340(*names, table.data_format, job.limit_K(table.T_K), table.coefficient)
     return header + _numbered(table.units, table.T_K, Digits())
 
 
@@ -160,7 +165,7 @@ def _write_330(job: _Job) -> list[str]:
         f"Sensor Model:   {name}",
         f"Serial Number:  {serial}",
         "Interpolation Method:   Straight Line",
-        f"SetPoint Limit: {_limit(table.T_K.max())}      (Kelvin)",
+        f"SetPoint Limit: {_limit(job.limit_K(table.T_K))}      (Kelvin)",
         _format_line(table.data_format),
         *_numbered(table.units, table.T_K, tenths),
     ]
@@ -174,7 +179,7 @@ def _write_34a(job: _Job) -> list[str]:
         f"Name: {name}",
         f"Serial Number: {serial}",
         f"Format: {table.data_format}             ; {_FORMAT_NAMES[table.data_format]}/Kelvin",
-        f"Limit: {_limit(table.T_K.max())}",
+        f"Limit: {_limit(job.limit_K(table.T_K))}",
         f"Coefficient: {table.coefficient}        ; {_COEFFICIENTS[table.coefficient]}",
         *(f"Point {n}: {_SIX.text(x)},{Digits().text(T)}" for n, (x, T) in rows),
     ]
@@ -213,7 +218,7 @@ def _write_curve(job: _Job) -> list[str]:
         f"Sensor Model:\t{name}",
         f"Serial Number:\t{serial}",
         f"Data Format:\t{code}\t({_FORMAT_NAMES[code]}/Kelvin)",
-        f"Setpoint Limit:\t{_limit(spline.T_K.max())}",
+        f"Setpoint Limit:\t{_limit(job.limit_K(spline.T_K))}",
         "",
         f"Measurement ({_FORMAT_NAMES[code].lower()})\tTemp (K)\tCurvature",
         *("\t".join(f"{value:.5E}" for value in row) for row in rows),

@@ -8,12 +8,12 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebval, chebvander
+from numpy.polynomial.chebyshev import chebval
 
 from ..condense import condense
 from ..curves import ChebyshevRange, Scale, scale_of, scaled, unscaled
 from ..errors import FitError, require_points
-from ..formulas import unit_interval
+from ..formulas import series_design
 from ..mapping import Mapping
 from ..points import Array, Points
 from ..sensitivity import point_slopes
@@ -92,7 +92,7 @@ def _best_order(Z: Array, T: Array, inner: slice = slice(1, -1)) -> tuple[int, f
     top = min(HIGHEST_ORDER, count_temperatures(Z) - 3, count_temperatures(T) * 2 // 3)
     if top < 1:
         return 1, np.inf
-    q, r = np.linalg.qr(chebvander(unit_interval(Z, (Z.min(), Z.max())), top))
+    q, r = np.linalg.qr(series_design(Z, (Z.min(), Z.max()), top))
     shares = q.T @ T
     left_out = (T[:, None] - np.cumsum(q * shares, axis=1)) / (1 - np.cumsum(q**2, axis=1))
     scores = np.mean((left_out / T[:, None])[inner] ** 2, axis=0) + 1e-18
@@ -141,7 +141,7 @@ def _fit_range(points: Points, scale: Scale, order: int | None) -> _Range:
     stated = None
     if points.u_T_K is not None or points.u_reading is not None:
         stated = stated_variance(points, np.ones(len(Z)), 1 / point_slopes(points))
-    solution = solve(chebvander(unit_interval(Z, (ZL, ZU)), order), points.T_K, stated)
+    solution = solve(series_design(Z, (ZL, ZU), order), points.T_K, stated)
     limits = float(points.reading.min()), float(points.reading.max())
     return _Range(ChebyshevRange(solution.coefficients.tolist(), ZL, ZU, limits, scale), solution)
 
@@ -168,7 +168,7 @@ def _piece(fitted: _Range, limits: list[float], span_K: list[float], points: Poi
 
     def design(T: Array) -> Array:
         Z = scaled(mapping.reading(T), curve.scale)
-        return chebvander(unit_interval(Z, (curve.ZL, curve.ZU)), order)
+        return series_design(Z, (curve.ZL, curve.ZU), order)
 
     parameters = {
         "type": "LOG" if curve.scale == "log10" else "LIN",

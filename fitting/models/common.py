@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..curves import Curve, Piecewise, Span, scale_of
 from ..errors import TooFewPoints, require_points
 from ..mapping import Mapping, spread
 from ..parts import Component, Link
-from ..points import Array, Points
+from ..points import Array, Mask, Points
 
 Settings = dict[str, Any]
 
@@ -67,7 +66,7 @@ def count_temperatures(T_K: Array) -> int:
     return len(np.unique(T_K))
 
 
-def in_range(T_K: Array, low: float, high: float) -> NDArray[np.bool_]:
+def in_range(T_K: Array, low: float, high: float) -> Mask:
     """The points from `low` to `high`.
 
     A point measured at 9.998 K was meant for a range that starts at 10 K. So an end with no point
@@ -128,16 +127,16 @@ def total_variance(residuals: Array, stated: Array | None, dof: int) -> Array:
     extra = 0.0
     for _ in range(60 if dof > 0 else 0):
         weights = 1 / (stated + extra)
-        chi2 = squares @ weights
+        chi2 = float(squares @ weights)
         if chi2 <= 1.001 * dof:
             break
-        extra += (chi2 / dof - 1) * chi2 / (squares @ weights**2)
+        extra += (chi2 / dof - 1) * chi2 / float(squares @ weights**2)
     return stated + extra
 
 
 def student(dof: float) -> float:
     """Student's 95 % factor over the normal one, to 1 %: widens a band whose scale is estimated."""
-    return 1 + 1.213 / dof + 1.24 / dof**2 + 3.03 / dof**3.75
+    return float(1 + 1.213 / dof + 1.24 / dof**2 + 3.03 / dof**3.75)
 
 
 @dataclass(frozen=True)
@@ -191,7 +190,7 @@ def misfit(residuals: Array, variance: Array) -> float:
     Noise averages away in a fit, but the wrong shape does not. Zero unless significant.
     """
     z = residuals / np.sqrt(variance)
-    shared = float(z[1:] @ z[:-1] / max(z @ z, 1e-300))
+    shared = float(z[1:] @ z[:-1]) / max(float(z @ z), 1e-300)
     if shared < min(2.5 / np.sqrt(len(z)), 0.5):
         return 0.0
     return float(np.sqrt(shared * np.mean(residuals**2)))

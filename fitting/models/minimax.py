@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def _fit(points: Points, settings: Settings, shapes: Sequence[Shape]) -> Fitted:
         notes.append("the tolerance applies to the mean of readings at the same temperature")
     steps = [
         abs(a.curve(knot := np.array([a.curve.span[1]]))[0] / b.curve(knot)[0] - 1)
-        for a, b in zip(links, links[1:], strict=False)
+        for a, b in pairwise(links)
     ]
     if steps and not continuous:
         notes.append(

@@ -33,7 +33,7 @@ DEFAULT_SIGMA = 1e-3
 
 @dataclass(frozen=True)
 class Forsythe:
-    """Polynomials orthonormal over weighted points: β[k+1]·Ψ[k+1] = (x − α[k])·Ψ[k] − β[k]·Ψ[k−1]."""
+    """Orthonormal over weighted points: β[k+1]·Ψ[k+1] = (x − α[k])·Ψ[k] − β[k]·Ψ[k−1]."""
 
     alpha: Array
     beta: Array
@@ -120,7 +120,7 @@ def _piece(points: Points, settings: Settings, notes: list[str]) -> Piece:
 
     curve, size = series(degree), degree + 1
     deviations = y - curve(at)
-    inflation = np.sqrt(max(chi2[degree], 1.0))
+    inflation = float(np.sqrt(max(chi2[degree], 1.0)))
     domain = scaled(np.array(span), scale)
     to_ordinary = to_powers(degree, (domain[0], domain[1])) @ to_chebyshev[:size, :size]
     parameters: dict[str, Any] = {

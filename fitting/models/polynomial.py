@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev
-from numpy.polynomial.chebyshev import chebvander
 
 from ..curves import Span
-from ..formulas import Series, unit_interval
+from ..formulas import Series, series_design
 from ..points import Array, Points
 from .common import (
     Fitted,
     Piece,
     Settings,
+    Solution,
     T_span,
     band_of,
     join,
@@ -48,17 +48,15 @@ def _piece(points: Points, degree: int, extra: dict[str, Any]) -> Piece:
     if degree > 1:
         parameters["first_order"] = _least_squares(points, 1)[2]
     span = curve.span
-    band = band_of(
-        solution, span, lambda T: chebvander(unit_interval(T, span), degree), curve.slope
-    )
+    band = band_of(solution, span, lambda T: series_design(T, span, degree), curve.slope)
     return Piece(
         curve, make_link("polynomial", curve, points, parameters | extra), degree + 1, band
     )
 
 
-def _least_squares(points: Points, degree: int) -> tuple[Series, Any, dict[str, Any]]:
+def _least_squares(points: Points, degree: int) -> tuple[Series, Solution, dict[str, Any]]:
     span, y = T_span(points), points.reading
-    design = chebvander(unit_interval(points.T_K, span), degree)
+    design = series_design(points.T_K, span, degree)
     solution = solve(design, y, None)
     slope = Series(span, solution.coefficients.tolist()).slope(points.T_K)
     if (stated := stated_variance(points, slope, 1.0)) is not None:
@@ -66,7 +64,7 @@ def _least_squares(points: Points, degree: int) -> tuple[Series, Any, dict[str, 
     conversion = to_powers(degree, span)
     powers = conversion @ solution.coefficients
     errors = np.linalg.norm(conversion @ solution.root, axis=1)
-    roots = Chebyshev(solution.coefficients, domain=span).roots()
+    roots = Chebyshev(solution.coefficients, domain=span).roots().astype(complex)
     zeros = [root.real for root in roots if root.imag == 0 and root.real > span[1]]
     parameters: dict[str, Any] = {f"a{k}": a for k, a in enumerate(powers)}
     parameters |= {f"u_a{k}": u for k, u in enumerate(errors)}

@@ -5,6 +5,7 @@ not linear, so they are found by variable projection, from many starts at once.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from ..points import Array
 
 #: (powers of T, whether there is a ln T term), by number of parameters: 3, 4, ... 10.
 STRUCTURES = [(terms, log) for terms in (1, 2, 3, 4) for log in (False, True)]
-RIDGE = 1e-7  # keeps nearly equal exponents from cancelling with huge coefficients
+# A ridge keeps nearly equal exponents from cancelling with coefficients too large to print.
+RIDGES = (1e-7, 1e-3)
 LARGEST_EXPONENT = 60.0
 
 
@@ -31,24 +33,30 @@ def best_fit(
 ) -> Trial | None:
     """The best structure of at most `most` parameters; `gamma` seeds the first exponent."""
     allowed = STRUCTURES[: most - 2]
-    trials = [_fit(T, V, weights, *s, gamma, quick) for s in (allowed[-1:] if quick else allowed)]
-    if quick and trials == [None]:
-        return best_fit(T, V, weights, most - 1, gamma, quick) if most > 3 else None
+
+    def attempt(structure: tuple[int, bool]) -> Trial | None:
+        trials = (_fit(T, V, weights, *structure, gamma, quick, ridge) for ridge in RIDGES)
+        return next(filter(None, trials), None)
+
+    if quick:
+        return next(filter(None, map(attempt, reversed(allowed))), None)
 
     def information_criterion(trial: Trial) -> float:
         return float(
             len(T) * np.log(trial.squares / len(T) + 1e-16) + trial.n_parameters * np.log(len(T))
         )
 
-    return min(filter(None, trials), key=information_criterion, default=None)
+    return min(filter(None, map(attempt, allowed)), key=information_criterion, default=None)
 
 
-def _project(q: Array, u: Array, fixed: Array, y: Array, w: Array) -> tuple[Array, Array, Array]:
-    """For each row of exponents: the coefficients, the residuals, and their Jacobian (Kaufman's)."""
+def _project(
+    q: Array, u: Array, fixed: Array, y: Array, w: Array, ridge_size: float
+) -> tuple[Array, Array, Array]:
+    """For each row of exponents: coefficients, residuals, and Kaufman's Jacobian."""
     powers = np.exp(q[:, None, :] * u[:, None] - np.abs(q)[:, None, :]) * w[:, None]
     columns = np.concatenate([np.broadcast_to(fixed, (len(q), *fixed.shape)), powers], axis=2)
     size = columns.shape[2]
-    ridge = np.broadcast_to(RIDGE * np.eye(size), (len(q), size, size))
+    ridge = np.broadcast_to(ridge_size * np.eye(size), (len(q), size, size))
     basis, r = np.linalg.qr(np.concatenate([columns, ridge], axis=1))
     top = basis[:, : len(u)]
     shares = (y @ top)[..., None]
@@ -62,7 +70,7 @@ def _project(q: Array, u: Array, fixed: Array, y: Array, w: Array) -> tuple[Arra
 
 
 def _fit(
-    T: Array, V: Array, w: Array, terms: int, log: bool, gamma: float, quick: bool
+    T: Array, V: Array, w: Array, terms: int, log: bool, gamma: float, quick: bool, ridge: float
 ) -> Trial | None:
     half = float(np.log(T[-1] / T[0]) / 2)
     u, level = np.log(T / T[0]) / half - 1, float(np.log(V).mean())
@@ -72,8 +80,10 @@ def _fit(
         2 * np.sinh(np.random.default_rng(0).uniform(-2.3, 2.3, (60, terms))), -limit, limit
     )
     q[::4, 0] = np.clip(gamma * half, -limit, limit)
-    q = q[np.argsort((_project(q, u, fixed, y, w)[1] ** 2).sum(axis=1))[: 6 if quick else 14]]
-    c, residuals, jacobian = _project(q, u, fixed, y, w)
+    q = q[
+        np.argsort((_project(q, u, fixed, y, w, ridge)[1] ** 2).sum(axis=1))[: 6 if quick else 14]
+    ]
+    c, residuals, jacobian = _project(q, u, fixed, y, w, ridge)
     damping = np.full(len(q), 1e-2)
     for _ in range(15 if quick else 50):
         normal = jacobian.mT @ jacobian
@@ -81,7 +91,7 @@ def _fit(
         normal += size[:, None, None] * np.eye(terms)
         step = np.linalg.solve(normal, jacobian.mT @ residuals[..., None])[..., 0]
         trial = np.clip(q + np.clip(step, -3, 3), -limit, limit)
-        new = _project(trial, u, fixed, y, w)
+        new = _project(trial, u, fixed, y, w, ridge)
         better = (new[1] ** 2).sum(axis=1) < (residuals**2).sum(axis=1)
         for old, fresh in zip((q, c, residuals, jacobian), (trial, *new), strict=True):
             old[better] = fresh[better]
@@ -114,7 +124,7 @@ def paper_parameters(curve: PowerSum) -> dict[str, float] | None:
         ((p, -c) for c, p in curve.terms if c < 0), key=lambda t: (t[0] < 0, abs(t[0]))
     )
     rising = sorted(((p, c) for c, p in curve.terms if c >= 0), reverse=True)
-    found = {}
+    found: dict[str, Any] = {}
     if falling:
         first, size = falling.pop(0)
         found |= {"B_K": mid * size ** (-1 / np.float64(first)), "gamma1": first}

@@ -9,10 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
 
 from ..curves import Curve
-from ..formulas import PowerSum, Series, unit_interval
+from ..formulas import PowerSum, Series, series_design
 from ..points import Array
 
 LARGEST_P = 50.0
@@ -70,7 +69,7 @@ def _linear(design: Array, y: Array, pinned: bool, give_up: float) -> tuple[floa
 
 def cubic(T: Array, y: Array, pinned: bool, give_up: float = math.inf) -> Minimax:
     span = float(T[0]), float(T[-1])
-    design = chebvander(unit_interval(T, span), 3) / y[:, None]
+    design = series_design(T, span, 3) / y[:, None]
     error, coefficients = _linear(design, np.ones(len(y)), pinned, give_up)
     return Minimax("cubic", Series(span, coefficients.tolist()), error)
 
@@ -138,8 +137,7 @@ def exponential(T: Array, y: Array, pinned: bool, give_up: float = math.inf) -> 
     except _NoExponent:
         from scipy.optimize import minimize_scalar
 
-        options = {"xatol": 1e-3}
-        inner = minimize_scalar(error_at, bounds=(-limit, limit), options=options).x
+        inner = minimize_scalar(error_at, bounds=(-limit, limit), options={"xatol": 1e-3}).x
         error = error_at(min((float(inner), -limit, limit), key=error_at))
     c = solution[2] / (math.expm1(abs(q)) - abs(q))
     centring = 0.0 if pinned or error > 10 else math.log(math.cosh(error))

@@ -10,7 +10,7 @@ from ..curves import SmoothCurve, scale_of, scaled, unscaled
 from ..ensemble import Ensemble
 from ..errors import FitError, require_points
 from ..parts import Component
-from ..points import Array, Points
+from ..points import Array, Indices, Mask, Points
 from .common import Fitted, Piece, Settings, T_span, join, make_link
 
 
@@ -33,7 +33,7 @@ def _condensed(points: Points, needed: int, model: str) -> Condensed:
 
 def _tabulate(points: Points, ensemble: Ensemble, what: str, parameters: Settings) -> Fitted:
     data, scale = ensemble.data, scale_of(points.quantity)
-    nodes = np.r_[data.ends[0], data.ln_T[1:-1], data.ends[1]]
+    nodes: Array = np.r_[data.ends[0], data.ln_T[1:-1], data.ends[1]]
     parts = np.clip(np.ceil(np.diff(nodes) / np.ptp(nodes) * 160), 4, 40).astype(int)
     at_nodes = np.r_[0, np.cumsum(parts)]
     ln_T = np.interp(np.arange(at_nodes[-1] + 1), at_nodes, nodes)
@@ -64,8 +64,8 @@ def _tabulate(points: Points, ensemble: Ensemble, what: str, parameters: Setting
 
 
 def _rising(
-    y: Array, sd: Array, at_nodes: Array, slope: Array, nodes: Array
-) -> tuple[Array, Array]:
+    y: Array, sd: Array, at_nodes: Indices, slope: Array, nodes: Array
+) -> tuple[Array, Mask]:
     """Values that rise, and which to keep: none between two nodes where the curve sags."""
     least = np.r_[0, np.cumsum(0.02 * np.minimum(slope[1:], slope[:-1]) * np.diff(nodes))]
     target = y[at_nodes] - least
