@@ -19,7 +19,9 @@ def main(arguments):
             shutil.copytree(ROOT / package, Path(scratch, "cryocal", package))
         Path(scratch, "cryocal", "__init__.py").touch()
         config = ["--config-file", str(ROOT / "pyproject.toml")]
-        mypy = subprocess.Popen([*python, "mypy", "--strict", *config, "-p", "cryocal"], cwd=scratch)
+        mypy = subprocess.Popen(
+            [*python, "mypy", "--strict", *config, "-p", "cryocal"], cwd=scratch
+        )
         statuses = {
             "ruff check": subprocess.call([*python, "ruff", "check", "."], cwd=ROOT),
             "ruff format": subprocess.call([*python, "ruff", "format", "--check", "."], cwd=ROOT),

@@ -115,7 +115,9 @@ def fit(
             f"--out takes a .json file; `cryocal export` then makes a {out.suffix} of it"
         )
     name = model or "auto"
-    options = _model_options(name, given) | ({"range_K": range_K} if range_K else {})
+    options: dict[str, Any] = _model_options(name, given) | (
+        {"range_K": range_K} if range_K else {}
+    )
     dataset = load_dataset(sources[0], choice)
     points = dataset.points
     offline.warn(dataset.notes + ("these points are simulated",) * points.origin.simulated)
@@ -137,7 +139,8 @@ def fit(
     if plot:
         from ..report.plots import calibration_figure, save_figure
 
-        save_figure(calibration_figure([(name, calibration)], dataset.title), plot)
+        title = f"{dataset.title if points.origin.sensor else sources[0].name}: {name}"
+        save_figure(calibration_figure([(name, calibration)], title), plot)
     if out:
         calibration.save(out)
     studies.show(found, as_json)

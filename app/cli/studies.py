@@ -55,7 +55,11 @@ def _parameter_lines(parameters: dict[str, Any], indent: str) -> list[str]:
             return ", ".join(f"{key} = {text(item)}" for key, item in value.items())
         return f"{value:.10g}" if isinstance(value, float) else str(value)
 
-    return [f"{indent}{key}: {text(value)}" for key, value in parameters.items() if key != "state"]
+    return [
+        f"{indent}{key}: {text(value)}"
+        for key, value in parameters.items()
+        if key not in ("state", "shares")
+    ]
 
 
 def summary(calibration: Calibration) -> Study:
@@ -164,7 +168,8 @@ def ideality(source: Path, choice: Choice, range_K: Range) -> Study:
 def shared_p(
     sources: list[Path], choice: Choice, range_K: Range, from_T0: bool, out: Path | None
 ) -> list[Study]:
-    names, batch = [], []
+    names: list[str] = []
+    batch = []
     for source in sources:
         for dataset in load_datasets(source, choice):
             offline.warn(f"{source}: {note}" for note in dataset.notes)
@@ -188,7 +193,7 @@ def shared_p(
     data = {
         "model": "vrh",
         "parameters": {"p": rows[0]["p"]},
-        "max_relative_error": max(row["max_relative_error"] for row in rows),
+        "max_relative_error": max(c.max_relative_error or 0.0 for c in fits.values()),
         "sensors": rows,
     }
     return [Study(data, [f"vrh with one p for {len(rows)} sensors"], rows)]

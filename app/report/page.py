@@ -34,13 +34,15 @@ class Section:
 
 
 def write_report(
-    source: str | PathLike[str], out: str | PathLike[str], choice: Choice = Choice()
+    source: str | PathLike[str], out: str | PathLike[str], choice: Choice | None = None
 ) -> None:
     """Write the certificate of a run, a calibration or a curve file. A run is left unchanged."""
     import jinja2
 
     source = Path(source)
-    title, simulated, sections = (_of_run if is_run(source) else _of_file)(source, choice)
+    title, simulated, sections = (_of_run if is_run(source) else _of_file)(
+        source, choice or Choice()
+    )
     text = resources.files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

@@ -112,7 +112,9 @@ def _draw_points(
 
 def drift_figure(drift: Drift, title: str) -> Figure:
     figure = Figure(figsize=(9, 3.8), layout="constrained")
-    for k, (scale, unit) in enumerate(((1.0, "mK"), (1e3 / drift.T_K, "ppm of T"))):
+    for k, (scale, unit) in enumerate(
+        ((np.ones(len(drift.T_K)), "mK"), (1e3 / drift.T_K, "ppm of T"))
+    ):
         axes = figure.add_subplot(1, 2, k + 1)
         axes.plot(drift.T_K, scale * drift.difference_mK, color=_BLUE, linewidth=1.1)
         if np.isfinite(half := 1.96 * scale * drift.u_mK).any():
@@ -125,8 +127,10 @@ def drift_figure(drift: Drift, title: str) -> Figure:
 
 def render(figure: Figure, kind: str) -> bytes:
     data = io.BytesIO()
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "cryocal"}
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "cryocal"}),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         figure.savefig(data, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else {})
     return data.getvalue()

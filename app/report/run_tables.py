@@ -29,13 +29,9 @@ def utc(stamp: str | None) -> str:
 def conditions(record: Record, points: Sequence[Point]) -> Table:
     profile, status = record.profile, record.status()
     stability, steps = profile.stability, record.steps()
-    # The run writes its report before it ends, when its outcome is its latest event.
-    outcome = (
-        status.activity if status.state == "complete" else f"{status.state}: {status.activity}"
-    )
-    if status.state == "stopping":
-        endings = [e.text for e in record.events() if e.level != "warning"]
-        outcome = endings[-1] if endings else outcome
+    # A run writes its report after it has ended, but before its status says so.
+    ending = record.meta("ending") or {"state": status.state, "message": status.activity}
+    outcome = f"{ending['state']}: " * (ending["state"] != "complete") + ending["message"]
     T_K = column([point for point in points if point.usable], "T_K")
     done = sum(step.state == "done" for step in steps)
     skipped = ", ".join(f"{step.setpoint_K:g}" for step in steps if step.state == "skipped")

@@ -15,6 +15,7 @@ from ...fitting import (
     CurvatureSpline,
     FitError,
     InputError,
+    Link,
     Piecewise,
     Points,
     SelfHeating,
@@ -111,7 +112,7 @@ def comparison(found: Sequence[tuple[str, Comparison]], about: str) -> Table:
         ["Model", "Range (K)", "Parameters", "RMS (mK)", "Largest (mK)", "Unseen (ppm)"],
         rows,
         "Unseen is the RMS error in T at points held out of the fit, five folds. "
-        f"{reasons}The command cryocal fit --compare ranks every model.",
+        f"{reasons}For every model, and the figures left out here, run cryocal fit --compare.",
     )
 
 
@@ -166,7 +167,9 @@ def equivalent_series(label: str, calibration: Calibration) -> list[Table]:
     error = target.deviation(series, target.reading[::20])
     what = calibration.formula or f"a table ({calibration.model})"
     note = f"The curve itself is {what}. This series departs from it by {error}."
-    return _chebyshev_tables(f"Coefficients{label}", series, calibration.quantity, note)
+    return _chebyshev_tables(
+        f"Coefficients of an equivalent series{label}", series, calibration.quantity, note
+    )
 
 
 def coefficients(model: str, curves: Labelled) -> list[Table]:
@@ -183,39 +186,45 @@ def coefficients(model: str, curves: Labelled) -> list[Table]:
             )
         ]
     links = [(label, link) for label, c in curves for link in c.links]
-    title, names = f"Coefficients: {model}", {}
+    return [
+        _link_table(
+            f"Coefficients: {model}" * (k == 0),
+            first.formula * (k == 0),
+            [(label, link) for label, link in links if link.kind == kind],
+            labelled=len(curves) > 1,
+        )
+        for k, kind in enumerate(dict.fromkeys(link.kind for _, link in links))
+    ]
+
+
+def _link_table(title: str, formula: str, links: list[tuple[str, Link]], labelled: bool) -> Table:
+    """A row for each link, or where that would not fit a page, a list."""
+    names: dict[str, Any] = {}
     for _, link in links:
         names |= {k: v for k, v in link.parameters.items() if k not in ("range_K", "first_order")}
-    if any(isinstance(value, list | dict) for value in names.values()) or len(links) == 1:
-        rows = []
+
+    def cell(link: Link, name: str) -> str:
+        value = link.parameters.get(name)
+        return figure(value, 2) if name[:2] == "u_" and isinstance(value, float) else _text(value)
+
+    rows = []
+    if any(isinstance(value, list | dict) for value in names.values()) or len(names) > 8:
         for label, link in links:
-            at = f", at {label}" * (len(curves) > 1)
+            at = f", at {label}" * labelled
             rows.append(["Range", f"{_span(link.T_min_K, link.T_max_K)} K{at}"])
-            rows += [[k, _text(v)] for k, v in link.parameters.items() if k in names]
-        return [Table(title, [], rows, formula=first.formula, style="text")]
-    kinds = len({link.kind for _, link in links}) > 1
-    rows = [
-        [
-            *[label] * (len(curves) > 1),
-            _span(link.T_min_K, link.T_max_K),
-            *[link.kind] * kinds,
-            *(
-                figure(link.parameters.get(name), 2)
-                if name.startswith("u_")
-                else _text(link.parameters.get(name))
-                for name in names
-            ),
-        ]
-        for label, link in links
-    ]
-    headings = [*["Excitation"] * (len(curves) > 1), "Range (K)", *["Link"] * kinds, *names]
-    return [Table(title, headings, rows, formula=first.formula, style="dense")]
+            rows += [[name, cell(link, name)] for name in link.parameters if name in names]
+        return Table(title, [], rows, formula=formula, style="text")
+    for label, link in links:
+        values = (cell(link, name) for name in names)
+        rows.append([*[label] * labelled, _span(link.T_min_K, link.T_max_K), *values])
+    headings = [*["Excitation"] * labelled, "Range (K)", *names]
+    return Table(title, headings, rows, formula=formula, style="dense")
 
 
 def interpolation(curves: Labelled) -> Table:
     """Readings at round temperatures: in detail for one curve, side by side for several."""
     ends = min(c.T_min_K for _, c in curves), max(c.T_max_K for _, c in curves)
-    rounder = Digits(4).inward(*ends)
+    rounder = Digits(4).inward(ends[0] * (1 - 5e-6), ends[1] * (1 + 5e-6))
     T_K = table_temperatures(rounder if rounder[0] < rounder[1] else ends)
     T_K = T_K[np.any([c.covers(T_K) for _, c in curves], axis=0)]
     first = curves[0][1]

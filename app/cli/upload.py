@@ -1,0 +1,155 @@
+"""`upload` and `download`."""
+
+import sys
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import BadInput
+from . import offline
+from .offline import CalibrationSource, Columns, Current, Decimal, Range, Sensor, Sheet, Units
+
+Model = Annotated[str, typer.Option(metavar="NAME", help="Such as lakeshore336 or srs-sim921.")]
+Address = Annotated[
+    str | None, typer.Option(metavar="WHERE", help="Such as COM3, host:7777 or GPIB0::12::INSTR.")
+]
+Slot = Annotated[int, typer.Option(metavar="N", help="The curve's number in the instrument.")]
+LinkOptions = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="KEY=VALUE", help="Of the link, such as serial=9600."),
+]
+Simulate = Annotated[bool, typer.Option("--simulate", help="Rehearse on a simulated instrument.")]
+
+
+def _options(given: list[str] | None) -> dict[str, object]:
+    options: dict[str, object] = {}
+    for entry in given or ():
+        key, equals, value = entry.partition("=")
+        if not equals:
+            raise BadInput(f"--option: write {entry!r} as KEY=VALUE, such as timeout_s=5")
+        try:
+            options[key.strip()] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            options[key.strip()] = value
+    return options
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar on a terminal; elsewhere, a line for each stage."""
+    if not sys.stderr.isatty():
+        seen: set[str] = set()
+
+        def line(stage: str, done: int, most: int) -> None:
+            if stage not in seen:
+                seen.add(stage)
+                print(f"{stage} ...", file=sys.stderr)
+
+        yield line
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("connecting", total=None)
+        yield lambda stage, done, most: bar.update(
+            task, description=stage, completed=done, total=most
+        )
+
+
+def upload(
+    source: CalibrationSource,
+    model: Model,
+    slot: Slot,
+    address: Address = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the slot's curve, after a backup.")
+    ] = False,
+    assign: Annotated[
+        str | None, typer.Option(metavar="INPUT", help="Have this input use the curve.")
+    ] = None,
+    backup: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where a replaced curve is kept.")
+    ] = Path("curve-backups"),
+    points: Annotated[
+        int | None, typer.Option(metavar="N", help="The most breakpoints. By default, 200.")
+    ] = None,
+    range_: Range = None,
+    extrapolate: Annotated[
+        bool, typer.Option("--extrapolate", help="Allow a --range past the calibrated one.")
+    ] = False,
+    limit: Annotated[
+        str | None, typer.Option(metavar="T", help="The highest setpoint that the curve allows.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="The sensor's name in the instrument.")] = None,
+    serial: Annotated[str | None, typer.Option(help="Its serial number there.")] = None,
+    option: LinkOptions = None,
+    simulate: Simulate = False,
+    sensor: Sensor = None,
+    current: Current = None,
+    columns: Columns = None,
+    units: Units = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> None:
+    """Load a calibration into a controller or bridge, and read every point back."""
+    from dataclasses import replace
+
+    from ..sources import load_calibration
+    from ..upload import open_curve_store, upload_curve
+
+    range_K = offline.parse_range(range_) if range_ else None
+    limit_K = None if limit is None else offline.quantity("--limit", limit, "K")
+    choice = offline.choose(sensor, current, columns, units, decimal, sheet)
+    calibration = load_calibration(source, choice)
+    own = calibration.origin
+    origin = replace(own, sensor=name or own.sensor or source.stem, serial=serial or own.serial)
+    calibration = replace(calibration, origin=origin)
+    offline.warn(calibration.notes)
+    wired = (assign, calibration) if assign else None
+    with (
+        open_curve_store(
+            model, address, simulate=simulate, options=_options(option), sensor=wired
+        ) as store,
+        _progress() as progress,
+    ):
+        done = upload_curve(
+            store,
+            calibration,
+            slot,
+            backup_folder=backup,
+            overwrite=overwrite,
+            assign=assign,
+            count=points,
+            range_K=range_K,
+            extrapolate=extrapolate,
+            limit_K=limit_K,
+            progress=progress,
+        )
+    offline.warn(done.notes + ("the instrument was simulated",) * store.simulated)
+    print(done)
+
+
+def download(
+    model: Model,
+    slot: Slot,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .340; for a spline, a .curve.")],
+    address: Address = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+    option: LinkOptions = None,
+    simulate: Simulate = False,
+) -> None:
+    """Save a curve from a controller or bridge, point for point."""
+    from ..upload import download_curve, open_curve_store
+
+    with (
+        open_curve_store(model, address, simulate=simulate, options=_options(option)) as store,
+        _progress() as progress,
+    ):
+        curve = download_curve(store, slot, out, overwrite=overwrite, progress=progress)
+    offline.warn(("the instrument was simulated, and the file is marked so",) * store.simulated)
+    print(f"{out}: curve {slot}, {curve.name!r}, {len(curve.points)} points")
