@@ -45,6 +45,8 @@ class Component:
     u_K: Array | None = None
     systematic: bool = False
     note: str = ""
+    #: From a limit of error, so evenly distributed and not normally.
+    rectangular: bool = False
 
     def __post_init__(self) -> None:
         if self.T_K is None or self.u_K is None:

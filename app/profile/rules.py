@@ -233,6 +233,29 @@ def _reference(profile: Profile, simulate: bool) -> Problems:
         )
 
 
+def _accuracies(profile: Profile) -> Problems:
+    if (own := profile.reference.accuracy) and (own.of_range or own.unit not in ("", "K")):
+        yield Problem("reference.accuracy", 'give it in kelvin, such as "0.01 % + 5 mK"')
+    for name, entry in profile.instruments.items():
+        if entry.accuracy is None:
+            continue
+        key, info = f"instruments.{name}.accuracy", info_of(profile, name)
+        units = {
+            "Ω" if s.kind == "resistor" else "V" for s in profile.sensors if s.instrument == name
+        }
+        units = {"V"} if info.voltmeter else {"A"} if info.source else units
+        if not units:
+            yield Problem(
+                key, f"{name!r} reads no sensor. For the reference, use reference.accuracy."
+            )
+        elif entry.accuracy.unit not in ("", *units):
+            yield Problem(key, f"give its offset in {' or '.join(sorted(units))}")
+        elif entry.accuracy.of_range and not (info.voltmeter or info.source):
+            yield Problem(
+                key, f"the range of {info.title} is not on record: give an offset instead"
+            )
+
+
 def address_problems(profile: Profile) -> Problems:
     seen: Counter[str] = Counter()
     for name in used_instruments(profile):
@@ -289,6 +312,7 @@ def problems_of(profile: Profile, *, simulate: bool = False) -> list[Problem]:
     if early := naming_problems(profile):
         return early
     problems = [*_heater(profile), *_sensors(profile), *_reference(profile, simulate)]
+    problems += _accuracies(profile)
     if not simulate:
         return [*problems, *_real(profile)]
     return problems or list(_simulated(profile))

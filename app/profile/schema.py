@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, PrivateAttr
 
 from ..units import Tolerance, format_quantity
+from .accuracy import ErrorLimit
 from .adaptive import Adaptive
 from .cooldown import CooldownSection
 from .values import (
@@ -44,6 +45,9 @@ class _WithOptions(Section):
 class InstrumentEntry(_WithOptions):
     model: str
     address: str = Field("", description='A VISA name, or "GPIB0::12::INSTR via COM3" (Prologix)')
+    accuracy: ErrorLimit | None = Field(
+        None, description='From its data sheet, such as "50 ppm + 4 ppm of range"'
+    )
 
 
 class Limits(Section):
@@ -96,6 +100,9 @@ class ReferenceSection(Section):
     name: str = Field("", description="For the certificate: type and serial number")
     uncertainty: Band | None = Field(
         None, description='Standard uncertainty of its calibration, such as "5 mK or 0.02 %"'
+    )
+    accuracy: ErrorLimit | None = Field(
+        None, description='Or its limit of error, such as "0.01 % + 5 mK". Both may be given'
     )
     readings: Count = Field(10, description="Readings before each point, and again after it")
     max_disagreement: Band = Field(
