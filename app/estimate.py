@@ -12,6 +12,7 @@ from .units import format_duration
 _RATE_K_PER_MIN = 5.0
 _APPROACH_S = 150.0
 _MAINS_HZ = 50.0
+_ADAPTIVE_TEMPERATURES = 25
 
 
 def _point_s(profile: Profile, sensor: Sensor) -> float:
@@ -22,26 +23,37 @@ def _point_s(profile: Profile, sensor: Sensor) -> float:
     return 0.3 * profile.reference.readings + switching_s + sensor.readings * reading_s
 
 
+def travel_s(profile: Profile, from_K: float, to_K: float) -> float:
+    zone = zone_at(profile.heater.zones if profile.heater else (), to_K)
+    rate = RigLimits.of(profile).ramp(zone.ramp_K_per_min if zone else None) or math.inf
+    return 60 * abs(to_K - from_K) / min(rate, _RATE_K_PER_MIN)
+
+
 def step_durations_s(
     profile: Profile, plan_K: Sequence[float], from_K: float | None = None
 ) -> list[float]:
     """For each temperature: getting there, settling and measuring."""
-    limits = RigLimits.of(profile)
-    zones = profile.heater.zones if profile.heater else ()
     measuring_s = sum(len(s.slots) * _point_s(profile, s) for s in profile.measured)
     durations_s = []
     for T_K in plan_K:
-        zone = zone_at(zones, T_K)
-        rate = limits.ramp(zone.ramp_K_per_min if zone else None) or math.inf
-        travel_s = 60 * abs(T_K - (from_K or T_K)) / min(rate, _RATE_K_PER_MIN)
-        durations_s.append(travel_s + _APPROACH_S + profile.stability.hold_s + measuring_s)
+        settling_s = _APPROACH_S + profile.stability.hold_s
+        durations_s.append(travel_s(profile, from_K or T_K, T_K) + settling_s + measuring_s)
         from_K = T_K
     return durations_s
 
 
+def _adaptive_s(profile: Profile) -> float:
+    if not (goal := profile.adaptive):
+        return 0.0
+    ratio, last = goal.to_K / goal.from_K, _ADAPTIVE_TEMPERATURES - 1
+    plan_K = [goal.from_K * ratio ** (k / last) for k in range(last + 1)]
+    holds_s = last * profile.stability.hold_s
+    return min(sum(step_durations_s(profile, plan_K)) - holds_s, goal.deadline_s or math.inf)
+
+
 def duration_s(profile: Profile) -> float:
     """Of the whole run, from the first temperature on."""
-    return sum(step_durations_s(profile, profile.plan_K))
+    return sum(step_durations_s(profile, profile.plan_K)) + _adaptive_s(profile)
 
 
 def describe_plan(profile: Profile) -> str:
@@ -51,6 +63,11 @@ def describe_plan(profile: Profile) -> str:
         points = len(plan_K) * sum(len(sensor.slots) for sensor in profile.measured)
         words.append(
             f"{len(plan_K)} temperatures from {min(plan_K):g} to {max(plan_K):g} K, {points} "
-            f"points, about {format_duration(duration_s(profile))}."
+            f"points, about {format_duration(sum(step_durations_s(profile, plan_K)))}."
+        )
+    if goal := profile.adaptive:
+        words.append(
+            f"An adaptive sweep from {goal.from_K:g} to {goal.to_K:g} K: typically 15 to 35 "
+            f"temperatures, about {format_duration(_adaptive_s(profile))}."
         )
     return " ".join(words)

@@ -1,15 +1,28 @@
 """Taking one point: the reference, the sensor, the reference again."""
 
 import math
+from statistics import linear_regression
 
+from ...drivers.roles import Reading
 from ..profile import Sensor
 from ..record import Point, RawReading, Step
 from ..record.reader import utc_now
 from .channels import Burst, Enough
 from .rig import Rig
-from .statistics import Summary
+from .statistics import Summary, summarise
 
 FROZEN_REFERENCE = "frozen-reference"
+
+
+def summary_on_the_move(burst: Burst) -> Summary:
+    """As `Burst.summary`, at `burst.t_s`, with a steady drift not counted as scatter."""
+    plain = burst.summary()
+    pairs = list(zip(burst.times_s, burst.values, strict=True))
+    good = [(t_s, reading.value) for t_s, reading in pairs if not reading.flags]
+    if plain.mean is None or len({t_s for t_s, _ in good}) < 4:
+        return plain
+    rate, middle_s = linear_regression(*zip(*good, strict=True)).slope, burst.t_s
+    return summarise([Reading(r.value - rate * (t_s - middle_s), r.flags) for t_s, r in pairs])
 
 
 def _interpolate(
@@ -33,13 +46,20 @@ class PointTaker:
         self._reference_was_lively = False
 
     def take(
-        self, step: Step | None, sensor: Sensor, slot: int, enough: Enough | None = None
+        self,
+        step: Step | None,
+        sensor: Sensor,
+        slot: int,
+        enough: Enough | None = None,
+        *,
+        moving: bool = False,
     ) -> tuple[Point, list[RawReading]]:
         """Not yet on record. `enough` decides when to stop; by default, `sensor.readings`."""
         rig, context = self._rig, self._rig.context
         nominal_A, share = sensor.slots[slot]
         count = rig.profile.reference.readings
         raw: list[RawReading] = []
+        summed_up = summary_on_the_move if moving else Burst.summary
 
         def attended(burst: Burst) -> bool:
             rig.attend(sensor)
@@ -47,21 +67,21 @@ class PointTaker:
 
         try:
             before = rig.reference(count)
-            first = before.summary()
+            first = summed_up(before)
             raw += before.raw
             burst = rig.use(sensor.name).measure(nominal_A, share, attended)
-            summary = burst.summary()
+            summary = summed_up(burst)
             raw += burst.raw
             rig.release()
             after = rig.reference(count)
-            last = after.summary()
+            last = summed_up(after)
             raw += after.raw
             # A power cycle in the middle would have left readings that look fine.
             rig.verify(sensor)
         except BaseException:
             context.writer.loose_readings += raw
             raise
-        T_K, u_T_K = _interpolate(before, after, (first, last), burst.t_s, moving=step is None)
+        T_K, u_T_K = _interpolate(before, after, (first, last), burst.t_s, moving)
         flags = [*summary.flags, *sorted({f"reference-{f}" for f in first.flags + last.flags})]
         if self._frozen(before, after):
             flags.append(FROZEN_REFERENCE)

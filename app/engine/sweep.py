@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from ..adaptive.pace import AdaptivePace
+from ..adaptive.steering import Steering
 from ..errors import JobFailed
 from ..estimate import step_durations_s
 from ..profile import Sensor
@@ -12,10 +14,10 @@ from ..record.requests import Request
 from ..units import format_quantity
 from .channels import describe
 from .interruptions import RigFault, Skip
-from .measurement import PointTaker
+from .pace import FixedPace, Pace
 from .recovery import despite_faults
 from .rig import Rig
-from .stability import Hold, Patience
+from .stability import Patience
 
 Planner = Callable[[Record], float | None]
 """Asked whenever no temperature is waiting: gives the next, or None to finish."""
@@ -29,8 +31,9 @@ class Sweep:
     def __init__(self, rig: Rig, planner: Planner | None = None) -> None:
         self._rig, self._context, self._profile = rig, rig.context, rig.profile
         self._writer = rig.context.writer
-        self._planner = planner
-        self._taker = PointTaker(rig)
+        goal = rig.profile.adaptive
+        self._planner = planner or (Steering(rig, goal) if goal else None)
+        self._pace: Pace = AdaptivePace(rig, goal) if goal else FixedPace(rig)
         self._settled = True
         self._retakes: dict[tuple[int, str, int], int] = {}
         self._yielded = False
@@ -165,13 +168,13 @@ class Sweep:
         nominal_A = sensor.slots[slot][0]
         excitation = f", {format_quantity(nominal_A, 'A')}" if nominal_A else ""
         self._context.show(activity=f"Measuring {sensor.name} at {step.setpoint_K:g} K{excitation}")
-        point, raw = self._taker.take(step, sensor, slot)
+        point, raw = self._pace.take(step, sensor, slot)
         try:
             sample = self._rig.look()
         except BaseException:
             self._writer.loose_readings += raw
             raise
-        moved = self._settled and self._moved(point, sample)
+        moved = self._settled and self._pace.moved(point, sample)
         key = step.id, sensor.name, slot
         doubtful = moved or point.T_K is None or (point.reading is None and "glitch" in point.flags)
         if doubtful and self._retakes.setdefault(key, 0) < _RETAKES:
@@ -185,25 +188,20 @@ class Sweep:
         self._yielded |= point.usable
         return self._context.add_point(point, raw)
 
-    def _moved(self, point: Point, sample: Sample) -> bool:
-        if point.T_before_K is None or point.T_after_K is None or point.setpoint_K is None:
-            return False
-        band_K = self._profile.stability.band.at(point.setpoint_K)
-        astray_K = abs((sample.control_K or point.setpoint_K) - point.setpoint_K)
-        return max(abs(point.T_after_K - point.T_before_K), astray_K) > 2 * band_K
-
     def _settle(self, step: Step) -> None:
         rig, context, rule = self._rig, self._context, self._profile.stability
         target_K = step.setpoint_K
         rig.aim(target_K)
-        hold, patience = Hold(rule, target_K), Patience(rule, target_K)
+        self._pace.begin(step)
+        patience = Patience(rule, target_K)
         while True:
             context.checkpoint()
             self._change_plan(step)
             if rig.pause_if_asked():
-                hold, patience = Hold(rule, target_K), Patience(rule, target_K)
+                self._pace.begin(step)
+                patience = Patience(rule, target_K)
             sample = rig.look()
-            waiting = hold.waiting_for(sample)
+            waiting = self._pace.waiting_for(sample)
             if waiting is None and not rig.ramping:
                 self._settled = True
                 self._check_agreement(sample)
@@ -215,7 +213,7 @@ class Sweep:
                 break
             doing = "Set the cryostat to" if rig.by_hand else "Settling at"
             context.show(activity=f"{doing} {target_K:g} K: {waiting or 'ramping'}")
-            context.clock.sleep(rule.interval_s)
+            context.clock.sleep(sample.t_s + rule.interval_s - context.clock.now())
         rig.forget()
 
     def _give_up(self, target_K: float, why: str) -> None:

@@ -1,7 +1,10 @@
 """The `[adaptive]` table: a range and a target in place of a grid."""
 
-from pydantic import Field
+from typing import Self
 
+from pydantic import Field, model_validator
+
+from ..errors import BadInput
 from .values import Band, Kelvin, Period, Section
 
 
@@ -12,3 +15,12 @@ class Adaptive(Section):
     deadline_s: Period | None = Field(
         None, alias="deadline", description="Stop after this long, with the best curve so far"
     )
+
+    @model_validator(mode="after")
+    def _spans(self) -> Self:
+        low_K, high_K = sorted((self.from_K, self.to_K))
+        if high_K < 1.05 * low_K:
+            raise BadInput("`from` and `to` must be at least 5 % apart. For less, use a [sweep].")
+        if self.target.at(low_K) > 0.05 * low_K:
+            raise BadInput(f"`target` is over 5 % of {low_K:g} K: check its unit")
+        return self

@@ -1,0 +1,1 @@
+"""The adaptive sweep: the fit chooses the temperatures, and the target sets the waits."""
