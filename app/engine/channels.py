@@ -85,6 +85,8 @@ class Channel(ABC):
         """When it was last read, and the reading."""
         self._seen: tuple[float, float] | None = None
         """The last good reading, with the temperature then. It outlasts `forget`."""
+        self._chosen_A: dict[float, float] = {}
+        """The automatic current last chosen, by share."""
 
     @abstractmethod
     def _excite(self, current_A: float, resistance_ohm: float) -> float | None:
@@ -105,6 +107,7 @@ class Channel(ABC):
     def forget(self) -> None:
         """The temperature is changing, so the next excitation starts low again."""
         self._last = None
+        self._chosen_A.clear()
 
     def check(self) -> str | None:
         """Try the sensor at its lowest current. Returns what makes it useless, if anything."""
@@ -216,7 +219,11 @@ class Channel(ABC):
         if isinstance(found, Burst):
             return found
         if nominal_A is None:
-            return share * self._automatic_A(found), found
+            wanted_A = share * self._automatic_A(found)
+            # Each change costs a wait, and may make the source hop between ranges.
+            if not 0.7 * wanted_A <= self._chosen_A.get(share, 0.0) <= 1.1 * wanted_A:
+                self._chosen_A[share] = wanted_A
+            return self._chosen_A[share], found
         if nominal_A > loading_current_A(self.sensor, found):
             return self._refusal(OVER_LIMIT)
         return nominal_A, found

@@ -51,7 +51,7 @@ class FourWire(Channel):
         self._reverses = sensor.kind == "resistor" and sensor.reverse is not False
         self._limit_V = 0.0
         self._on = False
-        self._current_A = 0.0
+        self._current_A = self._asked_A = 0.0
         self._charging_s = 0.0
 
     def reset(self) -> None:
@@ -64,7 +64,7 @@ class FourWire(Channel):
             return
         if board.attached:
             board.attached.release()
-        board.attached = None
+        board.attached, self._on = None, False
         # This leaves the output off, as it must be while relays move.
         self._limit_V = self._source.configure_source(
             sensor.compliance_V or sensor.max_voltage_V or 0.0
@@ -79,6 +79,7 @@ class FourWire(Channel):
 
     def _drive(self, current_A: float) -> None:
         enforce(current_breach(self.sensor, current_A))
+        self._asked_A = 0.0  # Until the source has settled at it.
         self._current_A = self._source.set_current(current_A)
         enforce(current_breach(self.sensor, self._current_A))
         if not self._on:
@@ -86,6 +87,7 @@ class FourWire(Channel):
             self._source.output_on()
         self._clock.sleep(self.sensor.settle_s + self._charging_s)
         self._read("stale")
+        self._asked_A = current_A
 
     def _read(self, *flags: str) -> Reading:
         reading = self._meter.read_voltage()
@@ -95,23 +97,28 @@ class FourWire(Channel):
     def _excite(self, current_A: float, resistance_ohm: float) -> float:
         self._attach()
         step_A = self._step_A(current_A)
-        current_A = step_A * max(math.floor(current_A / step_A + 1e-6), 1)
+        current_A = float(f"{step_A * max(math.floor(current_A / step_A + 1e-6), 1):.9g}")
+        if self._on and abs(self._asked_A) == current_A:
+            return self._current_A
         # The cable charges at a constant current until the sensor conducts.
         swing_V = min(self._limit_V, 5 * resistance_ohm * current_A or math.inf)
         self._charging_s = min(2.5 * self.sensor.capacitance_F * swing_V / current_A, 60.0)
-        self._drive(float(f"{current_A:.9g}"))
+        self._drive(current_A)
         self._outlast_creep()
         return self._current_A
 
     def _outlast_creep(self) -> None:
-        """Discard readings for as long as they keep moving one way."""
+        """Discard readings for as long as they keep moving one way, ever more slowly."""
         last, direction = self._read("stale"), 0.0
         for _ in range(_MOST_DISCARDED):
             reading = self._read("stale")
             change = reading.value - last.value
             if last.flags or reading.flags or change * direction < 0:
                 return
-            if abs(change) <= 2e-5 * abs(reading.value):
+            size = abs(reading.value)
+            # A small and steady change is the temperature's, and would never end.
+            steady = abs(change - direction) <= 0.1 * abs(change) + 1e-5 * size
+            if abs(change) <= 2e-5 * size or (steady and abs(change) < 1e-3 * size):
                 return
             last, direction = reading, change
 
@@ -124,7 +131,7 @@ class FourWire(Channel):
                 yield Reading(reading.value / current_A, reading.flags)
             else:
                 # In the order + − − +, a drifting EMF cancels as well as a steady one.
-                self._drive(-current_A)
+                self._drive(-self._asked_A)
                 other = self._read()
                 resistance_ohm = (reading.value - other.value) / (current_A - self._current_A)
                 yield Reading(resistance_ohm, tuple({*reading.flags, *other.flags}))
