@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..fitting import Calibration, FitError, InputError, TooFewPoints, fit
 from ..fitting.files import safe_filename
+from .budget import with_budget
 from .profile.schema import ModelEntry
 from .record import Record
 from .series import Series, series_of, series_title
@@ -39,6 +40,9 @@ class Fit:
     @property
     def title(self) -> str:
         return series_title(self.sensor, self.nominal_A)
+
+    def save(self, record: Record, calibration: Calibration) -> None:
+        calibration.save(record.folder / FOLDER / Path(self.file or "").name)
 
     def load(self, record: Record) -> Calibration | None:
         return (
@@ -83,7 +87,8 @@ def calibrate(
         **entry.options,
     )
     conditions = {"run": record.folder.resolve().name, "started_utc": record.meta("started_utc")}
-    return replace(calibration, notes=series.notes + calibration.notes, conditions=conditions)
+    notes = series.notes + calibration.notes
+    return with_budget(record, series, replace(calibration, notes=notes, conditions=conditions))
 
 
 def _fingerprint(series: Series) -> str:

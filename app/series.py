@@ -2,15 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..fitting import FitError, Origin, Points, SelfHeating, zero_power
-from .profile import Sensor
+from .profile import Profile, Sensor
 from .record import Point, Record
-from .units import format_quantity
+from .thermal_lag import Lag, correct_lag
+from .units import Tolerance, format_quantity
+
+# With this many, a sweep takes the place of the cooldown that led up to it.
+_STEPS_TO_TAKE_OVER = 4
+_CORRECTION_DOUBT = 0.02
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,14 @@ class Series:
     """For each of `points`, the recorded points that it was made from."""
     notes: tuple[str, ...] = ()
     self_heating: SelfHeating | None = None
+    I_A: NDArray[np.float64] | None = None
+    """The excitation at each of `points`."""
+    per_ln_I: NDArray[np.float64] | None = None
+    """A diode's dV/d ln I, where it was measured at other currents too."""
+    logged: bool = False
+    """Whether `points` are bins of a cooldown's log."""
+    lag: Lag | None = None
+    u_lag_K: NDArray[np.float64] | None = None
 
     @property
     def title(self) -> str:
@@ -50,7 +63,74 @@ def _as_measured(
         column(rows, "u_reading"),
         origin,
     )
-    return Series(sensor, nominal_A, points, tuple((row.id,) for row in rows))
+    ids = tuple((row.id,) for row in rows)
+    return Series(sensor, nominal_A, points, ids, I_A=column(rows, "I_A"))
+
+
+def _binned(
+    sensor: Sensor, nominal_A: float | None, rows: list[Point], origin: Origin, width: Tolerance
+) -> Series:
+    """A cooldown's log: corrected for lag where that can be told, then averaged in bins."""
+    logged_K, reading = column(rows, "T_K"), column(rows, "reading")
+    T_K, lag = correct_lag(column(rows, "t_s"), logged_K, reading) or (logged_K, None)
+    edges_K = [float(T_K.min())]
+    while edges_K[-1] < T_K.max():
+        edges_K.append(edges_K[-1] + max(width.at(edges_K[-1]), 1e-4 * edges_K[-1]))
+    _, bins, counts = np.unique(
+        np.searchsorted(edges_K, T_K, "right"), return_inverse=True, return_counts=True
+    )
+
+    def mean(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.asarray(np.bincount(bins, values) / counts)
+
+    # Most sensors are nearly straight in logarithms, so the mean stays on the curve.
+    mean_K, mean_reading = np.exp(mean(np.log(T_K))), np.exp(mean(np.log(reading)))
+    u_T_K, u_reading = (
+        np.sqrt(mean(column(rows, u) ** 2) / counts) for u in ("u_T_K", "u_reading")
+    )
+    points = Points(mean_K, mean_reading, sensor.quantity, u_T_K, u_reading, origin)
+    members = np.split(
+        np.array([row.id for row in rows])[np.argsort(bins, kind="stable")], np.cumsum(counts)[:-1]
+    )
+    notes, u_lag_K = [f"{len(rows)} points logged on the move, in {len(counts)} bins"], None
+    if lag:
+        span = " to ".join(format_quantity(T, "K", 3) for T in lag.T_K[[0, -1]])
+        before, after = (
+            format_quantity(float(np.sqrt(np.mean(h**2))), "K", 2)
+            for h in (lag.before_K, lag.after_K)
+        )
+        notes.append(
+            f"corrected for a thermal lag of about {np.median(lag.lag_s):.0f} s: over {span} the "
+            f"hysteresis falls from {before} to {after} RMS"
+        )
+        both = (mean_K >= lag.T_K[0]) & (mean_K <= lag.T_K[-1])
+        # Beyond the branches' overlap the lag is a guess, as uncertain as it is large.
+        doubt_K = np.where(both, _CORRECTION_DOUBT, 1.0) * mean(np.abs(T_K - logged_K))
+        u_lag_K = np.hypot(np.interp(mean_K, lag.T_K, lag.after_K) / 2, doubt_K)
+    else:
+        notes.append("NOT corrected for thermal lag, which takes a cooling and a warming branch")
+    ids = tuple(tuple(group.tolist()) for group in members)
+    return Series(
+        sensor,
+        nominal_A,
+        points,
+        ids,
+        tuple(notes),
+        I_A=mean(column(rows, "I_A")),
+        logged=True,
+        lag=lag,
+        u_lag_K=u_lag_K,
+    )
+
+
+def _with_current_effect(own: Series, other: Series) -> Series:
+    """dV/d ln I, from the same diode at the nearest other current."""
+    if len(other.points) < 2 or not own.nominal_A or not other.nominal_A:
+        return own
+    T_K, apart = own.points.T_K, np.log(own.nominal_A / other.nominal_A)
+    order = np.argsort(other.points.T_K)
+    beside = np.interp(T_K, other.points.T_K[order], other.points.reading[order])
+    return replace(own, per_ln_I=np.abs((own.points.reading - beside) / apart))
 
 
 def _at_zero_power(sensor: Sensor, rows: list[Point], origin: Origin) -> Series:
@@ -80,7 +160,8 @@ def _at_zero_power(sensor: Sensor, rows: list[Point], origin: Origin) -> Series:
             f"{format_quantity(heating_K, 'K', 2)}, at {format_quantity(T_K, 'K', 3)}"
         )
     ids = tuple(tuple(row.id for row in step) for step in made_from)
-    return Series(sensor, None, points, ids, tuple(notes), found)
+    highest_A = np.array([column(step, "I_A").max() for step in made_from])
+    return Series(sensor, None, points, ids, tuple(notes), found, highest_A)
 
 
 def _exponents(steps: dict[float, list[Point]], at_K: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -102,17 +183,34 @@ def series_of(record: Record, points: Sequence[Point] | None = None) -> list[Ser
     for point in record.points() if points is None else points:
         if point.usable and point.id not in excluded:
             good[point.sensor].append(point)
+    profile = record.profile
+    return [
+        series
+        for sensor in profile.measured
+        for series in _of_sensor(profile, sensor, good[sensor.name], simulated)
+    ]
+
+
+def _of_sensor(
+    profile: Profile, sensor: Sensor, rows: list[Point], simulated: bool
+) -> list[Series]:
+    logged = [row for row in rows if row.step is None]
+    stepped = [row for row in rows if row.step is not None]
+    use_log = bool(logged) and len({row.step for row in stepped}) < _STEPS_TO_TAKE_OVER
+    if sensor.zero_power and not use_log:
+        return [
+            _at_zero_power(sensor, stepped, Origin(sensor.name, sensor.serial, None, simulated))
+        ]
     found = []
-    for sensor in record.profile.measured:
-        if sensor.zero_power:
-            origin = Origin(sensor.name, sensor.serial, None, simulated)
-            found.append(_at_zero_power(sensor, good[sensor.name], origin))
-            continue
-        for slot, (nominal_A, _) in enumerate(sensor.slots):
-            rows = [point for point in good[sensor.name] if point.slot == slot]
-            fixed = rows and (nominal_A or sensor.kind == "diode")
-            origin = Origin(
-                sensor.name, sensor.serial, rows[-1].I_A if fixed else nominal_A, simulated
-            )
-            found.append(_as_measured(sensor, nominal_A, rows, origin))
-    return found
+    for slot, (nominal_A, _) in enumerate([(None, 1.0)] if sensor.zero_power else sensor.slots):
+        mine = [row for row in (logged if use_log else stepped) if row.slot == slot]
+        fixed = mine and (nominal_A or sensor.kind == "diode")
+        origin = Origin(sensor.name, sensor.serial, mine[-1].I_A if fixed else nominal_A, simulated)
+        if mine and use_log and profile.cooldown:
+            found.append(_binned(sensor, nominal_A, mine, origin, profile.cooldown.bin))
+        else:
+            found.append(_as_measured(sensor, nominal_A, mine, origin))
+    if sensor.kind != "diode" or len(found) < 2:
+        return found
+    # The next current up, since the effect grows with the current if anything.
+    return list(map(_with_current_effect, found, [*found[1:], found[-2]]))

@@ -5,6 +5,7 @@ to die away, but the difference between the drift of the sensor and that of the 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -49,6 +50,16 @@ class Outlook:
     to_go_K: float
     """How far the reference has yet to move."""
     rate_K_per_s: float
+    seen_per_K: float
+    """d ln(reading)/dT as it seemed on the way here."""
+
+
+class Approach(NamedTuple):
+    """A point, and the slope that was seen on the way to it."""
+
+    T_K: float
+    reading: float
+    per_K: float
 
 
 def _rate(t_s: Array, values: Array) -> float:
@@ -73,28 +84,50 @@ def _time_constant_s(t_s: Array, values: Array) -> float:
     return max(_UNKNOWN_LAG_S, float(t_s[-1] - t_s[0]))
 
 
-def outlook(trace: Array, slope: Slope, point_s: float) -> Outlook | None:
+def outlook(
+    trace: Array, slope: Slope, point_s: float, lag_share: float = math.inf
+) -> Outlook | None:
     """None while there are too few looks. `point_s` is how long a point takes.
 
     The rows of `trace` are the time and temperature of the reference, then the time and the
-    reading of the sensor.
+    reading of the sensor. `lag_share` is what `lag_share_of` found at earlier temperatures.
     """
-    if len(trace) < _FEWEST_LOOKS:
+    if len(trace) <= _FEWEST_LOOKS:
         return None
-    reference_s, T_K, sensor_s, reading = trace.T
-    sensor_K = np.log(reading / reading[-1]) / slope.per_K
-    tau_s = _time_constant_s(sensor_s, sensor_K)
+    t_s, T_K = trace[1:, 0], trace[1:, 1]
+    sensor_K = np.interp(t_s, trace[:, 2], np.log(trace[:, 3] / trace[-1, 3])) / slope.per_K
+    tau_s = _time_constant_s(t_s, sensor_K)
     # Two halves, since a single rate passes through zero at the top of an overshoot.
-    half = max(len(trace) // 8, _FEWEST_LOOKS // 2)
+    half = max(len(t_s) // 10, _FEWEST_LOOKS // 2)
     both, halves = slice(-2 * half - 1, None), (slice(-2 * half - 1, -half), slice(-half - 1, None))
-    own = np.array([_rate(sensor_s[part], sensor_K[part]) for part in halves])
-    reference = np.array([_rate(reference_s[part], T_K[part]) for part in halves])
-    scatter_K = math.hypot(
-        _noise(sensor_s[both], sensor_K[both]), _noise(reference_s[both], T_K[both])
-    )
-    rate_noise = scatter_K / math.sqrt(half + 1) / float(sensor_s[halves[1]].std())
-    mismatch = np.abs(own - reference) + slope.doubt * np.abs(own)
+    own = np.array([_rate(t_s[part], sensor_K[part]) for part in halves])
+    reference = np.array([_rate(t_s[part], T_K[part]) for part in halves])
+    scatter_K = math.hypot(_noise(t_s[both], sensor_K[both]), _noise(t_s[both], T_K[both]))
+    rate_noise = scatter_K / math.sqrt(half + 1) / float(t_s[halves[1]].std())
+    apart, unsure = np.abs(own - reference), slope.doubt * np.abs(own)
+    mismatch = apart + unsure
+    if math.isfinite(lag_share):
+        # The slope is a guess at the front of a sweep, so only what it cannot explain is news.
+        mismatch = np.minimum(mismatch, lag_share * np.abs(own) + np.maximum(apart - unsure, 0))
     rate = float(np.abs(reference).max())
     # The reference is interpolated across the point by a straight line, but it follows a bend.
     bend_K = rate * min(point_s**2 / (8 * tau_s), tau_s)
-    return Outlook(tau_s * float(mismatch.max()) + bend_K, tau_s * rate_noise, tau_s * rate, rate)
+    moved = T_K - T_K.mean()
+    seen = slope.per_K * float(moved @ sensor_K / (moved @ moved)) if moved.any() else math.inf
+    error_K = tau_s * float(mismatch.max()) + bend_K
+    return Outlook(error_K, tau_s * rate_noise, tau_s * rate, rate, seen)
+
+
+def lag_share_of(approaches: Sequence[Approach], known: Array) -> float:
+    """By what share of its rate the sensor has differed from the reference, lately.
+
+    That can be told only in hindsight, where points on both sides have fixed the true slope.
+    """
+    low_K, high_K = 1.01 * known[:, 0].min(initial=np.inf), known[:, 0].max(initial=0) / 1.01
+    latest = [one for one in approaches if low_K < one.T_K < high_K][-2:]
+    shares = [
+        abs(one.per_K / slope.per_K - 1)
+        for one in latest
+        if (slope := slope_at(one.T_K, one.reading, known))
+    ]
+    return max(shares) + _LEAST_DOUBT / 2 if len(shares) == 2 else math.inf

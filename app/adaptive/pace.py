@@ -17,7 +17,7 @@ from ..profile import Sensor
 from ..profile.adaptive import Adaptive
 from ..record import Point, RawReading, Sample, Step
 from ..units import format_quantity
-from .approach import Outlook, outlook, slope_at
+from .approach import Approach, Outlook, Slope, lag_share_of, outlook, slope_at
 
 # As shares of the target:
 _LAG_SHARE = 0.2
@@ -26,7 +26,9 @@ _ARRIVED = 10.0
 _ARRIVED_AT_AN_END = 1.0
 
 _FEWEST_READINGS = 4
-_FASTEST_TO_EXCITE = 0.005  # of T between two looks: an excitation must not be outgrown
+_FASTEST_TO_EXCITE = 0.0025  # of T each second: a resistor must not outgrow its excitation
+# |d ln reading / d ln T|, until there are points to tell it.
+_LEAST_SENSITIVITY = 0.05
 _LONGEST_TRACE = 400
 
 
@@ -37,6 +39,7 @@ class AdaptivePace:
         self._rig, self._context, self._goal = rig, rig.context, goal
         self._fixed, self._taker = FixedPace(rig), PointTaker(rig)
         self._point_s = 10.0
+        self._approaches: dict[str, list[Approach]] = defaultdict(list)
 
     def begin(self, step: Step) -> None:
         self._fixed.begin(step)
@@ -49,7 +52,7 @@ class AdaptivePace:
         )
         self._traces: dict[str, list[tuple[float, float, float, float]]] = defaultdict(list)
         self._outlooks: dict[str, Outlook] = {}
-        self._last_K = 0.0
+        self._last: Sample | None = None
         record, known = self._context.record, defaultdict(list)
         excluded = record.excluded()
         for point in record.points():
@@ -61,22 +64,17 @@ class AdaptivePace:
         if self._context.clock.now() > (self._goal.deadline_s or math.inf):
             raise Skip
         by_rule = self._fixed.waiting_for(sample)
-        T_K, last_K, self._last_K = sample.T_K or 0.0, self._last_K, sample.T_K or 0.0
-        watched = [s for s in self._rig.sensors if (s.name, _loudest(s)) in self._known]
-        if not watched:
-            return by_rule
+        T_K, last = sample.T_K or 0.0, self._last
+        self._last = sample
+        rate = abs(T_K - (last.T_K or 0.0)) / (sample.t_s - last.t_s) if last else math.inf
         off_K = abs(steered_K(sample) - self._setpoint_K)
-        if (
-            self._rig.ramping
-            or off_K > 3 * self._reach_K
-            or abs(T_K - last_K) > _FASTEST_TO_EXCITE * T_K
-        ):
+        if self._rig.ramping or off_K > 3 * self._reach_K or rate > _FASTEST_TO_EXCITE * T_K:
             self._traces.clear()
             self._outlooks.clear()
             self._rig.release()
             self._rig.forget()
             return by_rule or "the temperature is still moving"
-        reasons = [self._judge(sensor, sample, by_rule) for sensor in watched]
+        reasons = [self._judge(sensor, sample, by_rule) for sensor in self._rig.sensors]
         return by_rule if off_K > self._reach_K else next(filter(None, reasons), None)
 
     def _judge(self, sensor: Sensor, sample: Sample, by_rule: str | None) -> str | None:
@@ -84,13 +82,15 @@ class AdaptivePace:
         burst = self._rig.use(sensor.name).measure(*sensor.slots[slot], until(1))
         self._context.writer.loose_readings += burst.raw
         reading, T_K = burst.summary().mean, sample.T_K
-        slope = slope_at(T_K, reading, self._known[sensor.name, slot]) if T_K and reading else None
-        if not (T_K and reading and slope):
+        if not T_K or not reading:
             self._outlooks.pop(sensor.name, None)
             return by_rule
+        known = self._known.get((sensor.name, slot), np.empty((0, 2)))
+        slope = slope_at(T_K, reading, known) or Slope(_LEAST_SENSITIVITY / T_K, 1.0)
         trace.append((sample.t_s, T_K, burst.t_s, reading))
         del trace[:-_LONGEST_TRACE]
-        found = outlook(np.array(trace), slope, self._point_s)
+        lag_share = lag_share_of(self._approaches[sensor.name], known)
+        found = outlook(np.array(trace), slope, self._point_s, lag_share)
         if found is None:
             return f"watching {sensor.name}"
         self._outlooks[sensor.name] = found
@@ -117,7 +117,9 @@ class AdaptivePace:
             so_far = summary_on_the_move(replace(burst))
             if not so_far.mean or so_far.mean < 0 or so_far.standard_error is None:
                 return False
-            slope = slope_at(self._last_K or self._setpoint_K, so_far.mean, known)
+            slope = slope_at(
+                (self._last and self._last.T_K) or self._setpoint_K, so_far.mean, known
+            )
             wanted = _SCATTER_SHARE * self._allowed_K * abs(slope.per_K) if slope else 0.0
             return so_far.standard_error <= wanted * so_far.mean
 
@@ -125,6 +127,9 @@ class AdaptivePace:
         self._point_s = self._context.clock.now() - began_s
         if found := self._outlooks.get(sensor.name):
             point = replace(point, u_T_K=math.hypot(point.u_T_K or 0.0, found.error_K / 3**0.5))
+            if slot == _loudest(sensor) and point.T_K and point.reading:
+                approach = Approach(point.T_K, point.reading, found.seen_per_K)
+                self._approaches[sensor.name].append(approach)
         return point, raw
 
     def moved(self, point: Point, sample: Sample) -> bool:

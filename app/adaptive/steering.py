@@ -1,4 +1,4 @@
-"""The planner's place in a run: it reads the record, minds the deadline and says how things stand."""
+"""The planner in a run: it reads the record, minds the deadline and says how things stand."""
 
 import math
 from statistics import median
@@ -94,7 +94,7 @@ class Steering:
                 self._context.warn_once(
                     f"{found.title}: the rig cannot reach the target, since single points scatter "
                     "by more than half of it. Raise `readings` or the excitation, steady the "
-                    "cryostat, or loosen the target. The sweep goes on for the best curve it can get."
+                    "cryostat, or loosen the target. The sweep goes on regardless."
                 )
 
 

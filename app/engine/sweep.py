@@ -214,7 +214,8 @@ class Sweep:
             doing = "Set the cryostat to" if rig.by_hand else "Settling at"
             context.show(activity=f"{doing} {target_K:g} K: {waiting or 'ramping'}")
             context.clock.sleep(sample.t_s + rule.interval_s - context.clock.now())
-        rig.forget()
+        if not self._profile.adaptive:  # That pace has kept its eye on every sensor.
+            rig.forget()
 
     def _give_up(self, target_K: float, why: str) -> None:
         policy = self._profile.stability.on_timeout
