@@ -126,6 +126,9 @@ class Bench:
         return mounted
 
     def _catch_up(self) -> float:
+        t = self.clock.now()
+        if t <= self._lab.cryostat.ahead_s and not self._events:
+            return t
         with self._lock:
             t = self.clock.now()
             while self._events and self._events[0][0] <= t:

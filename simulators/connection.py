@@ -97,7 +97,10 @@ class Port:
     def read(self, timeout_s: float) -> bytes:
         """What has arrived; else the next bytes, once they arrive; else b"" after the timeout."""
         t, outbox = self._now(), self._connection.outbox
-        self._connection.expect(t + timeout_s)
+        if not outbox:
+            self._connection.expect(t + timeout_s)
+            if not outbox and not timeout_s:
+                return b""
         wait_s = min(outbox[0][0] - t, timeout_s) if outbox else timeout_s
         if wait_s > 0:
             self._clock.sleep(wait_s)

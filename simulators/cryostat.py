@@ -69,12 +69,12 @@ class Cryostat:
         self.heater: Heater | None = None
         self.cooling = True
         self.peak_K = design.base_K if start_K is None else start_K
-        self._start_s = self._ahead_s = start_s
+        self._start_s = self.ahead_s = start_s
         self._stage = array("d", [self.peak_K])
         self._sample = array("d", [self.peak_K])
 
     def advance(self, to_s: float) -> None:
-        design, t = self.design, self._ahead_s
+        design, t = self.design, self.ahead_s
         if t >= to_s:
             return
         stage, sample = self._stage[-1], self._sample[-1]
@@ -97,7 +97,7 @@ class Cryostat:
             if stage > self.peak_K:
                 self.peak_K = stage
             t += STEP_S
-        self._ahead_s = t
+        self.ahead_s = t
 
     def _at(self, history: "array[float]", t: float, ripple: float) -> float:
         position = max(t - self._start_s, 0.0) / STEP_S

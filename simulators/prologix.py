@@ -1,6 +1,7 @@
 """A Prologix GPIB-Ethernet adapter, with the bus behind it."""
 
 import re
+from functools import lru_cache
 
 from .connection import Connection
 from .instruments.base import Instrument
@@ -39,6 +40,23 @@ class Adapter:
         raise ValueError("a GPIB bus has addresses for 30 instruments at most")
 
 
+# A night is the same few messages over and over, so each is parsed once.
+@lru_cache(maxsize=256)
+def _parse(data: bytes) -> tuple[list[bytes | tuple[str, list[str], list[int]]], bytes]:
+    """Each whole line, as data for the bus or as a command with its arguments; and the rest."""
+    lines: list[bytes | tuple[str, list[str], list[int]]] = []
+    position = 0
+    while match := _LINE.match(data, position):
+        position, line = match.end(), match[1]
+        if line.startswith(b"++"):
+            word, *arguments = line[2:].decode("latin-1").lower().split() or [""]
+            numbers = [int(a) for a in arguments if a.isascii() and a.isdigit() and len(a) < 9]
+            lines.append((word, arguments, numbers))
+        elif line:
+            lines.append(_ESCAPED.sub(lambda m: m[1] or b"", line))
+    return lines, data[position:][-4096:]
+
+
 class PrologixConnection(Connection):
     def __init__(self, adapter: Adapter) -> None:
         super().__init__()
@@ -47,14 +65,12 @@ class PrologixConnection(Connection):
         self._partial = b""
 
     def feed(self, t: float, data: bytes) -> None:
-        data, position = self._partial + data, 0
-        while match := _LINE.match(data, position):
-            position, line = match.end(), match[1]
-            if line.startswith(b"++"):
-                self._command(t, *(line[2:].decode("latin-1").lower().split() or [""]))
-            elif line:
-                self._pass_on(t, _ESCAPED.sub(lambda m: m[1] or b"", line))
-        self._partial = data[position:][-4096:]
+        lines, self._partial = _parse(self._partial + data)
+        for line in lines:
+            if isinstance(line, bytes):
+                self._pass_on(t, line)
+            else:
+                self._command(t, *line)
 
     def _addressed(self, address: int | None = None) -> Instrument | None:
         found = self._adapter.bus.get(self._settings["addr"] if address is None else address)
@@ -85,8 +101,7 @@ class PrologixConnection(Connection):
         else:
             self.send(instrument, max(ready_s, t + 0.002), data[:cut])
 
-    def _command(self, t: float, word: str, *arguments: str) -> None:
-        numbers = [int(a) for a in arguments if a.isascii() and a.isdigit() and len(a) < 9]
+    def _command(self, t: float, word: str, arguments: list[str], numbers: list[int]) -> None:
         number = numbers[0] if numbers else None
         if word == "read":
             self._read(t, number if number is not None and number < 256 else None)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from ..curves import solve
@@ -37,6 +38,20 @@ class Control:
     input: str | None
     units: int
     full_W: float
+
+
+# A night is the same few messages over and over, so each is parsed once.
+@lru_cache(maxsize=256)
+def _commands(message: str) -> tuple[tuple[str, str, str], ...]:
+    """Each command, with its mnemonic (empty if malformed) and what follows that."""
+    parts = [part for part in split_outside_quotes(message, ";", '"') if part.strip()]
+    matches = ((part, _COMMAND.fullmatch(part)) for part in parts)
+    return tuple((part, m[1].upper(), m[2]) if m else (part, "", "") for part, m in matches)
+
+
+@lru_cache(maxsize=256)
+def _arguments(text: str) -> tuple[str, ...]:
+    return tuple(part.strip() for part in split_outside_quotes(text, ",", '"')) if text else ()
 
 
 class LakeShore(Instrument):
@@ -153,17 +168,14 @@ class LakeShore(Instrument):
         if len(message) > (255 if self.modern else 64):
             self._refuse(COMMAND_ERROR, message)
             return None
-        commands = [part for part in split_outside_quotes(message, ";", '"') if part.strip()]
-        replies = []
-        for i, command in enumerate(commands):
+        commands, replies = _commands(message), []
+        for i, (command, mnemonic, rest) in enumerate(commands):
             try:
-                match = _COMMAND.fullmatch(command)
-                if match is None:
+                if not mnemonic:
                     raise Refused(COMMAND_ERROR)
-                mnemonic = match[1].upper()
                 if mnemonic[-1] == "?" and not self.modern and i < len(commands) - 1:
                     raise Refused(QUERY_ERROR)
-                reply = self.run(t, mnemonic, self.arguments(mnemonic, match[2]))
+                reply = self.run(t, mnemonic, self.arguments(mnemonic, rest))
                 if reply is not None:
                     replies.append(reply)
             except Refused as refusal:
@@ -171,7 +183,7 @@ class LakeShore(Instrument):
         return ";".join(replies) if replies else None
 
     def arguments(self, mnemonic: str, text: str) -> list[str]:
-        return [part.strip() for part in split_outside_quotes(text, ",", '"')] if text else []
+        return list(_arguments(text))
 
     def _refuse(self, code: int, command: str) -> None:
         self.events |= code
