@@ -1,11 +1,12 @@
 """Read and write thermometer files: tables of points, and controllers' curves."""
 
 from .breakpoints import Breakpoints, Digits, choose_breakpoints
+from .formats import curve_names
 from .read import ReadOptions, read_calibration, read_points
 from .series import PointTable, Series
 from .target import Deviation
 from .text import csv_text, safe_filename
-from .write import CURVE_FORMATS, Written, curve_names, write_curve
+from .write import CURVE_FORMATS, Written, write_curve
 
 __all__ = [
     "CURVE_FORMATS",

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..points import Array, Quantity
-from .columns import find_column, given_units, unit_of
+from .column_units import given_units, unit_of
 from .decode import read_lines
 from .grid import find_grid
+from .layout import find_column
 from .numbers import is_number, number
 from .read import ReadOptions, naming
 from .text import csv_text, plain_text

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .headings import CELSIUS, KELVIN, LOG_OHM, MILLIVOLT, OHM, VOLT, Unit, Values
+from .units import CELSIUS, KELVIN, LOG_OHM, MILLIVOLT, OHM, VOLT, Unit, Values
 
 CREDIBLE = -1.6  # the least score that may be acted on
 CLEAR_LEAD = 1.4  # and its least lead over the next
@@ -35,6 +35,12 @@ class Guess:
     T_unit: Unit
     unit: Unit
     like: str
+
+
+def is_clear(scores: list[float]) -> bool:
+    """Whether the first of these falling scores may be acted on."""
+    best, second = (*scores, -99.0, -99.0)[:2]
+    return best >= CREDIBLE and best - second >= CLEAR_LEAD
 
 
 def correlation(a: Values, b: Values) -> float:

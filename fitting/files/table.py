@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..points import Array, Origin
-from .columns import Layout, choose_layout, unit_of
+from .column_units import unit_of
+from .columns import choose_layout
 from .grid import Grid, left_out
-from .headings import CELSIUS, Unit
+from .layout import Layout
 from .plausible import correlation, guesses
 from .series import Series
 from .text import STAMP, plain_text
+from .units import CELSIUS, Unit
 
 Mask = NDArray[np.bool_]
 _OVERFLOW = 1e30  # meters answer 9.9e37
