@@ -30,6 +30,12 @@ def profile_advice(profile: Profile) -> Iterator[str]:
                 f"{info.title} has no over-temperature cut-out: if this computer fails, nothing "
                 "guards the heater."
             )
+        control = profile.heater.instrument, profile.heater.input
+        if control == (profile.reference.instrument, profile.reference.channel):
+            yield (
+                "The control thermometer is also the reference: if it comes loose, no second one "
+                "is there to show it. Choose heater ranges that can do no harm at full power."
+            )
         if profile.heater.input.isdigit() and "bridge" in info.roles:
             yield f"{info.title} cannot control on a scanned channel while it reads another."
     for sensor in profile.sensors:

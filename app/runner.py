@@ -81,6 +81,8 @@ def start_run(
         "scripted": options.planner is not None,
         "reference_curve": curve.to_json() if curve else None,
     }
+    if folder.is_file():
+        raise BadInput(f"{folder} is a file. A run needs a folder.")
     new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     try:
@@ -261,6 +263,7 @@ class _Sitting:
                 may_hold = ending.state != "failed"
                 outcomes = make_safe(self.profile, connections.get, may_hold=may_hold)
             safe = all_delivered(outcomes)
+            context.writer.free_reserve()
             context.heartbeat = lambda: None
             if watchdog:
                 connections.close()
@@ -333,7 +336,8 @@ class _Sitting:
             context.flush,
             partial(context.writer.set_meta, ending=outcome),
         ]
-        if self.options.derive and context.status.points_done:
+        disk_failed = isinstance(ending.error, sqlite3.Error | OSError)
+        if self.options.derive and context.status.points_done and not disk_failed:
             steps.append(partial(write_products, context.record, context.warn_once))
         for step in steps:
             try:

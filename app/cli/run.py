@@ -38,8 +38,10 @@ def _conclude(ending: "Ending", quiet: bool) -> None:
         if not quiet:
             print_summary(ending.record)
         return
+    # Unless quiet, the reason has just been printed.
+    reason = ending.message if quiet else f"The run {ending.state} before its end."
     raise JobFailed(
-        f"{ending.message}\nEvery point so far is saved. "
+        f"{reason} Every point so far is saved. "
         f'To carry on: cryocal resume "{ending.record.folder}"'
     ) from ending.error
 

@@ -77,6 +77,8 @@ class Channel(ABC):
 
     def __init__(self, sensor: Sensor, context: Context) -> None:
         self.sensor = sensor
+        self.attend: Callable[[], None] = context.checkpoint
+        """Called between the steps of ranging, which can take minutes on a bridge."""
         self._context = context
         self._clock = context.clock
         self._reference = context.record.profile.reference.sensor
@@ -244,7 +246,7 @@ class Channel(ABC):
         if bound_ohm == _UNKNOWN_OHM:
             current_A = min(current_A, self.blind_A)
         for _ in range(12):
-            self._context.checkpoint()
+            self.attend()
             driven_A = self._excite(current_A, bound_ohm)
             burst = self._take(driven_A, until(3))
             self._context.writer.loose_readings += burst.raw

@@ -42,7 +42,7 @@ class Rig:
         self.heater: Heater | None = None
         self.by_hand = False
         self._instruments, self._operator = instruments, operator
-        self._guard = ThermalGuard(profile.stability.band)
+        self._guard = ThermalGuard(profile.stability.band, self.limits.max_temperature_K)
         self._control: reference.Reference | None = None
         self._target_K: float | None = None
         self._last_K: dict[str, float] = {}
@@ -50,6 +50,8 @@ class Rig:
         scanners = dict.fromkeys(s.scanner for s in profile.sensors if s.scanner)
         board = Switchboard([instruments[name] for name in scanners])
         self._channels = {s.name: self._channel(s, board) for s in profile.sensors}
+        for channel in self._channels.values():
+            channel.attend = partial(self.attend, channel.sensor)
         self._active: Channel | None = None
 
         source, heater, clock = profile.reference, profile.heater, context.clock

@@ -9,6 +9,7 @@ from .interruptions import RigFault
 FULL_POWER_PERCENT = 98.0
 _RUNAWAY_FACTOR = 1.25
 _RUNAWAY_S = 60.0
+_FORESIGHT_S = 30.0
 _FALL = 0.05
 # A loose thermometer is compensated for by the loop for a while before it shows.
 _DOUBT_S = 600.0
@@ -37,8 +38,9 @@ class _Freeze:
 class ThermalGuard:
     """Lives for one run. `aim` tells it of each new target."""
 
-    def __init__(self, band: Tolerance) -> None:
-        self._band = band
+    def __init__(self, band: Tolerance, limit_K: float) -> None:
+        self._band, self._limit_K = band, limit_K
+        self._before: dict[str, tuple[float, float]] = {}
         self._control = _Freeze(patience_s=12.0)
         self._reference = _Freeze(patience_s=60.0)
         self._target_K = 0.0
@@ -52,6 +54,9 @@ class ThermalGuard:
     def judge(self, sample: Sample) -> None:
         """Raise `RigFault` if the heater must be cut."""
         t_s, T_K, control_K, setpoint_K, percent = sample
+        for name, read_K in ("control thermometer", control_K), ("reference", T_K):
+            if read_K and self._target_K:
+                self._check_headroom(name, t_s, read_K)
         if control_K is None or setpoint_K is None:
             return
         band_K = self._band.at(setpoint_K)
@@ -70,6 +75,22 @@ class ThermalGuard:
                 f"The reference stays at exactly {T_K:g} K while the control thermometer has "
                 f"moved to {control_K:g} K: the reference is stuck.",
                 doubt_since_s=self._reference.since_s,
+            )
+
+    def _check_headroom(self, name: str, t_s: float, T_K: float) -> None:
+        """Cutting the heater only once the limit is passed would always be too late."""
+        then_s, then_K = self._before.setdefault(name, (t_s, T_K))
+        if t_s - then_s < 1.0:
+            return  # Over so short a time, a rate is only noise.
+        self._before[name] = t_s, T_K
+        # An ordinary overshoot stays nearer to the target than to the limit.
+        astray = self._limit_K > T_K > (self._target_K + self._limit_K) / 2
+        if astray and T_K + (T_K - then_K) / (t_s - then_s) * _FORESIGHT_S > self._limit_K:
+            raise RigFault(
+                f"Runaway: the {name} is at {T_K:.4g} K and about to pass limits.max_temperature "
+                f"({self._limit_K:g} K), though the target is {self._target_K:g} K. Check the "
+                "heater, the cooling and the control thermometer.",
+                doubt_since_s=t_s - _DOUBT_S,
             )
 
     def _check_runaway(self, t_s: float, T_K: float) -> None:

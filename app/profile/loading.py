@@ -17,6 +17,7 @@ from ..errors import BadInput, Problem, ProfileError
 from .schema import FORMAT_VERSION, Profile
 
 _SHIPPED = resources.files("cryocal.profiles")
+_OTHER_NAMES = {"leybold-ltc60": "gaalas-diode-leybold"}
 _MAX_BYTES = 1_000_000
 
 
@@ -32,6 +33,7 @@ def shipped_profiles() -> list[str]:
 
 
 def shipped_text(name: str) -> str:
+    name = _OTHER_NAMES.get(name, name)
     if name not in shipped_profiles():
         raise BadInput(
             f"{name!r} is neither a file nor a shipped profile. {suggest(name, shipped_profiles())}"

@@ -8,12 +8,13 @@ from contextlib import closing, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from ..errors import BadInput
+from ..errors import BadInput, JobFailed
 from .reader import Record
 from .rows import Event, Point, RawReading, Sample, Status, Step
 from .schema import FILE_NAME, POINT_COLUMNS, TABLES, open_database
 
 _DERIVED = ("points.csv", "calibrations", "curves", "report.html", f"{FILE_NAME}-wal")
+_RESERVE, _RESERVE_BYTES = ".reserve", 1_000_000
 _INSERT_POINT = f"INSERT INTO points VALUES (NULL{', ?' * (len(POINT_COLUMNS) - 1)})"
 
 
@@ -32,12 +33,17 @@ def create_record(folder: Path, meta: Mapping[str, object], plan_K: Iterable[flo
     path, draft = folder / FILE_NAME, folder / f".{FILE_NAME}.new"
     require_unused(folder)
     draft.unlink(missing_ok=True)
-    with closing(sqlite3.connect(draft)) as database, database:
-        database.executescript("BEGIN;" + TABLES)
-        database.executemany(
-            "INSERT INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in meta.items()]
-        )
-        database.executemany("INSERT INTO steps VALUES (NULL, ?, ?, 'pending')", enumerate(plan_K))
+    try:
+        with closing(sqlite3.connect(draft)) as database, database:
+            database.executescript("BEGIN;" + TABLES)
+            database.executemany(
+                "INSERT INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in meta.items()]
+            )
+            steps = enumerate(plan_K)
+            database.executemany("INSERT INTO steps VALUES (NULL, ?, ?, 'pending')", steps)
+    except sqlite3.Error as error:
+        draft.unlink(missing_ok=True)
+        raise JobFailed(f"No record can be written in {folder}: {error}") from error
     draft.rename(path)
     if os.name == "posix":  # NTFS journals the rename itself, and cannot open a folder.
         handle = os.open(folder, os.O_RDONLY)
@@ -54,6 +60,9 @@ class Writer:
         self._database = open_database(folder)
         # The write-ahead log needs shared memory, which network drives do not give.
         self._database.execute(f"PRAGMA journal_mode = {'DELETE' if shared_drive else 'WAL'}")
+        self._reserve = folder / _RESERVE
+        with suppress(OSError):
+            self._reserve.write_bytes(os.urandom(_RESERVE_BYTES))  # Zeros could be compressed.
         self.samples: list[Sample] = []
         self.events: list[Event] = []
         self.loose_readings: list[RawReading] = []
@@ -126,7 +135,13 @@ class Writer:
     def point_count(self) -> int:
         return int(self._database.execute("SELECT count(*) FROM points").fetchone()[0])
 
+    def free_reserve(self) -> None:
+        """Give back the room that was set aside, so that a full disk can take the last words."""
+        with suppress(OSError):
+            self._reserve.unlink()
+
     def close(self) -> None:
+        self.free_reserve()
         # Back to one plain file, which opens from read-only media. A reader may prevent it.
         with suppress(sqlite3.Error):
             self._database.execute("PRAGMA busy_timeout = 300")

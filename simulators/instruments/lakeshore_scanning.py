@@ -121,7 +121,10 @@ class Bridge(LakeShore):
     # The scanner.
 
     def _show_excitation(self, t: float) -> None:
-        self.lab.show(t, self.name, "excitation", not self._field(self._channel, _OFF))
+        # A calibrated thermometer's excitation is its owner's business, and is meant to stay on.
+        under_test = any(not probe.calibrated for probe in self.probes.values())
+        ours = not (under_test and self.probes[self._channel].calibrated)
+        self.lab.show(t, self.name, "excitation", ours and not self._field(self._channel, _OFF))
 
     def _select(self, t: float, channel: str) -> None:
         self._refresh(t, self._channel)
