@@ -45,9 +45,7 @@ def one_night(seed, folder):
     ending = start_run(profile, folder, simulate=True, seed=seed, options=options)
     tally = judge_points(ending.record, bench, told, TOLERANCE[rig])
     harm = [fault for fault in faults if fault.kind in LASTING_FAULTS]
-    exceeded = limits_exceeded(
-        profile, bench, unplugged=[f.target for f in harm if f.kind == "sensor-open"]
-    )
+    exceeded = limits_exceeded(profile, bench)
     # An output that cannot be reached may stay on, if the run says so.
     warned = ending.record.status().safe is False
     on = left_on(bench)

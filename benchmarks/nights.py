@@ -13,7 +13,7 @@ QUICK = {
 CLOSED_CYCLE = QUICK | {
     "sweep.temperatures": ["10 K", "12 K", "14 K", "16 K"],
     "heater.zones": [{"range": 2, "pid": [50, 20, 0]}],
-    "limits.max_temperature": "28 K",
+    "limits.max_temperature": "22 K",  # Range 2 can heat it to 28 K.
     "limits.max_heater_range": 2,
     "stability.drift": "20 mK/min",
 }
@@ -33,7 +33,9 @@ def night(rig, changes=None):
         name, own = "ntd-germanium", QUICK | {"sweep.temperatures": ["80 mK", "0.1 K", "0.12 K"]}
         own |= {"sensors.1.readings": 12, "sensors.1.zero_power": False, "stability.hold": "2 min"}
         own |= {"sensors.1.max_voltage": "100 µV", "simulation.start": "80 mK"}
-        own |= {"limits.max_temperature": "0.3 K", "limits.max_heater_range": 5}
+        own |= {"sensors.1.max_power": "1 pW", "reference.channel": 2}
+        # Range 5 can heat it to over 0.2 K.
+        own |= {"limits.max_temperature": "0.17 K", "limits.max_heater_range": 5}
         own |= {"heater.zones": [{"range": 5, "pid": [10, 20, 0]}]}
     return load_profile(name, own | (changes or {}))
 
@@ -67,19 +69,27 @@ def judge_points(record, bench, acknowledged, tolerance):
     )
 
 
-def limits_exceeded(profile, bench, *, unplugged=()):
-    """In words. The voltage across an `unplugged` sensor's open leads is not the sensor's."""
+def limits_exceeded(profile, bench):
+    """In words. A cryostat that warms by itself once its heater is off is not held against us."""
     peaks, found = bench.peaks(), []
-    if peaks.temperature_K > profile.limits.max_temperature_K:
-        found.append(f"{peaks.temperature_K:.4g} K")
-    if peaks.hot_switches:
+    heaters = [output for output in bench.outputs().values() if output.kind == "heater"]
+    hottest_K = peaks.temperature_K
+    if any(f.kind == "cooling-lost" for f in bench.spec.faults) and not any(h.on for h in heaters):
+        hottest_K = bench.stage_K(max(heater.changed_s for heater in heaters))
+    if hottest_K > profile.limits.max_temperature_K:
+        found.append(f"{hottest_K:.4g} K")
+    # A scanner that loses power drops its relay by itself.
+    drops = sum((f.kind, f.target) == ("power-cycle", "scanner") for f in bench.spec.faults)
+    if peaks.hot_switches > drops:
         found.append("relays moved under current")
     for sensor in profile.sensors:
         peak = peaks.sensors[sensor.name]
         if peak.current_A > sensor.max_current_A * (1 + 1e-6):
             found.append(f"{sensor.name}: {peak.current_A:.4g} A")
-        if peak.voltage_V > sensor.max_voltage_V and sensor.name not in unplugged:
+        if peak.voltage_V > sensor.max_voltage_V:
             found.append(f"{sensor.name}: {peak.voltage_V:.4g} V")
+        if sensor.max_power_W and peak.power_W > sensor.max_power_W:
+            found.append(f"{sensor.name}: {peak.power_W:.4g} W")
         if sensor.kind == "diode" and peak.reverse_current_A:
             found.append(f"{sensor.name}: reversed")
     return found
