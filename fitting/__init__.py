@@ -6,6 +6,7 @@
 3.31
 """
 
+from .budget import BudgetRange, budget_by_range, combined_K, expanded_K
 from .calibration import Calibration
 from .catalogue import MODELS, Model, Option, check_options
 from .comparison import Comparison, Extrapolation, compare, fit_shared_p, try_extrapolation
@@ -21,6 +22,7 @@ from .sensitivity import Region, Sensitivities, dimensionless_sensitivity
 __all__ = [
     "MODELS",
     "BreakpointCurve",
+    "BudgetRange",
     "Calibration",
     "ChebyshevRange",
     "Comparison",
@@ -46,9 +48,12 @@ __all__ = [
     "SmoothCurve",
     "TooFewPoints",
     "ZeroPower",
+    "budget_by_range",
     "check_options",
+    "combined_K",
     "compare",
     "dimensionless_sensitivity",
+    "expanded_K",
     "fit",
     "fit_shared_p",
     "ideality_factors",

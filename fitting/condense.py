@@ -9,6 +9,9 @@ from .models.common import stated_variance
 from .points import Array, Points
 
 MOST_GROUPS = 200
+#: A long log starts with this many, and spends the rest where its curve bends sharply.
+EVEN_GROUPS = 120
+NARROWEST = 0.0015  # of the span of ln T
 TYPICAL_NOISE = 2e-4  # of T
 
 
@@ -33,7 +36,7 @@ class Condensed:
 def group_starts(ln_T: Array, most: int = MOST_GROUPS) -> list[int]:
     """Where each group begins. Points much closer than the widest gap are repeats."""
     span = ln_T[-1] - ln_T[0]
-    width = max(0.0015 * span, 0.03 * np.diff(ln_T).max())
+    width = max(NARROWEST * span, 0.03 * np.diff(ln_T).max())
     while True:
         starts = [0]
         while (i := int(np.searchsorted(ln_T, ln_T[starts[-1]] + width, "right"))) < len(ln_T):
@@ -52,13 +55,45 @@ def rough_slope(ln_T: Array, y: Array) -> Array:
     return np.asarray(np.maximum(slope, 0.01 * np.ptp(y) / span))
 
 
+def roughness(x: Array, y: Array) -> Array:
+    """The fourth divided difference of each five points, scaled to the size of their noise."""
+    x = x + 1e-9 * np.arange(len(x))
+    window = np.arange(len(x) - 4) + np.arange(5)[:, None]
+    gaps = x[window][:, None] - x[window] + np.eye(5)[..., None]
+    weights = 1 / gaps.prod(axis=1)
+    return np.asarray(np.abs((weights * y[window]).sum(axis=0)) / np.linalg.norm(weights, axis=0))
+
+
 def condense(points: Points) -> Condensed:
     """Averages each group of sorted points, allowing for the curve's bend across it.
 
     Left apart, repeats whose temperature is noisier than their reading would look like a step.
     """
     ln_T, y = np.log(points.T_K), scaled(points.reading, scale_of(points.quantity))
-    starts = group_starts(ln_T)
+    starts = group_starts(ln_T, len(y))
+    if len(starts) <= MOST_GROUPS:
+        return _average(points, ln_T, y, starts)
+    starts = group_starts(ln_T, EVEN_GROUPS)
+    for _ in range(3):
+        data = _average(points, ln_T, y, starts)
+        cuts = _cuts_at_bends(ln_T, starts, data)[: (MOST_GROUPS - EVEN_GROUPS) // 3]
+        if not cuts:
+            return data
+        starts = sorted(starts + cuts)
+    return _average(points, ln_T, y, starts)
+
+
+def _cuts_at_bends(ln_T: Array, starts: list[int], data: Condensed) -> list[int]:
+    """The middles of groups whose means are rougher than their noise, the roughest first."""
+    rough = np.pad(roughness(data.ln_T, data.y), 2, mode="edge")
+    first, last = ln_T[starts], ln_T[np.r_[starts[1:], len(ln_T)] - 1]
+    wide = last - first > NARROWEST * (ln_T[-1] - ln_T[0])
+    bent = np.flatnonzero(wide & (rough > 3 * np.sqrt(data.stated)))
+    bent = bent[np.argsort(-(rough / data.slope)[bent])]
+    return [int(i) for i in np.searchsorted(ln_T, (first + last)[bent] / 2)]
+
+
+def _average(points: Points, ln_T: Array, y: Array, starts: list[int]) -> Condensed:
     counts = np.diff([*starts, len(y)])
 
     def each(values: Array) -> Array:

@@ -1,6 +1,7 @@
 """Several smoothers, averaged by how well each predicts the points nearby."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -63,18 +64,25 @@ class Ensemble:
         A `stencil` gives instead that combination of values `step` apart: a derivative.
         """
         offsets = step * (np.arange(len(stencil)) - (len(stencil) - 1) / 2)
-        means, sds = [], []
-        for (power, _), smoother in self.smoothers.items():
-            mean, sd = smoother.predict([self._axis(ln_T + o, power) for o in offsets], stencil)
+        weights, count = self.weights(ln_T), len(self.data.y)
+        means, from_noise, from_bends = [], np.zeros((len(ln_T), count)), np.zeros(len(ln_T))
+        for ((power, _), smoother), share in zip(self.smoothers.items(), weights, strict=True):
+            axes = [self._axis(ln_T + offset, power) for offset in offsets]
+            mean, noise, bends = smoother.predict(axes, stencil)
             means.append(mean)
-            sds.append(sd)
-        weights = self.weights(ln_T)
+            from_noise += share[:, None] * noise
+            from_bends += share * bends
         mean = (weights * means).sum(axis=0)
-        # The members see the same points, so their errors add as if fully correlated.
-        own = (weights * sds).sum(axis=0)
-        return mean, np.sqrt(own**2 + (weights * (means - mean) ** 2).sum(axis=0))
+        # Noise that is only estimated may be larger, and the members then disagree on what is
+        # noise. Where it is known, their disagreement mostly repeats `from_bends`.
+        # The three factors are set by coverage: see benchmarks/band_coverage.py.
+        estimated = np.clip(1 - self.data.stated / self.noise**2, 0, 1)
+        from_noise *= 1 + 9 / count * estimated
+        doubt = 0.5 + 0.7 * np.interp(ln_T, self.data.ln_T, estimated)
+        disagreement = doubt**2 * (weights * (means - mean) ** 2).sum(axis=0)
+        return mean, np.sqrt((from_noise**2).sum(axis=1) + from_bends**2 + disagreement)
 
-    @property
+    @cached_property
     def noise(self) -> Array:
         """The standard deviation of each condensed point."""
         noises = [smoother.noise for smoother in self.smoothers.values()]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .condense import condense, group_starts
+from .condense import condense, group_starts, roughness
 from .curves import scale_of, scaled
 from .errors import FitError
 from .points import Array, Mask, Points
@@ -87,15 +87,6 @@ def _strays(x: Array, y: Array) -> Mask:
     return found
 
 
-def _roughness(x: Array, y: Array) -> Array:
-    """The fourth divided difference of each five points, scaled to the size of their noise."""
-    x = x + 1e-9 * np.arange(len(x))
-    window = np.arange(len(x) - 4) + np.arange(5)[:, None]
-    gaps = x[window][:, None] - x[window] + np.eye(5)[..., None]
-    weights = 1 / gaps.prod(axis=1)
-    return np.asarray(np.abs((weights * y[window]).sum(axis=0)) / np.linalg.norm(weights, axis=0))
-
-
 def _running_median(values: Array, half: int = 12) -> Array:
     size = min(2 * half + 1, len(values))
     medians = np.sort(sliding_window_view(values, size), axis=1)[:, (size - 1) // 2]
@@ -106,7 +97,7 @@ def _spikes(x: Array, y: Array) -> Mask:
     found, passed = np.zeros(len(x), bool), np.zeros(len(x), bool)
     while found.sum() <= len(x) / 5 and len(index := np.flatnonzero(~found)) >= 7:
         u, v = x[index], y[index]
-        rough = _roughness(u, v)
+        rough = roughness(u, v)
         # The gentlest step in the window gives a slope that one wild point cannot raise.
         rises, runs = np.abs(v[2:] - v[:-2]), np.maximum(u[2:] - u[:-2], 1e-9)
         slopes = rises / runs
@@ -124,22 +115,22 @@ def _spikes(x: Array, y: Array) -> Mask:
     return found
 
 
-def _culprits(x: Array, y: Array, k: int, roughness: float) -> list[int]:
+def _culprits(x: Array, y: Array, k: int, size: float) -> list[int]:
     """One point of the five from k, or two, without which that stretch is smooth."""
     near = range(max(k - 4, 0), min(k + 9, len(x)))
 
     def left(removed: list[int]) -> float:
         rest = [i for i in near if i not in removed]
-        return float(_roughness(x[rest], y[rest]).max())
+        return float(roughness(x[rest], y[rest]).max())
 
     singles = sorted((left([i]), [i]) for i in range(k, k + 5))
-    if singles[0][0] < roughness / 10:
+    if singles[0][0] < size / 10:
         return singles[0][1]
     if len(x) < 14:
         return []
     firsts = [single[1][0] for single in singles[:3]]
     rest, pair = min((left([i, j]), [i, j]) for i in firsts for j in near if j != i)
-    return pair if rest < roughness / 20 else []
+    return pair if rest < size / 20 else []
 
 
 def _medians(x: Array, y: Array) -> tuple[Array, Array, list[int]]:
@@ -210,7 +201,7 @@ def _check_monotonic(x: Array, y: Array) -> None:
     fall = np.maximum.accumulate(rising) - rising
     allowed = np.full(len(x), 0.1 * np.ptp(y))
     if len(x) >= 12:
-        noise = 1.48 * np.pad(_running_median(_roughness(x, y)), 2, mode="edge")
+        noise = 1.48 * np.pad(_running_median(roughness(x, y)), 2, mode="edge")
         allowed = np.maximum(10 * noise, 1e-3 * np.ptp(y))
     if (fall > allowed).any():
         bottom = int(np.argmax(fall / allowed))

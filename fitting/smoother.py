@@ -11,10 +11,11 @@ factorised by QR. A covariance matrix would square its condition number and lose
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from math import factorial
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, qr, solve_triangular
+from scipy.linalg import lapack, qr, solve_triangular
 
 from .points import Array
 
@@ -35,12 +36,17 @@ class Sample:
     guess: Array
 
 
-def _field(position: Array, nodes: int, sd: float, length: float, level_sd: float) -> Array:
-    """A basis whose unit normal weights give a level plus a random function of `position`."""
+@cache
+def _root(nodes: int, sd: float, length: float, level_sd: float) -> Array:
     grid = np.linspace(0, 1, nodes)
     covariance = level_sd**2 + sd**2 * np.exp(-np.abs(grid - grid[:, None]) / length)
-    hats = np.maximum(1 - np.abs(position[:, None] - grid) * (nodes - 1), 0)
-    return np.asarray(hats @ np.linalg.cholesky(covariance))
+    return np.asarray(np.linalg.cholesky(covariance))
+
+
+def _field(position: Array, nodes: int, sd: float, length: float, level_sd: float) -> Array:
+    """A basis whose unit normal weights give a level plus a random function of `position`."""
+    hats = np.maximum(1 - np.abs(position[:, None] * (nodes - 1) - np.arange(nodes)), 0)
+    return np.asarray(hats @ _root(nodes, sd, length, level_sd))
 
 
 def _knots(x: Array) -> Array:
@@ -54,13 +60,6 @@ def _knots(x: Array) -> Array:
     return np.asarray(np.interp(np.arange(parts.sum() + 1), np.r_[0, np.cumsum(parts)], kept))
 
 
-def _power(base: Array, exponent: int) -> Array:
-    result = np.ones_like(base)
-    for _ in range(exponent):
-        result *= base
-    return result
-
-
 class Smoother:
     """The posterior of one curve. `start` is the `weights` of an earlier one."""
 
@@ -72,7 +71,7 @@ class Smoother:
         q, r = qr(np.vander(x, order, increasing=True), check_finite=False)
         self._trend = solve_triangular(r[:order], q[:, :order].T, check_finite=False)
         self._contrasts = q[:, order:]
-        self._columns = np.vstack([self._contrasts, self._kernel.T @ self._contrasts])
+        self._columns = np.hstack([self._contrasts.T, self._contrasts.T @ self._kernel]).T
         self._data = self._contrasts.T @ sample.y
 
         # Crowded points say that something happens there, so the fields may vary faster.
@@ -92,16 +91,20 @@ class Smoother:
         """The curve that a unit error of each interval's m-th derivative makes."""
         m, distance = self.order, x[:, None] - self._knots
         # Half of each error goes to either side, which keeps the numbers small.
-        ramps = _power(distance, m) * np.sign(distance)
+        ramps = np.abs(distance)
+        for _ in range(m - 1):
+            ramps *= distance
         scale = 1 / (2 * factorial(m) * np.sqrt(np.diff(self._knots)))
         return np.asarray(-np.diff(ramps, axis=1) * scale)
 
     def _factorise(self, weights: Array) -> tuple[float, Array, Array, Array]:
         """Minus the log posterior of the fields' weights, with the factors that gave it."""
         sd = np.sqrt(np.exp(self._offset + self._basis @ weights) + self._stated)
-        q, r = qr(self._columns * sd[:, None], mode="economic", check_finite=False)
-        z = solve_triangular(r, self._data, trans="T", check_finite=False)
-        cost = np.log(np.abs(np.diag(r))).sum() + (z @ z + weights @ weights) / 2
+        # LAPACK directly: at this size scipy's wrappers cost as much as the work.
+        packed, tau, _, _ = lapack.dgeqrf(self._columns * sd[:, None], overwrite_a=True)
+        z = lapack.dtrtrs(packed[: len(tau)], self._data, trans=1)[0]
+        cost = np.log(np.abs(packed.diagonal())).sum() + (z @ z + weights @ weights) / 2
+        q = lapack.dorgqr(packed, tau, overwrite_a=True)[0]
         return float(cost), sd, q, q @ z
 
     def _optimise(self, weights: Array) -> None:
@@ -115,8 +118,7 @@ class Smoother:
             # overshoots where errors are larger than expected.
             pulls = q.T @ (basis * errors[:, None])
             information = (basis.T @ projector**2 @ basis + pulls.T @ pulls) / 4
-            factor = cho_factor(information + np.eye(len(weights)), check_finite=False)
-            step = cho_solve(factor, gradient, check_finite=False)
+            factor, step, _ = lapack.dposv(information + np.eye(len(weights)), gradient)
             if gradient @ step < 0.1:
                 break
             step *= min(1, reach / np.abs(self._basis @ step).max())
@@ -131,7 +133,7 @@ class Smoother:
         # The variances are estimates too: widen the band where they might well be larger.
         # The share falls with the number of points; benchmarks/band_coverage.py is its test.
         share = np.clip(2 / len(self.noise) - 0.03, 0, 0.2)
-        unsure = (self._basis.T * cho_solve(factor, self._basis.T)).sum(axis=0)
+        unsure = (self._basis.T * lapack.dpotrs(factor, self._basis.T)[0]).sum(axis=0)
         self._doubt = np.exp(share * np.minimum(unsure, 8) * (1 - self._stated / sd**2))
 
     @property
@@ -153,12 +155,17 @@ class Smoother:
         errors = self._errors[: len(self.noise)]
         return errors * self.noise / self._freedom, self.noise / np.sqrt(self._freedom)
 
-    def predict(self, xs: Sequence[Array], factors: Sequence[float]) -> tuple[Array, Array]:
-        """The sum of each factor times the curve at its x, and its standard uncertainty."""
+    def predict(self, xs: Sequence[Array], factors: Sequence[float]) -> tuple[Array, Array, Array]:
+        """The sum of each factor times the curve at its x, and its two kinds of error.
+
+        They are what each point's noise adds, a column for each, and the standard uncertainty
+        from bends that the points do not show.
+        """
         pairs = list(zip(xs, factors, strict=True))
         trend = sum(f * np.vander(x, self.order, increasing=True) for x, f in pairs) @ self._trend
         kernel = sum(f * self._integrals(x) for x, f in pairs)
         rows = np.hstack([-trend, kernel - trend @ self._kernel]) * self._sd
         mean = trend @ self.sample.y + rows @ self._errors
         unexplained = (rows - rows @ self._q @ self._q.T) * self._doubt
-        return mean, np.linalg.norm(unexplained, axis=1)
+        n = len(self.noise)
+        return mean, unexplained[:, :n], np.linalg.norm(unexplained[:, n:], axis=1)
