@@ -17,6 +17,7 @@ OVER_LIMIT = "over-limit"
 _UNKNOWN_OHM = 1e8
 _STEEPEST = 15  # |d ln R / d ln T| of any thermometer within its useful range
 _HEADROOM = 0.8
+_CHECK_SHARE = 0.1
 _GROWTH = 30.0
 _MEMORY_S = 600.0
 _SHORTED_DIODE_V = 0.02
@@ -113,7 +114,8 @@ class Channel(ABC):
 
     def check(self) -> str | None:
         """Try the sensor at its lowest current. Returns what makes it useless, if anything."""
-        burst = self.measure(*self.sensor.slots[0], until(3))
+        # Nothing holds the temperature yet, so a resistance may grow while it is excited.
+        burst = self.measure(self.sensor.slots[0][0], _CHECK_SHARE, until(3))
         self._context.writer.loose_readings += burst.raw
         summary = burst.summary()
         if summary.mean is not None:
