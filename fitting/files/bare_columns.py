@@ -9,7 +9,7 @@ from .column_units import unit_in_remarks
 from .grid import Grid
 from .layout import COLUMNS_HELP, Layout, listed
 from .plausible import CREDIBLE, Guess, correlation, guesses, is_clear
-from .units import KELVIN, SI, Unit, Values
+from .units import CELSIUS, KELVIN, SI, Unit, Values
 
 
 def from_values(
@@ -72,7 +72,7 @@ def from_values(
 
 
 def _without_companions(grid: Grid, columns: list[int], roles: dict[str, list[int]]) -> list[int]:
-    """Drop row counters, clocks, slopes, spreads and setpoints."""
+    """Drop row counters, clocks, logarithms, slopes, spreads and setpoints."""
     values = {i: grid.values(i) for i in columns}
     kept = [i for i in columns if np.isfinite(values[i]).sum() > 1]
     for i in list(kept):
@@ -81,13 +81,18 @@ def _without_companions(grid: Grid, columns: list[int], roles: dict[str, list[in
         if counter and len(kept) == 3 and _is_slope(values[kept[2]], values[kept[1]], values[i]):
             counter = False  # T = 1, 2, 3, ... beside a reading and its slope
         clock = v.min() > 1e8 and np.ptp(v) < 0.05 * v.min()
+        if i == columns[0] and v[0] == 0 and (np.diff(v) > 0).all():  # elapsed time, or °C
+            ways = (way for k in kept if k != i for way in guesses(values[i], values[k]))
+            clock = not any(way.T_unit == CELSIUS and way.score > 0 for way in ways)
+        restated = any(np.allclose(10 ** values[i], values[k], 1e-3, 0) for k in kept if k != i)
         slope = any(
             _is_slope(values[i], values[a], values[b])
             for a, b in permutations([k for k in kept if k < i], 2)
         )
         spread = i - 1 in values and np.median(abs(v)) < 1e-3 and v.max() < 0.02
         negative = np.mean(v < 0) > 0.3 and i > columns[1]
-        if len(kept) > 2 and (counter or clock or slope or spread or negative or np.ptp(v) == 0):
+        unwanted = counter or clock or restated or slope or spread or negative or np.ptp(v) == 0
+        if len(kept) > 2 and unwanted:
             kept.remove(i)
     for a, b in permutations(list(kept), 2):
         close = np.isclose(values[a], values[b], rtol=0.05).mean() > 0.8

@@ -4,6 +4,7 @@ import re
 
 from ..errors import InputError
 from .grid import Grid
+from .headings import is_aside
 from .plausible import correlation, guesses, is_clear
 from .units import SI, Unit, Values, logarithm, parse_unit
 
@@ -50,6 +51,7 @@ def unit_of(grid: Grid, column: int, quantity: str, stated: dict[str, Unit]) -> 
 
 def unit_in_remarks(grid: Grid, quantity: str) -> Unit | None:
     text = "\n".join(grid.remarks[-100:])[:20_000]
+    text = re.sub(r"[^\n,;]+", lambda clause: "" if is_aside(clause[0]) else clause[0], text)
     words = re.findall(r"(?:\bin |[(\[]|[Uu]nits?\s?[:=]\s*)((?:log ?)?[^\s\d()\[\],;.]+)", text)
     for listed in re.findall(r"[Uu]nits?\s?[:=](.*)", text):
         words += re.split(r"[\s,;=]+", listed)

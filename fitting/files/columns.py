@@ -1,6 +1,7 @@
 """Decide which column is which, and in what unit: from options, headings, then values."""
 
 import re
+from itertools import permutations
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from .bare_columns import from_values
 from .column_units import given_units, reading_unit, unit_of
 from .grid import Grid
 from .layout import COLUMNS_HELP, Layout, given_columns, listed
-from .units import KELVIN
+from .plausible import correlation, guesses
+from .units import CELSIUS, KELVIN, SI, VOLT, Values
 
 _TEXT_ROLES = ("sensor", "serial", "time", "usable", "excluded", "simulated")
 
@@ -31,6 +33,8 @@ def choose_layout(grid: Grid, columns: str | None, units: str | None) -> Layout:
         roles.pop("R", None)
         if "V" not in roles or "I" not in roles:
             raise InputError("R=V/I needs a voltage and a current: add V= and I= to --columns")
+    if "resistivity" in roles and not roles.keys() & {"R", "V", "reading"} and not ratio:
+        roles["R"] = roles["resistivity"]  # a PPMS's name for it, with no dimensions given
     if "V" in stated and "R" not in stated and "V" in roles:
         roles.pop("R", None)
     if "T" not in roles and "setpoint" in roles and "" not in roles:
@@ -42,19 +46,20 @@ def choose_layout(grid: Grid, columns: str | None, units: str | None) -> Layout:
     if not readings:
         readings = [(i, "") for i in roles.get("reading", [])]
     if "T" in roles and (readings or len(spare) == 1):
-        T = _temperature_column(grid, roles)
+        T = _temperature_column(grid, roles["T"], [i for i, _ in readings] or spare)
         T_unit = unit_of(grid, T, "T", stated)
         T_K = T_unit.to_si(grid.values(T))
         if len(readings) > 1 and not _take_turns(grid, readings):
-            readings = _thin_readings(grid, readings, "I" in roles)
+            readings = _thin_readings(grid, readings, T, T_K)
         found = [(i, reading_unit(grid, i, q, stated, T_K)) for i, q in readings]
         found = found or [(spare[0], reading_unit(grid, spare[0], "", stated, T_K))]
         layout = Layout(T, T_unit, found)
     elif "T" not in roles and len(readings) == len(spare) == 1 and readings[0][1]:
         grid.notes.append(f"took column {grid.name(spare[0])} as the temperature")
         column, quantity = readings[0]
-        unit = unit_of(grid, column, quantity, stated)
-        layout = Layout(spare[0], unit_of(grid, spare[0], "T", stated), [(column, unit)])
+        T_unit = unit_of(grid, spare[0], "T", stated)
+        unit = reading_unit(grid, column, quantity, stated, T_unit.to_si(grid.values(spare[0])))
+        layout = Layout(spare[0], T_unit, [(column, unit)])
     else:
         layout = from_values(grid, roles, [i for i, _ in readings], stated)
     _add_others(grid, roles, layout)
@@ -81,25 +86,38 @@ def _role(grid: Grid, column: int) -> str:
     return role
 
 
-def _temperature_column(grid: Grid, roles: dict[str, list[int]]) -> int:
-    found = roles["T"]
+def _temperature_column(grid: Grid, found: list[int], readings: list[int]) -> int:
     if len(found) == 1:
         return found[0]
-    preferred = [i for i in found if grid.headings[i].preferred]
-    kelvin = {i: (grid.headings[i].unit or KELVIN).to_si(grid.values(i)) for i in found}
-    if all(np.allclose(kelvin[i], kelvin[found[0]], 0, 0.16, equal_nan=True) for i in found):
-        plain = [i for i in found if grid.headings[i].unit == KELVIN]
-        if len(plain) == 1 and len({grid.headings[i].unit for i in found}) == len(found):
-            preferred = plain  # one temperature, in several units
-    preferred = [i for i in found if grid.headings[i].text == "T_K"] or preferred
-    if len(preferred) != 1:
-        raise InputError(
-            f"several columns may be the temperature: {listed(grid, found)}. "
-            f"Choose with {COLUMNS_HELP}"
-        )
-    if grid.headings[preferred[0]].text != "T_K":
-        grid.notes.append(f"of several temperatures, took column {grid.name(preferred[0])}")
-    return preferred[0]
+    headings = grid.headings
+    if len(own := [i for i in found if headings[i].text == "T_K"]) == 1:
+        return own[0]
+    kelvin = {i: (headings[i].unit or KELVIN).to_si(grid.values(i)) for i in found}
+    alike = all(np.allclose(kelvin[i], kelvin[found[0]], 0, 0.3, equal_nan=True) for i in found)
+    alike &= len({headings[i].unit for i in found}) == len(found)  # one, in several units
+    follows = {i: max((abs(_correlation(grid, i, y)) for y in readings), default=0) for i in found}
+    for chosen in (
+        [i for i in found if alike and headings[i].unit == KELVIN],
+        [i for i in found if alike and headings[i].unit == CELSIUS],
+        [i for i in found if not _logarithmic(grid, i)],
+        [i for i in found if headings[i].reference],
+        [i for i in found if headings[i].preferred],
+        [i for i in found if headings[i].text != "t"],  # beside T, that is the time
+        [i for i in found if follows[i] > 0.7 and max(follows.values()) > 0.95],
+    ):
+        if len(chosen) == 1:
+            grid.notes.append(
+                f"of several temperatures, took column {grid.name(chosen[0])}; "
+                "--columns changes that"
+            )
+            return chosen[0]
+    raise InputError(
+        f"several columns may be the temperature: {listed(grid, found)}. Choose with {COLUMNS_HELP}"
+    )
+
+
+def _correlation(grid: Grid, first: int, second: int) -> float:
+    return correlation(grid.values(first), grid.values(second))
 
 
 def _take_turns(grid: Grid, readings: list[tuple[int, str]]) -> bool:
@@ -108,19 +126,50 @@ def _take_turns(grid: Grid, readings: list[tuple[int, str]]) -> bool:
 
 
 def _thin_readings(
-    grid: Grid, readings: list[tuple[int, str]], current: bool
+    grid: Grid, readings: list[tuple[int, str]], T: int, T_K: Values
 ) -> list[tuple[int, str]]:
-    plain = [(i, q) for i, q in readings if not _logarithmic(grid, i)] or readings
-    if {q for _, q in plain} == {"R", "V"} and (current or len(plain) == 2):
-        about = " ".join([*grid.remarks, *(h.text for h in grid.headings)]).lower()
-        wanted = "V" if "diode" in about else "R"
-        plain = [(i, q) for i, q in plain if q == wanted]
+    """Drop columns that restate another, or that belong to no sensor being calibrated."""
+    headings = grid.headings
+    found = [(i, q) for i, q in readings if not _logarithmic(grid, i)] or readings
+    every = [i for i, _ in found]
+    found = [(i, q) for i, q in found if not headings[i].reference] or found
+    si = {i: (headings[i].unit or SI[q or "R"]).to_si(grid.values(i)) for i, q in found}
+    for i, k in permutations(si, 2) if len(si) < 9 else ():
+        twice = headings[i].unit != headings[k].unit and np.allclose(si[i], si[k], 1e-3, 0, True)
+        if twice and i in dict(found):
+            found = [pair for pair in found if pair[0] != k]  # the same, in another unit
+    follows = {i: abs(_correlation(grid, T, i)) for i, _ in found}
+    if max(follows.values()) > 0.95:
+        found = [(i, q) for i, q in found if follows[i] > 0.5 or len(grid.rows) < 8]
+    if len(means := [(i, q) for i, q in found if headings[i].preferred]) == 1:
+        mean = grid.values(means[0][0])
+        if all(np.allclose(abs(grid.values(i)), mean, 0.05, equal_nan=True) for i, _ in found):
+            found = means  # of both polarities, or of repeats
+    if {q for _, q in found} == {"R", "V"}:
+        about = " ".join([*grid.remarks, *(h.text for h in headings)]).lower()
+        diodes = [i for i, q in found if q == "V" and ("diode" in about or _is_diode(grid, i, T_K))]
+        found = [
+            (i, q)
+            for i, q in found
+            if i in diodes or (q == "R" and not any(_proportional(grid, i, V) for V in diodes))
+        ]
+    if unused := [i for i in every if i not in dict(found)]:
         grid.notes.append(
-            f"the table has both resistance and voltage: took {wanted}; --columns changes that"
+            f"did not use {listed(grid, unused)} as a reading; --columns changes that"
         )
-    if len(plain) > 1:
-        grid.notes.append(f"took columns {listed(grid, [i for i, _ in plain])} as one sensor each")
-    return plain
+    if len(found) > 1:
+        grid.notes.append(f"took columns {listed(grid, [i for i, _ in found])} as one sensor each")
+    return found
+
+
+def _is_diode(grid: Grid, column: int, T_K: Values) -> bool:
+    volts = (grid.headings[column].unit or VOLT).to_si(grid.values(column))
+    return any(way.unit == VOLT and way.score >= 1 for way in guesses(T_K, volts, T_known=True))
+
+
+def _proportional(grid: Grid, first: int, second: int) -> bool:
+    ratio = grid.values(first) / grid.values(second)
+    return bool(np.isclose(ratio, np.nanmedian(ratio), rtol=0.01, atol=0).mean() > 0.8)
 
 
 def _logarithmic(grid: Grid, column: int) -> bool:
@@ -143,6 +192,7 @@ def _add_others(grid: Grid, roles: dict[str, list[int]], layout: Layout) -> None
             found.sort(key=lambda i: not re.search(r"\d:\d", grid.rows[0][i]))
         elif role == "I" and len(found) > 1:
             found = [i for i in found if grid.headings[i].text == "I_A"] or found
+            found = [i for i in found if np.nan_to_num(grid.values(i)).any()]
             if len(found) > 1 and len(layout.readings) == 1:
                 raise InputError(
                     f"several columns may be the current: {listed(grid, found)}. "

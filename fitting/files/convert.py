@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..points import Array, Quantity
 from .column_units import given_units, unit_of
 from .decode import read_lines
+from .dialects import plain_lines
 from .grid import find_grid
 from .layout import find_column
 from .numbers import is_number, number
@@ -33,7 +34,8 @@ def read_log_column(
     notes: list[str] = []
     letter = quantity[0]
     with naming(path), np.errstate(all="ignore"):
-        grid = find_grid(read_lines(path, notes, options.sheet), notes, options.decimal_mark, 1)
+        lines, first = plain_lines(read_lines(path, notes, options.sheet), notes)
+        grid = find_grid(lines, notes, options.decimal_mark, least=1, first_line=first)
         named = [i for i in grid.numeric if grid.headings[i].role == letter] or grid.numeric
         if column is None and len(named) > 1:
             listed = ", ".join(map(grid.name, named[:40]))

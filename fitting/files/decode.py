@@ -9,6 +9,7 @@ import zipfile
 from pathlib import Path
 
 from ..errors import InputError
+from .heading_lines import names_both
 
 MAX_BYTES = 100_000_000
 _MAX_LINES = 5_000_000
@@ -22,9 +23,11 @@ _MARKS = (
 )
 # A unit or a word that only reads well in one code page gives that code page away.
 _CODE_PAGES = (
-    ("cp1251", re.compile(r"[А-яЁё]{5,}|[(\[/ ][кмМ]?Ом\b")),
+    ("cp1251", re.compile(r"[А-яЁё]{5,}|[(\[/ ](?:[кмМ]?Ом|м[ВК])\b")),
     ("cp932", re.compile("温度|抵抗|電圧|[(\\[][kmM]?Ω|℃")),
     ("gbk", re.compile("温度|电阻|电压|[(\\[][kmM]?Ω|℃")),
+    ("cp949", re.compile("온도|저항|전압")),
+    ("big5", re.compile("溫度|電阻|電壓")),
     ("cp1253", re.compile(r"[(\[/_ ][kmM]?Ω(?!\w)")),
     ("cp437", re.compile(r"[(\[/_ ][kmM]?Ω(?!\w)|°C\b|[(\[/_ ]µ[AVK]\b")),
     ("mac_roman", re.compile(r"[(\[/_ ][kmM]?Ω(?!\w)|°C\b")),
@@ -110,12 +113,19 @@ def _worksheet(data: bytes, notes: list[str], wanted: str | None) -> list[str]:
         ] or [name for name, rows in sheets.items() if any(rows)]
         if not tables:
             raise InputError("the workbook is empty")
+        if len(tables) > 1 and len(titled := [t for t in tables if _titled(sheets[t])]) == 1:
+            notes.append(f"read sheet {titled[0]!r}, whose headings suit; --sheet changes that")
+            return sheets[titled[0]]
         if len(tables) > 1:
             raise InputError(f"several sheets hold tables ({', '.join(tables)}): give --sheet")
         if len(sheets) > 1:
             notes.append(f"read sheet {tables[0]!r}, the only one with a table")
         rows = sheets[tables[0]]
     return rows
+
+
+def _titled(rows: list[str]) -> bool:
+    return any(names_both(row.split("\t")) for row in rows[:30])
 
 
 def _worksheets(data: bytes) -> dict[str, list[str]]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..errors import InputError
-from .heading_lines import find_headings
+from .heading_lines import find_headings, names_both
 from .headings import Heading, parse_heading
 from .numbers import column_values, decimal_marks, is_missing, is_number, number
 from .separators import (
@@ -22,6 +22,10 @@ from .separators import (
 )
 from .units import Unit, Values, parse_unit
 
+_RESULTS = re.compile(r"(?i)^\W*(\w+ ){0,2}(coefficients|fit (parameters|results)|statistics)\W*$")
+_SUMMARY = re.compile(
+    r"(?i)((grand |sub)?total|summe?|average|avg|mean|median|min(imum)?|max(imum)?|std ?(dev)?)\W*"
+)
 _MAX_LINE = 100_000
 _MAX_COLUMNS = 2000
 
@@ -66,10 +70,14 @@ def left_out(line_numbers: Sequence[int], why: str) -> str:
 
 
 def find_grid(
-    lines: Sequence[str], notes: list[str], decimal: str | None = None, least: int = 2
+    lines: Sequence[str],
+    notes: list[str],
+    decimal: str | None = None,
+    least: int = 2,
+    first_line: int = 1,
 ) -> Grid:
     """Find the rows that hold at least `least` numbers, and the headings above them."""
-    filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;"')]
+    filled = [(n, line) for n, line in enumerate(lines, first_line) if line.strip(' \t,;"')]
     if long := next((n for n, line in filled if len(line) > _MAX_LINE), None):
         raise InputError(f"line {long} is over {_MAX_LINE:,} characters long: not a table")
     body = [(n, uncommented(line)) for n, line in filled if not COMMENT.match(line)]
@@ -112,6 +120,14 @@ def find_grid(
         raise InputError("found no columns of numbers")
     above = [(n, line) for n, line in filled if n < first]
     headings, heading_lines = find_headings(above[-200:], split, width, widest)
+    if not names_both([heading.text for heading in headings]):
+        # A few numbers, such as settings or coefficients, may stand above the real headings.
+        early = [(n, row) for n, row in rows[: min(len(rows) // 2, 200)] if n > first]
+        title = next((n for n, row in early if not holds_data(row) and names_both(row)), None)
+        if title and (later := next((n for n, r in rows if n > title and starts_data(r)), None)):
+            first, above = later, [(n, line) for n, line in filled if n < later]
+            headings, heading_lines = find_headings(above[-200:], split, width, widest)
+    last, summaries = _last_line(rows), _summary_lines(rows)
     if split in (spaced, mixed) and len(headings) != width:
         headings += [Heading()] * (width - len(headings))
     total = max(width, len(headings), max(numeric) + 1)
@@ -129,16 +145,25 @@ def find_grid(
                 continue
             damaged = len(row) <= total and any(is_number(row[i]) for i in usual[:1] if row[i:])
             why = "a value is missing or is not a number" if damaged else "text above the table"
+            why = (
+                "numbers above the headings"
+                if n < max(heading_lines, default=0) and damaged
+                else why
+            )
+        elif n > last:
+            why = "results below the table"
+        elif n in summaries:
+            why = "a total or other statistic of the rows"
         elif not holds_data(row):
             _refuse_second_table(n, row, headings)
             numbers = any(map(is_number, row))
-            remark = f"the remark {lines[n - 1].strip(' -=*,;')[:60]!r}"
+            remark = f"the remark {lines[n - first_line].strip(' -=*,;')[:60]!r}"
             why = "a value is missing or is not a number" if numbers else "text among the rows"
             if not numbers and len(skipped) < 8 and re.search(r"[^\W\d]{4}", remark[10:]):
                 why = remark  # it may say that some rows are not to be trusted
-        elif len(row) != width and max(width, named) < len(row) and is_number(row[-1]):
+        elif max(width, named) < len(row) and all(map(is_number, row[width:])):
             # With commas, "4,2,1000" would shift every column.
-            if split is not spaced and (named or len(likely) > 4) and "," in lines[n - 1]:
+            if split is not spaced and (named or len(likely) > 4) and "," in lines[n - first_line]:
                 why = "more values than the table has columns"
         elif len(row) < width and split in (spaced, mixed):
             spans = spans or _spans(likely, usual, width)
@@ -154,6 +179,9 @@ def find_grid(
     notes += [left_out(numbers, why) for why, numbers in skipped.items()]
     if not grid.rows:
         raise InputError("found no complete rows")
+    if len(grid.rows) > 4 and trimmed(grid.rows[0]) == [str(len(grid.rows) - 1), str(width)]:
+        del grid.rows[0]
+        notes.append(left_out([grid.line_numbers.pop(0)], "it counts the rows and columns"))
     if 0 < named < len(usual) and split is commas and "." not in "".join(likely[0]):
         raise InputError(
             f"line {first} has {width} values under {named} headings. If commas are both the "
@@ -167,17 +195,33 @@ def find_grid(
 
 
 def _attach_units(grid: Grid) -> None:
-    """Move a column of units into the numbers on its left. A, C and F may be channels."""
-    for i in grid.numeric:
-        if i + 1 < len(grid.headings) and i + 1 not in grid.numeric:
-            units = {row[i + 1] for row in grid.rows[:1000]} - {""}
-            if units and not units & set("AaCcFf") and all(map(parse_unit, units)):
-                for row in grid.rows:
-                    row[i : i + 2] = f"{row[i]} {row[i + 1]}".strip(), ""
+    """Move a column of units into the numbers that it is about. A, C and F may be channels."""
+    for k in sorted({*range(1, len(grid.headings))} - {*grid.numeric}):
+        texts = {row[k] for row in grid.rows[:1000]} - {""}
+        units = [unit for text in texts - set("AaCcFfk") if (unit := parse_unit(text))]
+        if not units or len(units) < len(texts):
+            continue
+        named = [i for i in grid.numeric if grid.headings[i].role == units[0].quantity]
+        i = named[0] if len(named) == 1 and not grid.headings[named[0]].unit else k - 1
+        if i in grid.numeric:
+            for row in grid.rows:
+                row[i], row[k] = f"{row[i]} {row[k]}".strip(), ""
 
 
 def _is_text(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
+
+
+def _last_line(rows: list[tuple[int, list[str]]]) -> int:
+    """Where the table ends, if coefficients or statistics follow it."""
+    tail = rows[max(len(rows) * 2 // 3, len(rows) - 60) :]
+    titles = (n for n, row in tail if _RESULTS.search(" ".join(row)) and not is_number(row[0]))
+    return next(titles, rows[-1][0] + 1) - 1
+
+
+def _summary_lines(rows: list[tuple[int, list[str]]]) -> set[int]:
+    found = {n for n, row in rows[-12:] if any(map(_SUMMARY.fullmatch, row[:3]))}
+    return found if len(found) < min(len(rows), 12) / 2 else set()  # else it labels every row
 
 
 def _spans(rows: list[list[str]], columns: list[int], width: int) -> dict[int, tuple[float, float]]:

@@ -22,7 +22,13 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}"),
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+"),
 }
-_unit = lru_cache(maxsize=256)(parse_unit)
+# LabVIEW and handwriting put a prefix in place of an exponent: 4.7k, 20m.
+_EXPONENTS = {"p": -12, "n": -9, "u": -6, "µ": -6, "m": -3, "k": 3, "M": 6}
+
+
+@lru_cache(maxsize=256)
+def _unit(suffix: str) -> Unit | None:
+    return None if suffix in _EXPONENTS else parse_unit(suffix)
 
 
 def is_number(cell: str) -> bool:
@@ -32,7 +38,11 @@ def is_number(cell: str) -> bool:
     if _PLAIN.fullmatch(cell):
         return True
     match = _NUMBER.fullmatch(cell)
-    return match is not None and (not match[2] or _unit(match[2]) is not None)
+    return match is not None and (not match[2] or _prefixed(match) or bool(_unit(match[2])))
+
+
+def _prefixed(match: re.Match[str]) -> bool:
+    return match[2] in _EXPONENTS and "e" not in match[1].lower()
 
 
 def is_missing(cell: str) -> bool:
@@ -48,7 +58,8 @@ def number(cell: str, decimal: str | None = None) -> float:
     decimal = _decimal_mark(digits) or decimal or ("," if "," in digits else ".")
     digits = re.sub("[ '’.]" if decimal == "," else "[ '’,]", "", digits)
     try:
-        value = float(digits.replace(",", ".").lower().replace("d", "e"))
+        exponent = f"e{_EXPONENTS[match[2]]}" if _prefixed(match) else ""
+        value = float(digits.replace(",", ".").lower().replace("d", "e") + exponent)
     except ValueError:
         return math.nan
     return value if math.isfinite(value) else math.nan

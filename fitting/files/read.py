@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..calibration import Calibration
+from ..calibration import FORMAT, Calibration
 from ..curves import Curve, SmoothCurve
 from ..errors import FitError, InputError
 from ..fitter import fit
@@ -17,9 +17,11 @@ from ..points import Points
 from .cof import read_cof
 from .curvefiles import CurveTable, read_91c, read_234, read_cryocon, read_lakeshore, spline_in
 from .decode import read_lines
+from .dialects import plain_lines
 from .grid import Grid, find_grid
 from .logs import read_bluefors, read_puck
 from .series import PointTable, Series
+from .side_by_side import stacked
 from .table import read_table
 
 FilePath = str | PathLike[str]
@@ -138,8 +140,8 @@ def parse_lines(
     def table(series: Series, kind: str) -> PointTable:
         return PointTable((series,), tuple(notes), kind)
 
-    first = next((line.strip() for line in lines if line.strip()), "")
-    if first.startswith("{") and first[1:].lstrip()[:1] in ('"', "", "}"):
+    start = next((line.lstrip() for line in lines if line.strip()), "")
+    if start.startswith("{") and any(FORMAT in line for line in lines):
         stored = Calibration.from_json("\n".join(lines))
         return Content(table(_rows_of(stored, notes), "calibration"), stored)
     if not options.columns:
@@ -159,7 +161,10 @@ def parse_lines(
         reference = Path(options.temperatures) if options.temperatures else None
         if log := read_bluefors(path, lines, notes, reference):
             return Content(table(log, "Bluefors log"))
-    grid = find_grid(lines, notes, options.decimal_mark)
+    plain, first = plain_lines(lines, notes)
+    grid = find_grid(plain, notes, options.decimal_mark, first_line=first)
+    if not options.columns:
+        grid = stacked(grid)
     found = read_table(grid, options.columns, options.units)
     return Content(PointTable(tuple(found), tuple(dict.fromkeys(notes))), grid=grid)
 

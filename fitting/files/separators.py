@@ -4,10 +4,12 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable
+from typing import NamedTuple
 
 from .numbers import is_number
 
 Splitter = Callable[[str], list[str]]
+_BROKEN = re.compile(r"[-+\d.,eE]+([\s;|]|,$)[-+\d\s.,;|eE]*$")
 COMMENT = re.compile(r"\s*\"?(#(?![A-Z/0]+[!?]|N/A)+|%+|!|//)\s*")
 
 
@@ -60,25 +62,42 @@ def uncommented(line: str) -> str:
 
 
 def choose_splitter(sample: list[str], least: int) -> Splitter:
-    def score(split: Splitter) -> tuple[float, int]:
-        rows = [row for row in map(split, sample) if sum(map(is_number, row)) >= least]
-        if not rows:
-            return 0, 0
-        alike = max(
-            Counter(map(len, rows)).most_common(1)[0][1],
-            Counter(len(trimmed(row)) for row in rows).most_common(1)[0][1],
-        )
-        # Text with a digit at both ends of a separator is a number cut in the wrong place.
-        broken = sum(
-            any(not is_number(c) and re.match(r"[-+\d.,eE]+([\s;|]|,$)[-+\d\s.,;|eE]*$", c[:80])
-                for c in row)
-            for row in rows
-        )  # fmt: skip
-        if split is mixed:  # it would also cut decimal commas, so it must win clearly
-            return 0.8 * (len(rows) + alike / 2) - broken, 0
-        return len(rows) + alike / 2 - broken, -sum(not is_number(c) for r in rows for c in r if c)
+    """The one that gives the most rows of `least` numbers, and of one width."""
+    # Alone on a line, "1 200" is two columns unless a heading says that there is one.
+    splitters = [spaced, *_SPLITTERS] if least == 1 else _SPLITTERS
+    found = {split: _tally(split, sample, least) for split in splitters}
 
-    return max(_SPLITTERS, key=score)
+    def score(split: Splitter) -> tuple[float, int]:
+        rows, alike, broken, texts = found[split]
+        if split is mixed:  # it would also cut decimal commas, so it must win clearly
+            return 0.8 * (rows + alike / 2) - broken, 0
+        return rows + alike / 2 - broken, -texts
+
+    best = max(splitters, key=score)
+    if best is spaced and least > 1:  # it may lead only by finding numbers in titles
+        for split in _SPLITTERS[:2]:
+            if found[split].alike >= max(found[best].alike, 1) and not found[split].broken:
+                return split
+    return best
+
+
+class _Tally(NamedTuple):
+    rows: int
+    alike: int  # of the commonest width
+    broken: int  # with a number cut in the wrong place
+    texts: int
+
+
+def _tally(split: Splitter, sample: list[str], least: int) -> _Tally:
+    rows = [row for row in map(split, sample) if sum(map(is_number, row)) >= least]
+    widths = Counter(map(len, rows)), Counter(len(trimmed(row)) for row in rows)
+    texts = [[cell[:80] for cell in row if cell and not is_number(cell)] for row in rows]
+    return _Tally(
+        len(rows),
+        max(max(width.values(), default=0) for width in widths),
+        sum(any(map(_BROKEN.match, row)) for row in texts),
+        sum(map(len, texts)),
+    )
 
 
 def single_column(body: list[tuple[int, str]], split: Splitter, decimal: str | None) -> bool:

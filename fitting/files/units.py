@@ -36,13 +36,18 @@ MILLIVOLT = Unit("mV", "V", 1e-3)
 LOG_OHM = Unit("log10 Ω", "R", log_base=10.0)
 SI: dict[str, Unit] = {"T": KELVIN, "R": OHM, "V": VOLT, "I": AMPERE}
 
-_BASES = {"k|kelvins?|к": KELVIN, "ω|ohms?|ом|\\\\?omega": OHM, "v|volts?|vdc|в": VOLT}
+_BASES = {
+    "k|kelvins?|к": KELVIN,
+    "ω|ohms?|ohmios?|ом|\\\\?omega|欧姆?": OHM,
+    "v|volts?|voltios?|vdc|vrms|в": VOLT,
+}
 _BASES["a|amps?|amperes?"] = AMPERE
 _PREFIXES = {
     "": ("", 1.0), "k": ("k", 1e3), "kilo": ("k", 1e3), "kil": ("k", 1e3), "к": ("k", 1e3),
     "meg": ("M", 1e6), "mega": ("M", 1e6), "g": ("G", 1e9), "m": ("m", 1e-3), "м": ("m", 1e-3),
     "milli": ("m", 1e-3), "u": ("µ", 1e-6), "µ": ("µ", 1e-6), "micro": ("µ", 1e-6),
     "n": ("n", 1e-9), "nano": ("n", 1e-9), "p": ("p", 1e-12), "pico": ("p", 1e-12),
+    "мк": ("µ", 1e-6),
 }  # fmt: skip
 _DEGREE = r"(?:°|º|˚|o|deg(?:rees?)?\.?|\?|\ufffd)?"
 

@@ -136,14 +136,23 @@ def test_a_batch_shares_p(cli, tmp_path):
 
 
 def test_a_current_sweep_is_extrapolated_to_zero_power(cli, tmp_path):
+    def heated(I_A):
+        """Heat leaves the electrons as T^5 less the bath's."""
+        T_K = T
+        for _ in range(50):
+            T_K = (T**5 + I_A**2 * hopping(T_K) / 2e-4) ** 0.2
+        return hopping(T_K)
+
+    assert heated(1e-9)[0] < 0.999 * hopping(T[0])
     lines = ["T (K),I (nA),R (Ohm)"]
     for I_nA in (1, 2, 4):
-        lines += rows(f"{{}},{I_nA},{{}}", T, hopping(T) * (1 - 0.002 * I_nA**2))
+        lines += rows(f"{{}},{I_nA},{{}}", T, heated(I_nA * 1e-9))
     path = save(tmp_path, lines)
     cold = json.loads(cli("fit", path, "--model", "vrh", "--json").out)
     assert cold["parameters"]["R0_ohm"] == pytest.approx(10, rel=5e-4)
-    warm = json.loads(cli("fit", path, "--model", "vrh", "--json", "--current", "4nA").out)
-    assert warm["parameters"]["R0_ohm"] == pytest.approx(9.68, rel=1e-4)
+    for current, expected in (([], hopping(T[0])), (["--current", "4nA"], heated(4e-9)[0])):
+        output = cli("eval", path, "--kelvin", T[0], *current)
+        assert column(output, "R_ohm") == pytest.approx([expected], rel=1e-4)
 
 
 def test_the_ideality_factor(cli, tmp_path):
@@ -217,7 +226,8 @@ def test_symbols_survive_a_legacy_default_encoding(tmp_path):
 @needs_public
 def test_refitting_the_vendors_first_range_gives_its_coefficients(cli):
     (vendor,) = (p for p in read_calibration(PUBLIC / "U05566.cof").curve.pieces if p.ZU > 4)
-    arguments = ["--model", "chebyshev", "--orders", "9", "--range", "0.04:1.16", "--out", "a.json"]
+    # Its Zlower is the point at 1.0507 K.
+    arguments = ["--model", "chebyshev", "--orders", "9", "--range", "0.04:1.06", "--out", "a.json"]
     cli("fit", PUBLIC / "U05566.dat", *arguments)
     cli("export", "a.json", "--out", "a.cof")
     (ours,) = read_calibration("a.cof").curve.pieces

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import openpyxl
 import pytest
@@ -74,6 +76,48 @@ RESISTORS = {
         "Comment,Time Stamp (sec),Temperature (K),Magnetic Field (Oe),Bridge 1 Resistance (Ohms)",
         *rows(",3.6e9,{},0.01,{}"),
     ],
+    "ppms, no dimensions": ["Temperature (K),Bridge 1 Resistivity (Ohm)", *rows()],
+    "labview": [
+        *("LabVIEW Measurement\t", "Writer_Version\t2", "***End_of_Header***", "Samples\t10\t10"),
+        *("Y_Unit_Label\tmK\tkOhm", "Delta_X\t1,0\t1,0", "***End_of_Header***"),
+        "X_Value\tUntitled\tUntitled 1\tComment",
+        *german(rows("0.5\t{}\t{}", T * 1e3, R / 1e3)),
+    ],
+    "prefixes": ["T\tR", *rows("{}m\t{}k", T * 1e3, R / 1e3)],
+    "origin markup": ["T\\-(s)\tR", "mK\tk\\g(W)", *rows("{}\t{}", T * 1e3, R / 1e3), "--\t--"],
+    "latex headings": ["$T$ (K),$R$ (k$\\Omega$)", *rows("{},{}", T, R / 1e3)],
+    "headings of two lines": ['"T', '(mK)","R', '(k)"', *rows("{},{}", T * 1e3, R / 1e3)],
+    "described columns": [
+        *("% col 1: resistance in kOhm", "% col 2 = temperature in mK"),
+        *rows("{1} {0}", T * 1e3, R / 1e3),
+    ],
+    "plus or minus": ["T,R", *rows("{} ± 0.002,{}(12)")],
+    "powers of ten": ["T,R", *rows("{},{}×10⁻²", T, R * 100)],
+    "labelled values": rows("10:00:00 R = {1} kOhm, T = {0} K", T, R / 1e3),
+    "c array": ["float curve[][2] = {", *rows("{{{1}f, {0}f}},"), "};"],
+    "json columns": [json.dumps({"cx": {"R_kohm": list(R / 1e3), "temperature": list(T)}})],
+    "json records": [json.dumps([{"R": r, "T": t} for t, r in zip(T, R, strict=True)])],
+    "total": ["Day,T,R", *rows("Mon,{},{}"), f"Total,{T.sum()},{R.sum()}"],
+    "coefficients above": ["1 5.54", "2 6.37", "T (K)  R (Ohm)", *rows("{} {}")],
+    "coefficients below": ["T R", *rows("{} {}"), "Fit coefficients", "1 5.54", "2 6.37"],
+    "notes beside": ["T,R", *(row + ",,a,1" * (n < 3) for n, row in enumerate(rows()))],
+    "shape line": ["10 2", *rows("{} {}")],
+    "tabs and spaces in cells": [
+        "Date\tTime\tInput A (K)\tInput B (Ohms)\tSetpoint 1 (K)\tHeater 1 (%)",
+        *rows("03/04/2023\t10:00:00 AM\t{}\t{}\t1.6\t12"),
+    ],
+    "elapsed, no header": [f"{10.01 * n} {row}" for n, row in enumerate(rows("{} {}"))],
+    "time as t": ["t,T,R", *(f"{n},{row}" for n, row in enumerate(rows()))],
+    "steady stages": ["Still (K),Mixer (K),R (Ohm)", *rows("0.8,{},{}")],
+    "reference's ohms": ["Ref T (K),Ref R (Ohm),DUT R (Ohm)", *rows("{0},1{1},{1}")],
+    "lock-in": ["T (K),X (V),Y (V),R (Ohm)", *rows("{0},{1}e-7,1e-9,{1}")],
+    "two units": ["T (K),R (Ohm),R (mOhm)", *rows("{0},{1},{1}e3")],
+    "french spread": ["Température (K);Résistance (Ohm);Écart-type (Ohm)", *rows("{0};{1};{1}e-4")],
+    "a remark's own unit": ["# T R", "# residuals are in mK", *rows("{} {}")],
+    "continued across": [
+        "T (K)  R (Ohm)  T (K)  R (Ohm)",
+        *(f"{a} {b}" for a, b in zip(rows("{} {}")[:5], rows("{} {}")[5:], strict=True)),
+    ],
     "mercury": ["# Sensor curve", "# Temperature (K) Resistance (Ohm)", *rows("{} {}")],
 }
 DIODES = {
@@ -82,6 +126,9 @@ DIODES = {
     "millivolts": ["U (mV);T (K)", *rows("{1};{0}", T, V * 1e3)],
     "millivolts, no header": rows("{} {}", T, V * 1e3),
     "millivolts unsaid": ["T,V", *rows("{},{}", T, V * 1e3)],
+    "with its resistance": ["T (K),V (V),I (A),R (Ohm)", *rows("{0},{1},1e-5,{1}e5", T, V)],
+    "both polarities": ["T (K),V+ (V),V- (V),Vavg (V)", *rows("{0},{1}1,-{1},{1}", T, V)],
+    "unknown words": ["Hőmérséklet,U", *rows("{},{}", T, V * 1e3)],
     "with current": ["T (K),I (uA),V (V)", *rows("{},10,{}", T, V)],
     "setpoint, no header": [f"{t:.2g},{t + 0:.6f},{v}" for t, v in zip(T, V, strict=True)],
 }
@@ -112,6 +159,7 @@ def test_a_diode_reads_the_same_however_saved(tmp_path, form):
         *((name, "T (°C)\tR (kΩ)") for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le")),
         *((name, "T (°C)\tR (kΩ)") for name in ("utf-16-be", "cp437", "cp1253", "cp932")),
         ("cp1252", "Température (°C)\tRésistance (k?)"),
+        ("cp949", "온도 (°C)\t저항 (kΩ)"),
         ("cp1251", "Температура (°C)\tСопротивление (кОм)"),
     ],
 )
@@ -146,7 +194,8 @@ def test_workbooks(tmp_path):
         (["T,R", *rows("{},{}", T * 1e3, R)], "--units", {"units": "mK"}),
         (["T,R", *rows("{},{}", T - 273.15, R)], "--units", {"units": "C"}),
         (["T,R (10^3 Ohm)", *rows("{},{}", T, R / 1e3)], "--units", {"units": "kohm"}),
-        (["T_A,T_B,R", *rows("9,{},{}")], "--columns", {"columns": "T=T_B"}),
+        (["T,R (x1000 Ohm)", *rows("{},{}", T, R / 1e3)], "--units", {"units": "kohm"}),
+        (["T_A,T_B,R", *rows("1{0},{0},{1}")], "--columns", {"columns": "T=T_B"}),
         (rows("{0} {1} {1}1"), "--columns", {"columns": "T,R"}),
         (rows("{0} {1}1 {1}"), "--columns", {"columns": "1,3"}),
     ],
@@ -234,6 +283,13 @@ def test_sensors_and_currents_are_never_pooled(tmp_path):
 def test_columns_of_several_resistors_are_several_sensors(tmp_path):
     table = read_points(save(tmp_path, ["T (K),R1 (Ohm),R2 (Ohm)", *rows("{0},{1},1{1}")]))
     assert [series.origin.sensor for series in table.series] == ["R1 (Ohm)", "R2 (Ohm)"]
+
+
+def test_tables_side_by_side_keep_their_own_temperatures(tmp_path):
+    lines = ["T (K),R (Ohm),,T (K),R (Ohm)", *rows("{0},{1},,{0}e1,{1}")]
+    first, second = read_points(save(tmp_path, lines)).curves()
+    np.testing.assert_allclose([first.T_K, second.T_K], [T, 10 * T])
+    assert (first.origin.sensor, second.origin.sensor) == ("column 2", "column 5")
 
 
 def test_a_ranging_bridge_gives_one_curve(tmp_path):
