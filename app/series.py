@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..fitting import FitError, Origin, Points, SelfHeating, zero_power
+from .bins import bin_log
 from .profile import Profile, Sensor
 from .record import Point, Record
-from .thermal_lag import Lag, correct_lag
+from .thermal_lag import Lag
 from .units import Tolerance, format_quantity
 
 # With this many, a sweep takes the place of the cooldown that led up to it.
 _STEPS_TO_TAKE_OVER = 4
-_CORRECTION_DOUBT = 0.02
 
 
 @dataclass(frozen=True)
@@ -70,56 +70,19 @@ def _as_measured(
 def _binned(
     sensor: Sensor, nominal_A: float | None, rows: list[Point], origin: Origin, width: Tolerance
 ) -> Series:
-    """A cooldown's log: corrected for lag where that can be told, then averaged in bins."""
-    logged_K, reading = column(rows, "T_K"), column(rows, "reading")
-    T_K, lag = correct_lag(column(rows, "t_s"), logged_K, reading) or (logged_K, None)
-    edges_K = [float(T_K.min())]
-    while edges_K[-1] < T_K.max():
-        edges_K.append(edges_K[-1] + max(width.at(edges_K[-1]), 1e-4 * edges_K[-1]))
-    _, bins, counts = np.unique(
-        np.searchsorted(edges_K, T_K, "right"), return_inverse=True, return_counts=True
-    )
-
-    def mean(values: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.asarray(np.bincount(bins, values) / counts)
-
-    # Most sensors are nearly straight in logarithms, so the mean stays on the curve.
-    mean_K, mean_reading = np.exp(mean(np.log(T_K))), np.exp(mean(np.log(reading)))
-    u_T_K, u_reading = (
-        np.sqrt(mean(column(rows, u) ** 2) / counts) for u in ("u_T_K", "u_reading")
-    )
-    points = Points(mean_K, mean_reading, sensor.quantity, u_T_K, u_reading, origin)
-    members = np.split(
-        np.array([row.id for row in rows])[np.argsort(bins, kind="stable")], np.cumsum(counts)[:-1]
-    )
-    notes, u_lag_K = [f"{len(rows)} points logged on the move, in {len(counts)} bins"], None
-    if lag:
-        span = " to ".join(format_quantity(T, "K", 3) for T in lag.T_K[[0, -1]])
-        before, after = (
-            format_quantity(float(np.sqrt(np.mean(h**2))), "K", 2)
-            for h in (lag.before_K, lag.after_K)
-        )
-        notes.append(
-            f"corrected for a thermal lag of about {np.median(lag.lag_s):.0f} s: over {span} the "
-            f"hysteresis falls from {before} to {after} RMS"
-        )
-        both = (mean_K >= lag.T_K[0]) & (mean_K <= lag.T_K[-1])
-        # Beyond the branches' overlap the lag is a guess, as uncertain as it is large.
-        doubt_K = np.where(both, _CORRECTION_DOUBT, 1.0) * mean(np.abs(T_K - logged_K))
-        u_lag_K = np.hypot(np.interp(mean_K, lag.T_K, lag.after_K) / 2, doubt_K)
-    else:
-        notes.append("NOT corrected for thermal lag, which takes a cooling and a warming branch")
-    ids = tuple(tuple(group.tolist()) for group in members)
-    return Series(
-        sensor,
-        nominal_A,
-        points,
-        ids,
-        tuple(notes),
-        I_A=mean(column(rows, "I_A")),
+    each = _as_measured(sensor, nominal_A, rows, origin)
+    bins = bin_log(column(rows, "t_s"), each.points, width)
+    ids = tuple(tuple(rows[i].id for i in members) for members in bins.members)
+    I_A = column([rows[members[0]] for members in bins.members], "I_A")
+    return replace(
+        each,
+        points=bins.points,
+        ids=ids,
+        notes=bins.notes,
+        I_A=I_A,
         logged=True,
-        lag=lag,
-        u_lag_K=u_lag_K,
+        lag=bins.lag,
+        u_lag_K=bins.u_lag_K,
     )
 
 

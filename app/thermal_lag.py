@@ -1,7 +1,7 @@
 """A sensor's lag behind its reference, from a cooling and a warming branch.
 
 A sensor on a thermal link is at T_reference − τ·dT/dt, where the rate is its own. With x for its
-reading that is T_reference = g(x) + τ(T)·g′(x)·dx/dt. The curve g is the same on both branches
+reading that is T_reference = g(x) + τ(T)·dg(x)/dt. The curve g is the same on both branches
 and the rate is not, so least squares can tell the two terms apart.
 """
 
@@ -15,9 +15,11 @@ from ..fitting.points import Array, Indices
 _FEWEST_IN_BRANCH = 10
 _LEAST_OVERLAP = 1.1
 _MOST_FITTED = 3000
-_MOST_CURVE_KNOTS = 60
+_MOST_CURVE_KNOTS = 100
 _LAG_KNOTS = 12
-_ROUNDS = 4
+_ROUNDS = 5
+_RATE_DOUBT = 0.02
+_FOLLOWS_TO = 3e-4  # of T: how closely g is expected to follow the points
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,20 +39,18 @@ def _advancing(values: Array) -> Indices:
     return np.flatnonzero(values > np.r_[-np.inf, np.maximum.accumulate(values)[:-1]])
 
 
-def _branches(T_K: Array) -> tuple[Indices, Indices, float, float] | None:
-    """The cooling and the warming points, and the temperatures between which there are both."""
-    found = []
+def _branches(T_K: Array) -> tuple[Indices, Indices] | None:
+    """The cooling and the warming points, in whichever order they came."""
+    found, widest = None, _LEAST_OVERLAP
     for sign in (1, -1):
         turn = int(np.argmin(sign * T_K))
         start = int(np.argmax(sign * T_K[: turn + 1]))
         first = start + _advancing(-sign * T_K[start : turn + 1])
         second = turn + _advancing(sign * T_K[turn:])
-        low = float(max(T_K[first].min(), T_K[second].min()))
-        high = float(min(T_K[first].max(), T_K[second].max()))
-        shared = min(int(((T_K[b] >= low) & (T_K[b] <= high)).sum()) for b in (first, second))
-        if shared >= _FEWEST_IN_BRANCH and high > _LEAST_OVERLAP * low:
-            found.append((first, second, low, high) if sign == 1 else (second, first, low, high))
-    return max(found, key=lambda branches: branches[3] / branches[2], default=None)
+        overlap = min(T_K[b].max() / T_K[b].min() for b in (first, second))
+        if overlap > widest:
+            found, widest = (first, second) if sign == 1 else (second, first), overlap
+    return found
 
 
 def _spread(ln_T: Array, most: int) -> Indices:
@@ -64,49 +64,71 @@ def _hats(x: Array, nodes: Array) -> Array:
     return np.column_stack([np.interp(x, nodes, unit) for unit in np.eye(len(nodes))])
 
 
-def correct_lag(t_s: Array, T_K: Array, reading: Array) -> tuple[Array, Lag] | None:
-    """The sensor's own temperature at each point, in time order. None without both branches."""
-    if len(T_K) < 2 * _FEWEST_IN_BRANCH or not (branches := _branches(T_K)) or not np.ptp(reading):
-        return None
-    cooling, warming, low_K, high_K = branches
-    x = np.log(reading)
-    speed, used = np.gradient(x, t_s), _spread(np.log(T_K), _MOST_FITTED)
-    count = min(len(used) // 6, _MOST_CURVE_KNOTS)
-    inner = np.unique(np.quantile(x[used], np.linspace(0, 1, max(count, 2))))[1:-1]
-    knots = np.r_[[x.min()] * 4, inner, [x.max()] * 4]
-    basis = BSpline.design_matrix(x[used], knots, 3).toarray()
-    nodes = np.linspace(np.log(low_K), np.log(high_K), _LAG_KNOTS)
-    lag_s, weights, sensor_K = np.zeros(_LAG_KNOTS), 1 / T_K[used], T_K
-    rate = np.zeros(len(x))
+def _rates(t_s: Array, T_K: Array) -> tuple[Array, Array]:
+    """dT/dt, and its uncertainty: the more it changes between points, the less well it is known."""
+    rate, jerk = np.gradient(T_K, t_s), np.abs(np.diff(np.diff(T_K) / np.diff(t_s)))
+    return rate, np.r_[jerk[0], jerk, jerk[-1]] / 4 + _RATE_DOUBT * np.abs(rate)
+
+
+def _solve(t_s: Array, T_K: Array, x: Array, used: Indices, nodes: Array) -> tuple[BSpline, Array]:
+    """g, and τ at the `nodes` of ln T, by Gauss-Newton on the `used` points."""
+    near = used + np.array([[-1], [0], [1]])
+    count = max(min(len(used) // 4, _MOST_CURVE_KNOTS), 2)
+    inner = np.unique(np.quantile(x[used], np.linspace(0, 1, count)))[1:-1]
+    knots = np.r_[[x[near].min()] * 4, inner, [x[near].max()] * 4]
+    before, basis, after = (BSpline.design_matrix(x[i], knots, 3).toarray() for i in near)
+    back_s, on_s = np.diff(t_s[near], axis=0)[:, :, None]
+    moving = ((basis - before) * on_s / back_s + (after - basis) * back_s / on_s) / (back_s + on_s)
+    hats, u_rate = _hats(np.log(T_K[used]), nodes), _rates(t_s, T_K)[1][used]
+    steps = np.diff(np.eye(basis.shape[1] + len(nodes))[-len(nodes) :], axis=0)
+    lag_s, rate, trust = np.zeros(len(nodes)), np.gradient(T_K, t_s)[used], np.ones(len(used))
     for _ in range(_ROUNDS):
-        design = np.hstack([basis, _hats(np.log(sensor_K[used]), nodes) * rate[used, None]])
-        # τ stays level where the branches say nothing of it.
-        level = np.diff(np.eye(design.shape[1])[-_LAG_KNOTS:], axis=0) * 1e-5
+        own_s, typical_s = hats @ lag_s, float(np.median(np.abs(lag_s))) or 10.0
+        design = np.hstack([basis + own_s[:, None] * moving, hats * rate[:, None]])
+        wanted_K = T_K[used] + own_s * rate
+        weights = trust / np.hypot(_FOLLOWS_TO * T_K[used], typical_s * u_rate)
+        # τ changes slowly, and stays level where the branches say nothing of it.
         solution = np.linalg.lstsq(
-            np.vstack([design * weights[:, None], level]),
-            np.r_[T_K[used] * weights, np.zeros(len(level))],
+            np.vstack([design * weights[:, None], steps / (0.2 * typical_s)]),
+            np.r_[wanted_K * weights, np.zeros(len(steps))],
             rcond=None,
         )[0]
-        curve, lag_s = BSpline(knots, solution[:-_LAG_KNOTS], 3), solution[-_LAG_KNOTS:]
-        rate = curve.derivative()(x) * speed
-        sensor_K = np.clip(curve(x), T_K / 2, 2 * T_K)
         # Huber's weights: a glitch, or a knee that g cannot follow, must not bend τ.
-        misfit = np.abs(design @ solution / T_K[used] - 1)
-        weights = (
-            np.sqrt(np.minimum(1, 3 * np.median(misfit) / (misfit + 1e-15) + 1e-9)) / T_K[used]
-        )
-    corrected_K = T_K - np.interp(np.log(sensor_K), nodes, lag_s) * rate
+        misfit = np.abs(design @ solution - wanted_K) * weights / trust
+        trust = 1 / np.sqrt(np.maximum(misfit / max(3 * np.median(misfit), 1.0), 1.0))
+        coefficients, lag_s = solution[: -len(nodes)], solution[-len(nodes) :]
+        rate, hats = moving @ coefficients, _hats(np.log(np.abs(basis @ coefficients)), nodes)
+    return BSpline(knots, coefficients, 3), lag_s
+
+
+def correct_lag(t_s: Array, T_K: Array, reading: Array) -> tuple[Array, Array, Lag] | None:
+    """The sensor's own temperature at each point, and its uncertainty. None without branches."""
+    if len(T_K) < 2 * _FEWEST_IN_BRANCH or not (branches := _branches(T_K)):
+        return None
+    x = np.log(reading)
+    shared = (x >= max(x[b].min() for b in branches)) & (x <= min(x[b].max() for b in branches))
+    shared[[0, -1]] = False
+    cooling, warming = (branch[shared[branch]] for branch in branches)
+    if min(len(cooling), len(warming)) < _FEWEST_IN_BRANCH or not np.ptp(x[shared]):
+        return None
+    used = np.flatnonzero(shared)[_spread(np.log(T_K[shared]), _MOST_FITTED)]
+    nodes = np.linspace(*np.log([T_K[shared].min(), T_K[shared].max()]), _LAG_KNOTS)
+    curve, lag_s = _solve(t_s, T_K, x, used, nodes)
+    sensor_K = np.where(shared, np.clip(curve(x), T_K / 2, 2 * T_K), T_K)
+    # One branch alone cannot fix g, so beyond the overlap the reference's rate has to serve.
+    own, reference = _rates(t_s, np.asarray(curve(x))), _rates(t_s, T_K)
+    rate, u_rate = np.where(shared, own, (reference[0], reference[1] + np.abs(reference[0]) / 2))
+    own_s = np.interp(np.log(sensor_K), nodes, lag_s)
+    corrected_K = T_K - own_s * rate
     if not (corrected_K > 0).all():
         return None
-    grid_K = np.geomspace(low_K, high_K, 100)
+    grid_K = np.geomspace(sensor_K[shared].min(), sensor_K[shared].max(), 100)
+    up, down = (branch[np.argsort(sensor_K[branch])] for branch in (warming, cooling))
 
     def hysteresis_K(values_K: Array) -> Array:
-        off_K = values_K - sensor_K
-        up, down = (b[np.argsort(sensor_K[b])] for b in (warming, cooling))
-        return np.asarray(
-            np.interp(grid_K, sensor_K[up], off_K[up])
-            - np.interp(grid_K, sensor_K[down], off_K[down])
-        )
+        warm, cool = (np.interp(grid_K, sensor_K[b], (values_K - sensor_K)[b]) for b in (up, down))
+        return np.asarray(warm - cool)
 
     at_grid_s = np.interp(np.log(grid_K), nodes, lag_s)
-    return corrected_K, Lag(at_grid_s, grid_K, hysteresis_K(T_K), hysteresis_K(corrected_K))
+    lag = Lag(at_grid_s, grid_K, hysteresis_K(T_K), hysteresis_K(corrected_K))
+    return corrected_K, np.abs(own_s) * u_rate, lag

@@ -20,8 +20,8 @@ _FEWEST_STRIDES = 9
 # With fewer points than this the band says more about the prior than about the sensor.
 _LEARNING = 9
 # The band of the foremost gaps shrinks by itself once there are points beyond them.
-_AHEAD_SLACK = (3.0, 9.0)
-_STRIDE_AIM = 2.0
+_AHEAD_SLACK = (1.5, 6.0)
+_STRIDE_AIM = 1.5
 _NARROWEST_GAP = 1 / 200
 _NEAR = 0.05  # of the range: going this far costs about as much as a point
 _CHECKS_TO_GIVE_UP = 3
@@ -124,7 +124,7 @@ def plan_next(
     series: Sequence[Points],
     visited_K: Sequence[float],
     *,
-    affordable: int | None = None,
+    affordable: int = MOST_TEMPERATURES,
     choices_K: Array | None = None,
     pulse: Callable[[], None] = lambda: None,
 ) -> Plan:
@@ -133,7 +133,7 @@ def plan_next(
     `affordable` is how many more temperatures there is time for. `choices_K` limits it to
     those temperatures. `pulse` is called between fits.
     """
-    spare = min(MOST_TEMPERATURES - len(visited_K), math.inf if affordable is None else affordable)
+    spare = min(MOST_TEMPERATURES - len(visited_K), affordable)
     order = goal.progress(np.array(visited_K, dtype=float))
     done = np.unique(order[(order > -1e-4) & (order < 1 + 1e-4)])
     if not len(done) or done[0] > _NARROWEST_GAP:
@@ -178,7 +178,7 @@ def plan_next(
         return plan(None, 0)
     stride = 1.0 if arrived else _stride(goal, done, need[-1] if len(need) else 0.0)
     onward = 0 if arrived else max(math.ceil((1 - done[-1]) / stride - 0.2), 1)
-    left = int(min(onward + len(wanting) + 1, spare))
+    left = min(onward + len(wanting) + 1, spare)
     # Covering the range comes before refining it.
     if wanting and (arrived or spare > 1.5 * onward):
         return plan(middles[max(wanting, key=lambda i: need[i] / (_NEAR + distance[i]))], left)

@@ -12,7 +12,7 @@ from ..profile.adaptive import Adaptive
 from ..record import Record
 from ..series import Series, series_of
 from ..units import format_quantity
-from .planner import Goal, Plan, plan_next
+from .planner import MOST_TEMPERATURES, Goal, Plan, plan_next
 
 # The reference never stops exactly on the setpoint, and the curve must reach both ends.
 _OVERSHOOT = 3.0  # targets
@@ -45,10 +45,10 @@ class Steering:
         step_s = median(np.diff(ends_s)) if len(ends_s) > 1 else _FIRST_STEP_S
         ahead_K = max(visited_K, key=lambda T_K: float(self._goal.progress(T_K)), default=None)
         onward_s = travel_s(record.profile, ahead_K or self._goal.from_K, self._goal.to_K)
-        affordable = None
-        if self._asked.deadline_s:
-            left_s = self._asked.deadline_s - self._context.clock.now()
-            affordable = self._affordable(left_s, onward_s, step_s)
+        left_s = (self._asked.deadline_s or math.inf) - self._context.clock.now()
+        affordable = (self._asked.max_temperatures or MOST_TEMPERATURES) - len(visited_K)
+        if math.isfinite(left_s):
+            affordable = min(affordable, self._affordable(left_s, onward_s, step_s))
         self._warn_early(series)
         plan = plan_next(
             self._goal,
@@ -57,14 +57,14 @@ class Steering:
             affordable=affordable,
             pulse=self._context.heartbeat,
         )
-        summary = _summary(plan, out_of_time=affordable == 0)
+        summary = _summary(plan, out_of_time=affordable <= 0)
         self._context.writer.set_meta(adaptive={"summary": summary})
         per_step = sum(len(sensor.slots) for sensor in self._rig.sensors)
         self._context.show(
             points_total=len(points) + per_step * plan.left,
             remaining_s=onward_s + step_s * plan.left,
         )
-        if plan.next_K is None or not affordable or affordable > 1:
+        if plan.next_K is None or affordable > 1:
             return plan.next_K
         return self._within_reach(plan.next_K, left_s - 1.5 * step_s)
 
@@ -126,4 +126,4 @@ def _summary(plan: Plan, *, out_of_time: bool) -> str:
         return f"{state}."
     if plan.met:
         return f"The target is met. {state}."
-    return f"{'Stopped at the deadline' if out_of_time else 'The target is NOT met'}. {state}."
+    return f"{'The target is NOT met within the time or the temperatures allowed' if out_of_time else 'The target is NOT met'}. {state}."

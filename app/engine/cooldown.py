@@ -15,8 +15,9 @@ from .recovery import despite_faults
 from .rig import Rig
 
 _PHASES = ("cooling", "warming", "done")
-# Beyond this share of T, a steep resistor may have outgrown its last excitation.
-_START_LOW_AFTER = 0.015
+# Of ln R. Past this it may have outgrown its last excitation.
+_START_LOW_AFTER = 0.4
+_STEEPEST = 15.0
 _LONGEST_REST_S = 5.0
 
 
@@ -41,7 +42,8 @@ class _Logger:
     def __init__(self, rig: Rig, section: CooldownSection) -> None:
         self._rig, self._context, self._section = rig, rig.context, section
         self._taker = PointTaker(rig)
-        self._read_at_K: dict[str, float] = {}
+        self._last: dict[str, tuple[float, float, float]] = {}
+        """By sensor: T, the reading, and |d ln reading / d ln T| so far."""
 
     @property
     def out_of_time(self) -> bool:
@@ -64,13 +66,16 @@ class _Logger:
         )
 
     def _log(self, activity: str, arrived: Callable[[float], bool]) -> None:
+        T_K = None
         while not self.out_of_time:
             self._context.show(activity=activity)
             for sensor in self._rig.sensors:
                 self._read(sensor)
-            T_K = self._look().T_K
+            before_K, T_K = T_K, self._look().T_K
             if T_K and arrived(T_K):
                 return
+            if T_K and before_K and abs(T_K - before_K) > self._section.bin.at(T_K) / 2:
+                continue  # Bins would stay empty.
             # A dead reference must not make this loop spin.
             end_s = self._context.clock.now() + max(self._section.interval_s, 0.0 if T_K else 1.0)
             while (left_s := end_s - self._context.clock.now()) > 1e-3:
@@ -93,11 +98,15 @@ class _Logger:
                     "Nothing is logged until it does."
                 )
                 return
-            if abs(T_K - self._read_at_K.get(sensor.name, 0.0)) > _START_LOW_AFTER * T_K:
+            last_K, last_reading, steepness = self._last.get(sensor.name, (T_K, 0.0, _STEEPEST))
+            if abs(math.log(T_K / last_K)) * steepness > _START_LOW_AFTER:
                 self._rig.use(sensor.name).forget()
-            self._read_at_K[sensor.name] = T_K
             point, raw = self._taker.take(None, sensor, slot, moving=True)
             self._context.add_point(point, raw)
             if point.reading is None:
                 self._context.warn_once(f"{sensor.name}: {describe(point.flags, sensor)}.")
                 return
+            if slot == 0:
+                if last_reading and (moved := abs(math.log(T_K / last_K))) > 1e-3:
+                    steepness = max(abs(math.log(point.reading / last_reading)) / moved, 0.5)
+                self._last[sensor.name] = T_K, point.reading, steepness

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from ..errors import BadInput
-from .values import Band, Kelvin, Period, Section
+from .values import Band, Count, Kelvin, Period, Section
 
 
 class Adaptive(Section):
@@ -15,6 +15,7 @@ class Adaptive(Section):
     deadline_s: Period | None = Field(
         None, alias="deadline", description="Stop after this long, with the best curve so far"
     )
+    max_temperatures: Count | None = Field(None, ge=4, description="Or stop after this many")
 
     @model_validator(mode="after")
     def _spans(self) -> Self:
