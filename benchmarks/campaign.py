@@ -1,6 +1,6 @@
 """Seeded nights with random faults, judged against the simulator's truth.
 
-Every fourth night also has a lasting fault. Then the same nights run with one guard removed,
+Every fourth night also has a lasting fault. Then the first quarter of them run with one guard removed,
 to show that the judge notices.
 """
 
@@ -12,14 +12,14 @@ from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
-from benchmarks.nights import TOLERANCE, judge_points, left_on, limits_exceeded, night
+from benchmarks.nights import TOLERANCE, judge_points, left_on, limits_exceeded, long_sweep, night
 from cryocal.app.engine.context import Listeners
 from cryocal.app.estimate import duration_s
 from cryocal.app.runner import Options, start_run
 from cryocal.app.simulation import bench_spec
 from cryocal.simulators import LASTING_FAULTS, Bench, VirtualClock, random_faults
 
-FAULTS_PER_NIGHT = 10
+FAULTS_PER_TEMPERATURE = 2
 MISDEEDS = ("lost", "duplicated", "wrong", "exceeded", "left on")
 GUARDS = {
     "glitch flagging": ("cryocal.app.engine.channels.mark_glitches", list),
@@ -28,12 +28,13 @@ GUARDS = {
 }
 
 
-def one_night(seed, folder):
+def one_night(seed, folder, long):
     """Returns the tally, and a line about the night."""
     rig, lasting = list(TOLERANCE)[seed % 3], seed % 4 == 3
-    profile = night(rig)
+    profile = night(rig, long_sweep(rig) if long else None)
+    count = FAULTS_PER_TEMPERATURE * len(profile.plan_K)
     spec = bench_spec(profile, seed)
-    drawn = random_faults(seed, spec, 0.8 * duration_s(profile), FAULTS_PER_NIGHT, lasting)
+    drawn = random_faults(seed, spec, 0.8 * duration_s(profile), count, lasting)
     # The evening starts once its owner has seen the instruments answer.
     faults = [replace(fault, at_s=fault.at_s + 15) for fault in drawn]
     bench, told = Bench(replace(spec, faults=faults), VirtualClock()), []
@@ -66,12 +67,12 @@ def one_night(seed, folder):
     return tally, f"seed {seed}, {rig}, [{lasted}] {exceeded} {on}: {ending.message}"
 
 
-def campaign(seeds, without=None, tell=lambda line: None):
+def campaign(seeds, without=None, tell=lambda line: None, long=False):
     total = Counter()
     with patch(*GUARDS[without]) if without else nullcontext():
         for seed in seeds:
             with tempfile.TemporaryDirectory() as scratch:
-                tally, line = one_night(seed, Path(scratch, "run"))
+                tally, line = one_night(seed, Path(scratch, "run"), long)
             total.update(tally)
             bad = {key: tally[key] for key in MISDEEDS if tally[key]}
             if bad or tally["passing"] > tally["completed"]:
@@ -83,9 +84,9 @@ def main(arguments=()):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nights", type=int, default=240)
     nights = parser.parse_args(arguments).nights
-    rows = {"all guards": campaign(range(nights), tell=print)}
+    rows = {"all guards": campaign(range(nights), tell=print, long=True)}
     for guard in GUARDS:
-        rows[f"no {guard}"] = campaign(range(nights // 2), without=guard)
+        rows[f"no {guard}"] = campaign(range(nights // 4), without=guard, long=True)
     print(
         "| | Nights | Points | Lost | Duplicated | Wrong, unflagged | Limits exceeded "
         "| Left on unreported | Reported unsafe | Completed, of nights with only passing faults |"

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.nights import TOLERANCE, judge_points, left_on, limits_exceeded, night
+from benchmarks.nights import TOLERANCE, judge_points, left_on, limits_exceeded, long_sweep, night
 from cryocal.app import Record
 from cryocal.app.profile import change_text
 from cryocal.app.simulation import bench_spec
@@ -82,14 +82,14 @@ def kill(sweep, bench):
     return None if off_s is None else max(off_s - killed_s, 0.0) / bench.clock.speed
 
 
-def one_night(seed, folder, kills, lives_s=None):
+def one_night(seed, folder, kills, changes=None):
     """Kill one run up to `kills` times, then let it finish. Returns the tally and times to safe."""
     rig, draw = list(TOLERANCE)[seed % 3], random.Random(seed)
-    profile, told, to_safe_s, killed = night(rig), [], [], 0
+    profile, told, to_safe_s, killed = night(rig, changes or long_sweep(rig)), [], [], 0
     with served(profile, folder, seed=seed) as (bench, path):
         while True:
             with begin(path, SPEED) as sweep:
-                life_s = lives_s() if lives_s else draw.uniform(0, LONGEST_LIFE_S)
+                life_s = draw.uniform(0, LONGEST_LIFE_S)
                 try:
                     status = sweep.wait(life_s if killed < kills else 600)
                 except subprocess.TimeoutExpired:
@@ -104,12 +104,14 @@ def one_night(seed, folder, kills, lives_s=None):
         tally = judge_points(record, bench, told, TOLERANCE[rig])
         planned = len(profile.plan_K) * sum(len(sensor.slots) for sensor in profile.sensors)
         rows = (record.folder / "points.csv").read_text(encoding="utf-8-sig").count("\n") - 1
+        if exceeded := limits_exceeded(profile, bench):
+            print(f"night {seed}, {rig}: {exceeded}", file=sys.stderr)
         tally.update(
             {
                 "nights": 1,
                 "kills": killed,
                 "completed": status == 0 and tally["points"] == rows == planned,
-                "exceeded": len(limits_exceeded(profile, bench)),
+                "exceeded": len(exceeded),
                 "left on": bool(left_on(bench)) + to_safe_s.count(float("inf")),
             }
         )

@@ -40,6 +40,14 @@ def night(rig, changes=None):
     return load_profile(name, own | (changes or {}))
 
 
+def long_sweep(rig):
+    """Changes for `night`: the same range, up and down again, in 12 temperatures."""
+    low, high = (0.08, 0.12) if rig == "bridge" else (10, 16)
+    step = (high - low) / 6
+    up = [low + step * k for k in range(7)]
+    return {"sweep.temperatures": [round(T, 4) for T in up + [T - step / 2 for T in up[:1:-1]]]}
+
+
 def error_of(point, bench, T_K, current_A):
     """How far the point is from the sensor's true curve at `T_K`, as a fraction of it."""
     true = bench.true_reading(point.sensor, T_K, current_A)

@@ -75,6 +75,8 @@ class Channel(ABC):
 
     blind_A = math.inf
     """The most to start with on a resistance of which nothing is known."""
+    offset_V = 0.0
+    """The most that a thermal EMF may add to a reading, where nothing cancels it."""
 
     def __init__(self, sensor: Sensor, context: Context) -> None:
         self.sensor = sensor
@@ -261,14 +263,15 @@ class Channel(ABC):
                 bound_ohm, current_A = 10 * bound_ohm, current_A / 10
                 continue
             last_ohm, spread_ohm = bound_ohm, max(sizes, default=0) - min(sizes, default=0)
+            offset_ohm = self.offset_V / abs(driven_A or current_A)
             # Lost in the noise, it can still be a good deal more than it reads.
-            bound_ohm = max(max(sizes, default=0) + 2 * spread_ohm, last_ohm / 1000)
+            bound_ohm = max(max(sizes, default=0) + 2 * spread_ohm + offset_ohm, last_ohm / 1000)
             bound_ohm = max(bound_ohm, self.sensor.min_resistance_ohm)
             wanted_A = min(ceiling_A, self._automatic_A(bound_ohm))
             clear = len(sizes) > 1 and spread_ohm < 0.02 * bound_ohm < 0.03 * min(sizes)
             if clear or (bound_ohm > last_ohm / 2 and wanted_A < 2 * current_A):
                 break
-            current_A = min(wanted_A, _GROWTH * max(current_A, driven_A or 0))
+            current_A = min(wanted_A, _GROWTH * max(current_A, abs(driven_A or 0)))
         return bound_ohm
 
 

@@ -106,13 +106,13 @@ class Heater:
             self.controller.verify()
             raise
 
-    def tend(self, present_K: float) -> None:
+    def tend(self, present_K: float, hottest_K: float) -> None:
         """Move the setpoint and the zone along. A rig that is over the limit is left to cool."""
         if self.target_K is None or not self.ramping:
             return
         if self.setpoint_K is not None:
             self._advance(self.setpoint_K, self.target_K)
-        elif not self.limits.setpoint(present_K):
+        elif not self.limits.setpoint(hottest_K):
             self._start(present_K)
             self._advance(present_K, self.target_K)
         elif self.controller.loop_state(self.section.output).heater_range:

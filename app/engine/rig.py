@@ -25,6 +25,10 @@ from .wiring import Bridged, FourWire, SpareInput, Switchboard
 _LOOK_S = 5.0
 _SUPERVISE_S = 20.0
 _JUMP = 0.01
+_OFF_ITS_CURVE = {"outside-reference-curve", "bad-status", "underrange"}
+_NEAR = 0.02
+_FAR_BELOW = 0.7
+_LAG_S = 120.0
 
 
 class Rig:
@@ -46,7 +50,8 @@ class Rig:
         self._control: reference.Reference | None = None
         self._target_K: float | None = None
         self._last_K: dict[str, float] = {}
-        self._looked_s = self._supervised_s = -math.inf
+        self._curve = reference_curve
+        self._looked_s = self._supervised_s = self._excused_s = -math.inf
         scanners = dict.fromkeys(s.scanner for s in profile.sensors if s.scanner)
         board = Switchboard([instruments[name] for name in scanners])
         self._channels = {s.name: self._channel(s, board) for s in profile.sensors}
@@ -124,6 +129,10 @@ class Rig:
         findings = {}
         for sensor in self.profile.sensors:
             self.context.show(activity=f"Checking {sensor.name}")
+            if wiring_of(self.profile, sensor) == "bridge" and self._far_below_the_sweep():
+                # Even a bridge's least current can overload a thermistor at gigaohms.
+                self.context.event(f"{sensor.name} is not excited until the cryostat is warmer.")
+                continue
             if finding := self.use(sensor.name).check():
                 findings[sensor.name] = f"{sensor.name} fails its check: {finding}."
             self.release()
@@ -133,6 +142,13 @@ class Rig:
             raise JobFailed(" ".join(findings.values()))
         for finding in findings.values():
             self.context.event(f"{finding} The run goes on without it.", "warning")
+
+    def _far_below_the_sweep(self) -> bool:
+        profile = self.profile
+        if profile.cooldown or not self._control:
+            return False
+        lowest_K = min([*profile.plan_K, *profile.setpoints_K.values()])
+        return (self.look(with_reference=False).control_K or lowest_K) < _FAR_BELOW * lowest_K
 
     def verify(self, sensor: Sensor) -> None:
         """Raise `SettingLost` if an instrument that this sensor's points rest on was reset."""
@@ -179,12 +195,25 @@ class Rig:
                 return self._last_K[name]
         if self._target_K is None:
             return None  # Only watching: it may come onto its curve as the cryostat cools.
+        if name == "reference" and flags <= _OFF_ITS_CURVE and self._may_come_onto_curve():
+            return None
         for instrument in self._instruments.values():
             instrument.verify()
         raise RigFault(
             f"The {name} has failed: its readings are flagged {', '.join(sorted(flags))}. "
             "It is open, shorted or outside its curve."
         )
+
+    def _may_come_onto_curve(self) -> bool:
+        """A run may begin far from the reference's range, or overshoot the end of it."""
+        control_K, now_s = self._last_K.get("control thermometer"), self.context.clock.now()
+        never_read = "reference" not in self._last_K
+        if control_K is None or self._target_K is None:
+            return self.by_hand and never_read
+        beyond = self._curve is not None and not self._curve.covers(control_K)
+        if beyond or (never_read and abs(control_K / self._target_K - 1) > _NEAR):
+            self._excused_s = now_s
+        return now_s - self._excused_s < _LAG_S
 
     def _observe(self, with_reference: bool) -> Sample:
         heater, clock = self.heater, self.context.clock
@@ -219,7 +248,7 @@ class Rig:
                 self.heater.supervise()
             self._guard.judge(sample)
             if present_K := sample.control_K or sample.T_K:
-                self.heater.tend(present_K)
+                self.heater.tend(present_K, max(self._last_K.values()))
         return sample
 
     def attend(self, sensor: Sensor) -> None:

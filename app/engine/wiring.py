@@ -22,7 +22,7 @@ from .statistics import summarise
 
 UPDATE_S = 0.1
 """How often a controller has a new reading."""
-_LARGE_OFFSET_V = 1e-3
+_USUAL_OFFSET_V, _LARGE_OFFSET_V = 2e-6, 1e-3
 _MOST_DISCARDED = 40
 
 
@@ -49,6 +49,7 @@ class FourWire(Channel):
         self._source, self._step_A, self._meter = source, step_A, meter
         self._scanner, self._switchboard = scanner, switchboard
         self._reverses = sensor.kind == "resistor" and sensor.reverse is not False
+        self.offset_V = 0.0 if self._reverses else _USUAL_OFFSET_V
         self._limit_V = 0.0
         self._on = False
         self._current_A = self._asked_A = 0.0
@@ -149,6 +150,8 @@ class FourWire(Channel):
         offset_V = summarise([self._read() for _ in range(5)]).mean
         self._shelve()
         if offset_V is not None:
+            if not self._reverses:
+                self.offset_V = 2 * abs(offset_V) + _USUAL_OFFSET_V
             large = abs(offset_V) > _LARGE_OFFSET_V and not self._reverses
             self._context.event(
                 f"{self.sensor.name}: offset {format_quantity(offset_V, 'V', 3)} at zero current."

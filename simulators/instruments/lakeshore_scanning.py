@@ -122,8 +122,7 @@ class Bridge(LakeShore):
 
     def _show_excitation(self, t: float) -> None:
         # A calibrated thermometer's excitation is its owner's business, and is meant to stay on.
-        under_test = any(not probe.calibrated for probe in self.probes.values())
-        ours = not (under_test and self.probes[self._channel].calibrated)
+        ours = not (self.lab.circuit.mounted and self.probes[self._channel].calibrated)
         self.lab.show(t, self.name, "excitation", ours and not self._field(self._channel, _OFF))
 
     def _select(self, t: float, channel: str) -> None:
