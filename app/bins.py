@@ -9,6 +9,8 @@ from ..fitting.points import Array, Indices, Mask
 from .thermal_lag import Lag, correct_lag
 from .units import Tolerance, format_quantity
 
+_MOST_DOUBT = 0.004  # of T
+
 
 @dataclass(frozen=True)
 class Bins:
@@ -62,7 +64,8 @@ def _muddled(bins: Points) -> Mask:
 def bin_log(t_s: Array, log: Points, width: Tolerance) -> Bins:
     """`log` is in order of time."""
     T_K, doubt_K, lag = correct_lag(t_s, log.T_K, log.reading) or (log.T_K, 0 * t_s, None)
-    kept = np.arange(len(log))
+    # At the turns the rate changes too fast to correct for, and would bend the curve's ends.
+    kept = np.flatnonzero(doubt_K <= max(_MOST_DOUBT, 3 * np.median(doubt_K / T_K)) * T_K)
     if lag is None:
         # Uncorrected, two branches would make a zigzag: keep the one that spans the range.
         kept = kept[slice(*np.sort([T_K.argmin(), T_K.argmax()]) + np.array([0, 1]))]
@@ -80,7 +83,7 @@ def bin_log(t_s: Array, log: Points, width: Tolerance) -> Bins:
     u_lag_K = None
     if lag:
         left_K = np.interp(points.T_K, lag.T_K, lag.after_K) / 2
-        u_lag_K = np.hypot(left_K, np.bincount(number, shares * doubt_K))
+        u_lag_K = np.hypot(left_K, np.bincount(number, shares * doubt_K[kept]))
     members = np.split(kept[np.argsort(number, kind="stable")], np.cumsum(np.bincount(number))[:-1])
     counts = f"{len(kept)} of {len(log)} points logged on the move, in {len(points)} bins"
     return Bins(points, members, (counts, _lag_note(lag)), lag, u_lag_K)

@@ -25,8 +25,9 @@ def _point_s(profile: Profile, sensor: Sensor) -> float:
 
 def travel_s(profile: Profile, from_K: float, to_K: float) -> float:
     zone = zone_at(profile.heater.zones if profile.heater else (), to_K)
-    rate = RigLimits.of(profile).ramp(zone.ramp_K_per_min if zone else None) or math.inf
-    return 60 * abs(to_K - from_K) / min(rate, _RATE_K_PER_MIN)
+    rate = RigLimits.of(profile).ramp(zone.ramp_K_per_min if zone else None) or _RATE_K_PER_MIN
+    # A heater can keep up with its ramp, but cooling goes at the cryostat's own pace.
+    return 60 * abs(to_K - from_K) / (rate if to_K > from_K else min(rate, _RATE_K_PER_MIN))
 
 
 def step_durations_s(

@@ -37,7 +37,7 @@ RIGS = {
 
 
 def covered(name, seed, changes=None):
-    """For 30 temperatures on each curve of a run: within the whole interval, and the fit's alone."""
+    """At 30 temperatures of each curve: is the truth in the whole interval, and in the fit's?"""
     changes = RIGS[name] | {"simulation.instrument_errors": True} | (changes or {})
     whole, fit_alone = [], []
     with rehearsed(load_profile(name, changes), seed) as (ending, bench):

@@ -17,6 +17,7 @@ from ...fitting.points import Array
 _FEWEST_LOOKS = 5
 _LEAST_DOUBT = 0.02
 _UNKNOWN_LAG_S = 120.0
+_SHARE_FROM_SLOPE = 0.1  # this much of a lag's share may be the slope's error
 
 
 class Slope(NamedTuple):
@@ -104,11 +105,18 @@ def outlook(
     reference = np.array([_rate(t_s[part], T_K[part]) for part in halves])
     scatter_K = math.hypot(_noise(t_s[both], sensor_K[both]), _noise(t_s[both], T_K[both]))
     rate_noise = scatter_K / math.sqrt(half + 1) / float(t_s[halves[1]].std())
+    if abs(own[1]) > 10 * rate_noise:
+        # A quick approach may have given way to the loop's slow tail.
+        fall = math.log(max(own[0] / own[1], 1.0001))
+        apart_s = float(t_s[halves[1]].mean() - t_s[halves[0]].mean())
+        tau_s = max(tau_s, min(apart_s / fall, _UNKNOWN_LAG_S))
     apart, unsure = np.abs(own - reference), slope.doubt * np.abs(own)
     mismatch = apart + unsure
     if math.isfinite(lag_share):
         # The slope is a guess at the front of a sweep, so only what it cannot explain is news.
         mismatch = np.minimum(mismatch, lag_share * np.abs(own) + np.maximum(apart - unsure, 0))
+        # A sensor that is known to lag is off for as long as it moves, even in step.
+        mismatch = np.maximum(mismatch, min(lag_share - _SHARE_FROM_SLOPE, 1.0) * np.abs(own))
     rate = float(np.abs(reference).max())
     # The reference is interpolated across the point by a straight line, but it follows a bend.
     bend_K = rate * min(point_s**2 / (8 * tau_s), tau_s)

@@ -9,7 +9,7 @@ import numpy as np
 from ...fitting.points import Array
 from ..engine.channels import Burst, until
 from ..engine.interruptions import Skip
-from ..engine.measurement import PointTaker, summary_on_the_move
+from ..engine.measurement import SHARE_ON_THE_MOVE, PointTaker, summary_on_the_move
 from ..engine.pace import FixedPace
 from ..engine.rig import Rig
 from ..engine.stability import steered_K
@@ -64,8 +64,10 @@ class AdaptivePace:
         if self._context.clock.now() > (self._goal.deadline_s or math.inf):
             raise Skip
         by_rule = self._fixed.waiting_for(sample)
-        T_K, last = sample.T_K or 0.0, self._last
+        T_K, last = sample.T_K, self._last
         self._last = sample
+        if T_K is None:
+            return by_rule
         rate = abs(T_K - (last.T_K or 0.0)) / (sample.t_s - last.t_s) if last else math.inf
         off_K = abs(steered_K(sample) - self._setpoint_K)
         if self._rig.ramping or off_K > 3 * self._reach_K or rate > _FASTEST_TO_EXCITE * T_K:
@@ -79,7 +81,9 @@ class AdaptivePace:
 
     def _judge(self, sensor: Sensor, sample: Sample, by_rule: str | None) -> str | None:
         slot, trace = _loudest(sensor), self._traces[sensor.name]
-        burst = self._rig.use(sensor.name).measure(*sensor.slots[slot], until(1))
+        burst = self._rig.use(sensor.name).measure(
+            sensor.slots[slot][0], SHARE_ON_THE_MOVE, until(1)
+        )
         self._context.writer.loose_readings += burst.raw
         reading, T_K = burst.summary().mean, sample.T_K
         if not T_K or not reading:

@@ -17,6 +17,7 @@ from ..units import Tolerance
 
 MOST_TEMPERATURES = 150
 _FEWEST_STRIDES = 9
+_FEWEST_STRIDES_IN_HASTE = 5
 # With fewer points than this the band says more about the prior than about the sensor.
 _LEARNING = 9
 # The band of the foremost gaps shrinks by itself once there are points beyond them.
@@ -103,14 +104,28 @@ def _worst_miss(goal: Goal, series: Sequence[Points], unseen: int = 1) -> float:
     return float(np.fmax.reduce([math.nan, *(_miss(goal, points, unseen) for points in series)]))
 
 
+def _longest_stride(goal: Goal, here: float, strides: float) -> float:
+    # Kelvins take time as well, and a long stride there is dear to go back on.
+    farthest_K = float(goal.temperature(here)) + (goal.to_K - goal.from_K) / strides
+    return min(1 / strides, float(goal.progress(max(farthest_K, 1e-12))) - here)
+
+
+def _hasty_stride(goal: Goal, here: float, strides: int) -> float:
+    """To reach the end in so many, if a curve can be had of that: better part than all wrong."""
+
+    def reach(rate: float) -> float:
+        there = here
+        for _ in range(strides):
+            there += _longest_stride(goal, there, rate) if there < 1 else 0.0
+        return there
+
+    rates = np.geomspace(MOST_TEMPERATURES, _FEWEST_STRIDES_IN_HASTE, 100)
+    return _longest_stride(goal, here, next((r for r in rates if reach(r) >= 1), rates[-1]))
+
+
 def _stride(goal: Goal, done: Array, last_band: float) -> float:
     """How far to go on, in `Goal.progress`."""
-    here_K = float(goal.temperature(done[-1]))
-    # Kelvins take time as well, and a long stride there is dear to go back on.
-    farthest_K = here_K + (goal.to_K - goal.from_K) / _FEWEST_STRIDES
-    longest = 1 / _FEWEST_STRIDES
-    if farthest_K > 0:
-        longest = min(longest, float(goal.progress(farthest_K)) - done[-1])
+    longest = _longest_stride(goal, done[-1], _FEWEST_STRIDES)
     if len(done) < 4 or not last_band:
         # A curve is least sure of itself at its ends, so the first strides are short.
         return float(longest * (0.35, 0.7, 1.0)[min(len(done) - 1, 2)])
@@ -183,8 +198,9 @@ def plan_next(
     if wanting and (arrived or spare > 1.5 * onward):
         return plan(middles[max(wanting, key=lambda i: need[i] / (_NEAR + distance[i]))], left)
     if not arrived:
-        strides = min(onward, spare)
-        next_K = pick(done[-1] + (1 - done[-1]) / strides, done[-1], 1.0) if strides > 1 else None
+        hurry = _hasty_stride(goal, done[-1], spare) if spare < onward else 0.0
+        there = done[-1] + (hurry or (1 - done[-1]) / onward)
+        next_K = pick(there, done[-1], 1.0) if there < 1 - _NARROWEST_GAP else None
         return plan(next_K or goal.to_K, left)
     if miss <= 1 or worst is None or not open_gaps:
         return plan(None, 0)

@@ -1,6 +1,7 @@
 """The planner in a run: it reads the record, minds the deadline and says how things stand."""
 
 import math
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
@@ -9,14 +10,15 @@ from ...fitting import Calibration, Points
 from ..engine.rig import Rig
 from ..estimate import travel_s
 from ..profile.adaptive import Adaptive
-from ..record import Record
+from ..record import Point, Record
 from ..series import Series, series_of
 from ..units import format_quantity
 from .planner import MOST_TEMPERATURES, Goal, Plan, plan_next
 
 # The reference never stops exactly on the setpoint, and the curve must reach both ends.
 _OVERSHOOT = 3.0  # targets
-_FIRST_STEP_S = 300.0
+_FIRST_DWELL_S = 120.0
+_DWELL_MARGIN = 1.4  # warmer means slower
 
 
 class Steering:
@@ -41,14 +43,10 @@ class Steering:
         points, visited_K = record.points(), [step.setpoint_K for step in record.steps()]
         stepped = [point for point in points if point.step is not None]
         series = [found for found in series_of(record, stepped) if len(found.points)]
-        ends_s = list({point.step: point.t_s for point in stepped}.values())
-        step_s = median(np.diff(ends_s)) if len(ends_s) > 1 else _FIRST_STEP_S
         ahead_K = max(visited_K, key=lambda T_K: float(self._goal.progress(T_K)), default=None)
         onward_s = travel_s(record.profile, ahead_K or self._goal.from_K, self._goal.to_K)
-        left_s = (self._asked.deadline_s or math.inf) - self._context.clock.now()
-        affordable = (self._asked.max_temperatures or MOST_TEMPERATURES) - len(visited_K)
-        if math.isfinite(left_s):
-            affordable = min(affordable, self._affordable(left_s, onward_s, step_s))
+        dwell_s = self._dwell_s(stepped)
+        affordable = self._affordable(len(visited_K), onward_s, dwell_s)
         self._warn_early(series)
         plan = plan_next(
             self._goal,
@@ -57,27 +55,37 @@ class Steering:
             affordable=affordable,
             pulse=self._context.heartbeat,
         )
-        summary = _summary(plan, out_of_time=affordable <= 0)
+        summary = _summary(plan, cut_short=affordable <= 0)
         self._context.writer.set_meta(adaptive={"summary": summary})
         per_step = sum(len(sensor.slots) for sensor in self._rig.sensors)
         self._context.show(
             points_total=len(points) + per_step * plan.left,
-            remaining_s=onward_s + step_s * plan.left,
+            remaining_s=onward_s + dwell_s * plan.left,
         )
-        if plan.next_K is None or affordable > 1:
-            return plan.next_K
-        return self._within_reach(plan.next_K, left_s - 1.5 * step_s)
+        return plan.next_K
 
-    @staticmethod
-    def _affordable(left_s: float, onward_s: float, step_s: float) -> int:
-        """Where the far end is out of reach, half of the time goes on travel."""
-        return max(int(max(left_s - onward_s, left_s / 2) / step_s), int(left_s > 2 * step_s))
+    def _dwell_s(self, points: list[Point]) -> float:
+        """What a temperature has lately cost, apart from getting there."""
+        ends = list({point.step: (point.t_s, point.setpoint_K or 0.0) for point in points}.values())
+        dwells_s = [
+            max(t_s - last_s - travel_s(self._rig.profile, last_K, T_K), (t_s - last_s) / 4)
+            for (last_s, last_K), (t_s, T_K) in pairwise(ends[-4:])
+        ]
+        return median(dwells_s) if dwells_s else _FIRST_DWELL_S
 
-    def _within_reach(self, T_K: float, time_s: float) -> float:
-        """The last temperature is worth nothing unless it is reached in time."""
-        here_K = self._context.status.setpoint_K or T_K
-        needed_s = travel_s(self._rig.profile, here_K, T_K)
-        return T_K if needed_s <= time_s else round(here_K + (T_K - here_K) * time_s / needed_s, 4)
+    def _affordable(self, visited: int, onward_s: float, dwell_s: float) -> int:
+        """How many more temperatures are allowed, and fit before the deadline."""
+        allowed = (self._asked.max_temperatures or MOST_TEMPERATURES) - visited
+        if self._asked.deadline_s is None:
+            return allowed
+        left_s = self._asked.deadline_s - self._context.clock.now()
+        if left_s < dwell_s:
+            return 0
+        if left_s < onward_s:
+            self._context.warn_once(
+                f"{self._asked.to_K:g} K is unlikely to be reached before adaptive.deadline."
+            )
+        return min(allowed, max(int((left_s - onward_s) / (_DWELL_MARGIN * dwell_s)), 1))
 
     def _warn_early(self, series: list[Series]) -> None:
         reference, target = self._rig.profile.reference, self._asked.target
@@ -92,9 +100,9 @@ class Steering:
         for found in series:
             if _too_noisy(found, self._goal):
                 self._context.warn_once(
-                    f"{found.title}: the rig cannot reach the target, since single points scatter "
-                    "by more than half of it. Raise `readings` or the excitation, steady the "
-                    "cryostat, or loosen the target. The sweep goes on regardless."
+                    f"{found.title}: the rig cannot reach the target everywhere, since points "
+                    "scatter by more than half of it. Raise `readings` or the excitation, steady "
+                    "the cryostat, or loosen the target. The sweep goes on regardless."
                 )
 
 
@@ -103,16 +111,16 @@ def _in_order_taken(series: Series) -> Points:
 
 
 def _too_noisy(series: Series, goal: Goal) -> bool:
-    """Whether each of the last two points is too uncertain for the target."""
+    """Whether one of the last two points is too uncertain for the target."""
     points = _in_order_taken(series).select(slice(-2, None))
     if len(points) < 2 or points.u_T_K is None or points.u_reading is None:
         return False
     per_K = abs(np.diff(points.reading)[0]) / max(abs(np.diff(points.T_K)[0]), 1e-12)
     u_K = np.hypot(np.nan_to_num(points.u_T_K), np.nan_to_num(points.u_reading) / (per_K or 1e-30))
-    return bool((2 * u_K > goal.allowed_K(points.T_K)).all())
+    return bool((2 * u_K > goal.allowed_K(points.T_K)).any())
 
 
-def _summary(plan: Plan, *, out_of_time: bool) -> str:
+def _summary(plan: Plan, *, cut_short: bool) -> str:
     if math.isnan(plan.worst):
         state = "There are too few points to judge the curve"
     else:
@@ -126,4 +134,5 @@ def _summary(plan: Plan, *, out_of_time: bool) -> str:
         return f"{state}."
     if plan.met:
         return f"The target is met. {state}."
-    return f"{'The target is NOT met within the time or the temperatures allowed' if out_of_time else 'The target is NOT met'}. {state}."
+    within = " within the time or the temperatures allowed" if cut_short else ""
+    return f"The target is NOT met{within}. {state}."

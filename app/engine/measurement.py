@@ -12,8 +12,8 @@ from .rig import Rig
 from .statistics import Summary, summarise
 
 FROZEN_REFERENCE = "frozen-reference"
-# Of an automatic excitation: a resistance can double within one point of a fast cooldown.
-_SHARE_IN_A_COOLDOWN = 0.35
+# Of an automatic excitation: a resistance can double while the temperature moves fast.
+SHARE_ON_THE_MOVE = 0.35
 
 
 def summary_on_the_move(burst: Burst) -> Summary:
@@ -59,7 +59,7 @@ class PointTaker:
         """Not yet on record. `enough` decides when to stop; by default, `sensor.readings`."""
         rig, context = self._rig, self._rig.context
         nominal_A, share = sensor.slots[slot]
-        share *= 1.0 if step else _SHARE_IN_A_COOLDOWN
+        share *= 1.0 if step else SHARE_ON_THE_MOVE
         count = rig.profile.reference.readings
         raw: list[RawReading] = []
         summed_up = summary_on_the_move if moving else Burst.summary

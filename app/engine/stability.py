@@ -30,8 +30,11 @@ class Hold:
     def waiting_for(self, sample: Sample) -> str | None:
         """Why it is not yet stable; None once it is."""
         rule, window = self._rule, self._window
+        if sample.T_K is None:
+            window.clear()
+            return "the reference is not yet on its curve"
         off_K, band_K = steered_K(sample) - self._target_K, rule.band.at(self._target_K)
-        if abs(off_K) > band_K or sample.T_K is None:
+        if abs(off_K) > band_K:
             window.clear()
             return (
                 f"{format_quantity(abs(off_K), 'K', 3)} too {'warm' if off_K > 0 else 'cold'}, "

@@ -40,7 +40,7 @@ class Sweep:
         self._expected_s = self._spent_s = 0.0
 
     def run(self) -> None:
-        barren = 0
+        barren: list[Step] = []
         while step := self._next_step():
             began_s, expected_s = self._context.clock.now(), self._forecast(step)
             self._yielded = False
@@ -54,9 +54,19 @@ class Sweep:
             self._writer.end_step(step)
             self._expected_s += expected_s
             self._spent_s += self._context.clock.now() - began_s
-            barren = 0 if self._yielded else barren + 1
-            if barren == _BARREN_STEPS:
-                raise JobFailed(f"No sensor gave a usable point at {barren} temperatures running.")
+            barren = [] if self._yielded else [*barren, step]
+            if len(barren) == _BARREN_STEPS:
+                self._plan_again(barren)
+                raise JobFailed(
+                    f"No sensor gave a usable point at {len(barren)} temperatures running."
+                )
+
+    def _plan_again(self, steps: list[Step]) -> None:
+        """So that a resume, once the fault is mended, leaves no hole."""
+        following = next((s for s in self._writer.pending_steps() if s not in steps), None)
+        for step in steps:
+            self._writer.add_step(step.setpoint_K, before=following)
+            self._writer.end_step(step)
 
     def distrust(self, fault: RigFault) -> None:
         """Exclude the points that the fault casts doubt on, and plan them again for a resume."""
@@ -67,11 +77,7 @@ class Sweep:
         steps = {p.step for p in points if p.t_s >= fault.doubt_since_s and p.step is not None}
         doubted = [p.id for p in points if p.step in steps or p.t_s >= fault.doubt_since_s]
         record.exclude(doubted, f"doubtful: {fault}")
-        following = next((s for s in self._writer.pending_steps() if s.id not in steps), None)
-        for step in record.steps():
-            if step.id in steps:
-                self._writer.add_step(step.setpoint_K, before=following)
-                self._writer.end_step(step)
+        self._plan_again([step for step in record.steps() if step.id in steps])
         if doubted:
             self._context.event(
                 f"{len(doubted)} points are in doubt and excluded; a resume takes them again.",
