@@ -112,7 +112,7 @@ def correct_lag(t_s: Array, T_K: Array, reading: Array) -> tuple[Array, Array, L
     if min(len(cooling), len(warming)) < _FEWEST_IN_BRANCH or not np.ptp(x[shared]):
         return None
     used = np.flatnonzero(shared)[_spread(np.log(T_K[shared]), _MOST_FITTED)]
-    nodes = np.linspace(*np.log([T_K[shared].min(), T_K[shared].max()]), _LAG_KNOTS)
+    nodes = np.log(np.geomspace(T_K[shared].min(), T_K[shared].max(), _LAG_KNOTS))
     curve, lag_s = _solve(t_s, T_K, x, used, nodes)
     sensor_K = np.where(shared, np.clip(curve(x), T_K / 2, 2 * T_K), T_K)
     # One branch alone cannot fix g, so beyond the overlap the reference's rate has to serve.

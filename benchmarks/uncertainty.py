@@ -50,7 +50,7 @@ def covered(name, seed, changes=None):
     return whole, fit_alone
 
 
-def main(seeds=60):
+def main(seeds=100):
     print(f"| Rig, {seeds} seeds each | Whole budget | The fit's band alone |\n|---|---|---|")
     for name in RIGS:
         whole, fit_alone = np.mean([covered(name, seed) for seed in range(seeds)], axis=(0, 2))
