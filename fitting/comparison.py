@@ -58,6 +58,16 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
+def _errors_mK(calibration: Calibration, points: Points) -> Array:
+    """The residuals; along the tangent where the curve never reaches a reading."""
+    errors = calibration.residuals_mK(points)
+    beyond = ~np.isfinite(errors)
+    T = points.T_K[beyond]
+    excess = points.reading[beyond] - calibration.reading(T, extrapolate=True)
+    errors[beyond] = 1e3 * excess / calibration.sensitivity(T, extrapolate=True)
+    return errors
+
+
 def _used(points: Points, calibration: Calibration) -> Points:
     """The points that a fit of `points` rests on, sorted."""
     keep = calibration.covers(points.T_K)
@@ -73,11 +83,9 @@ def _assess(points: Points, model: str, options: dict[str, Any]) -> Comparison:
         return Comparison(model, reason=str(error))
     used = _used(points, calibration)
     row = Comparison(model, calibration, calibration.n_parameters)
-    residuals = calibration.residuals_mK(used)
-    if not np.isfinite(residuals).all():
-        return replace(row, reason="the curve never reaches some of the readings")
+    residuals = _errors_mK(calibration, used)
     row = replace(row, rms_mK=_rms(residuals), max_mK=float(np.abs(residuals).max()))
-    if model == "diode-exp" and "ranges_K" not in options:
+    if model == "diode-exp":
         # Searching for the ranges five times more would take longer than all the other models.
         ranges = [[link.T_min_K, link.T_max_K] for link in calibration.links]
         options = options | {"ranges_K": ranges, "tolerance": None}
@@ -100,9 +108,9 @@ def _held_out(points: Points, model: str, options: dict[str, Any]) -> tuple[Arra
     for fold in range(FOLDS):
         if (out := inner & ((rank - 1) % FOLDS == fold)).any():
             calibration = fit(points.select(~out), model, **options)
-            errors[out] = calibration.residuals_mK(points.select(out))
-    if not inner.any() or np.isnan(errors[inner]).any():
-        raise FitError("the curve does not reach them")
+            errors[out] = _errors_mK(calibration, points.select(out))
+    if not inner.any():
+        raise FitError("none is left to predict")
     return points.T_K[inner], errors[inner]
 
 
@@ -137,7 +145,7 @@ def try_extrapolation(
             continue
         errors = calibration.reading(cold.T_K, extrapolate=True) / cold.reading - 1
         rows.append(
-            Extrapolation(model, cold.T_K, calibration, errors, calibration.residuals_mK(cold))
+            Extrapolation(model, cold.T_K, calibration, errors, _errors_mK(calibration, cold))
         )
     return rows
 

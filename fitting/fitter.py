@@ -9,13 +9,13 @@ import numpy as np
 
 from .calibration import Calibration
 from .catalogue import MODELS, check_options
-from .curves import Span, scale_of
+from .curves import Curve, Span, scale_of
 from .errors import FitError, InputError, require_points
 from .mapping import Mapping, turning_point
 from .models.common import Fitted, count_temperatures, in_range
 from .outliers import screen
 from .parts import Outlier
-from .points import UNITS, Points, plain
+from .points import UNITS, Points, Quantity, plain
 
 
 def fit(
@@ -42,7 +42,8 @@ def fit(
     inside = in_range(points.T_K, low, high or np.inf)
     index = np.flatnonzero(inside)
     chosen = points if inside.all() else points.select(index)
-    require_points(entry.min_points, count_temperatures(chosen.T_K), model)
+    where = f" at {low:g}-{high or np.inf:g} K" if settings["range_K"] else ""
+    require_points(entry.min_points, count_temperatures(chosen.T_K), model + where)
     order = np.lexsort((chosen.reading, chosen.T_K))
     ascending = chosen if (np.diff(order) > 0).all() else chosen.select(order)
 
@@ -58,13 +59,7 @@ def fit(
             fitted: Fitted = fitter(used, settings, previous.parameters if previous else {})
     except np.linalg.LinAlgError:
         raise FitError(f"these points do not determine the parameters of {model}") from None
-    if (T_K := turning_point(fitted.curve)) is not None:
-        raise FitError(
-            f"the {model} curve turns back near {T_K:.4g} K, so a reading would have two "
-            "temperatures: narrow the range, add points or use another model"
-        )
-    if fitted.curve.gives == "temperature" and fitted.curve(np.array(fitted.curve.span)).min() <= 0:
-        raise FitError(f"the {model} curve falls below 0 K: add points or use another model")
+    _check_curve(model, fitted.curve, points.quantity)
     result = replace(_calibration(model, fitted, used), points=chosen, options=given)
     if not found.outliers.any():
         return result
@@ -84,6 +79,18 @@ def fit(
     return replace(result, outliers=tuple(outliers), notes=notes)
 
 
+def _check_curve(model: str, curve: Curve, quantity: Quantity) -> None:
+    remedy = "narrow the range, add points or use another model"
+    if (T_K := turning_point(curve)) is not None:
+        raise FitError(
+            f"the {model} curve turns back near {T_K:.4g} K, so a reading would have two "
+            f"temperatures: {remedy}"
+        )
+    unit = "K" if curve.gives == "temperature" else UNITS[quantity]
+    if unit != "V" and curve(np.array(curve.span)).min() <= 0:
+        raise FitError(f"the {model} curve falls below 0 {unit}: {remedy}")
+
+
 def _calibration(model: str, fitted: Fitted, used: Points) -> Calibration:
     mapping = Mapping(fitted.curve, scale_of(used.quantity))
     links = tuple(replace(link, parameters=plain(link.parameters)) for link in fitted.links)
@@ -92,6 +99,7 @@ def _calibration(model: str, fitted: Fitted, used: Points) -> Calibration:
     readings = used.reading[mine]
     reach = mapping.temperature(np.array([readings.min(), readings.max()]))
     cold, warm = np.fmin(low, np.fmin(*reach)), np.fmax(high, np.fmax(*reach))
+    unreached = f"the {model} curve never reaches some of the readings: it does not suit them"
     return Calibration(
         model=model,
         quantity=used.quantity,
@@ -106,7 +114,7 @@ def _calibration(model: str, fitted: Fitted, used: Points) -> Calibration:
         links=links,
         max_relative_error=max(link.max_relative_error or 0.0 for link in links),
         n_points=int(mine.sum()),
-        notes=fitted.notes,
+        notes=fitted.notes + (unreached,) * bool(np.isnan(reach).any()),
         band=fitted.band,
     )
 

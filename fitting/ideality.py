@@ -11,7 +11,7 @@ from .self_heating import clusters, sweep_columns
 
 VOLT_PER_KELVIN = 1.380649e-23 / 1.602176634e-19
 # One junction gives 1 to 2; layered junctions and series resistance add a little.
-PHYSICAL = (0.9, 5.0)
+PHYSICAL = (0.9, 3.0)
 
 
 @dataclass(frozen=True)

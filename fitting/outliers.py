@@ -93,6 +93,11 @@ def _running_median(values: Array, half: int = 12) -> Array:
     return np.asarray(medians[np.clip(np.arange(len(values)) - half, 0, len(medians) - 1)])
 
 
+def _contrast(x: Array) -> float:
+    """How far a spike must stand out. Among few points the curve's own bends are rough too."""
+    return float(np.interp(len(x), [24, 60], [4, 10]))
+
+
 def _spikes(x: Array, y: Array) -> Mask:
     found, passed = np.zeros(len(x), bool), np.zeros(len(x), bool)
     while found.sum() <= len(x) / 5 and len(index := np.flatnonzero(~found)) >= 7:
@@ -102,7 +107,7 @@ def _spikes(x: Array, y: Array) -> Mask:
         rises, runs = np.abs(v[2:] - v[:-2]), np.maximum(u[2:] - u[:-2], 1e-9)
         slopes = rises / runs
         floor = SMALLEST / 2 * np.minimum(np.minimum(slopes[2:], slopes[:-2]), slopes[1:-1])
-        high = rough > np.maximum(floor, 10 * _running_median(rough) * (len(u) > 15))
+        high = rough > np.maximum(floor, _contrast(u) * _running_median(rough) * (len(u) > 15))
         for k in np.flatnonzero(high)[np.argsort(-rough[high])]:
             if passed[index[k + 2]]:
                 continue
@@ -124,7 +129,7 @@ def _culprits(x: Array, y: Array, k: int, size: float) -> list[int]:
         return float(roughness(x[rest], y[rest]).max())
 
     singles = sorted((left([i]), [i]) for i in range(k, k + 5))
-    if singles[0][0] < size / 10:
+    if singles[0][0] < size / _contrast(x):
         return singles[0][1]
     if len(x) < 14:
         return []

@@ -133,6 +133,8 @@ def _noise_models(current: Array, ln_R: Array, stated: Array) -> tuple[Array, Ar
     """Variances of ln R, a row for each model, and the log of each model's prior."""
     if np.isfinite(stated).all():
         noise = [(k**2 * stated**2, -2 * np.log(k)) for k in 2.0 ** np.arange(8)]
+    elif len(current) == 2:
+        noise = [(np.full(2, 1e-14), 0.0)]  # nothing tells noise from heating
     else:
         # Noise or an offset in either V or I falls as 1/I, down to a floor.
         noise = [
@@ -149,8 +151,11 @@ def _noise_models(current: Array, ln_R: Array, stated: Array) -> tuple[Array, Ar
 
 def _extrapolate(T_K: float, current: Array, V: Array, u_V: Array) -> ZeroPower:
     power, y = current * V, np.log(V / current)
-    P0 = np.geomspace(power.min(), 1e6 * power.max(), 120)[:, None]
-    shape = -np.expm1(-Q * np.log1p(power / P0)) / Q
+    # A negative P0 bends the other way, as when R itself, not ln R, is straight in I².
+    P0 = np.r_[
+        np.geomspace(power.min(), 1e6 * power.max(), 120), -power.max() * np.geomspace(2, 1e4, 60)
+    ][:, None]
+    shape = np.abs(np.expm1(-Q * np.log1p(power / P0))) / Q
     top = shape.max(axis=1)
     x = (shape / top[:, None])[:, None, :]
     variance, log_prior = _noise_models(current, y, u_V / V)
@@ -165,9 +170,8 @@ def _extrapolate(T_K: float, current: Array, V: Array, u_V: Array) -> ZeroPower:
     chi2 = (w * (dy - slope[..., None] * dx) ** 2).sum(axis=2)
     # A is the dimensionless sensitivity over β: of order one. So mild heating is nearly linear.
     ln_A = np.log(np.sqrt(slope**2 + 1 / sxx) / top[:, None])
-    log_weight = log_prior - 0.5 * (
-        chi2 + np.log(variance).sum(axis=1) + np.log(total * sxx) + ((ln_A + 0.7) / 1.5) ** 2
-    )
+    log_prior = log_prior - 0.5 * (ln_A / 1.5) ** 2 - 3 * (P0 < 0)
+    log_weight = log_prior - 0.5 * (chi2 + np.log(variance).sum(axis=1) + np.log(total * sxx))
     weight = np.exp(log_weight - log_weight.max())
     weight /= weight.sum()
     ln_R0 = (weight * intercept).sum()

@@ -53,7 +53,11 @@ def fit(
     keep_outliers: Annotated[bool, _flag("--keep-outliers", "Fit outliers too.")] = False,
     option: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUE", help="Any other option of the model; may be repeated."),
+        typer.Option(
+            metavar="KEY=VALUE",
+            help="Any other option of the model, such as split, direction=temperature, sigma=0.1%, "
+            "rule=chi2 (orthonormal) or form=eq4 (diode-exp); may be repeated.",
+        ),
     ] = None,
     compare: Annotated[bool, _flag("--compare", "Also rank every model that applies.")] = False,
     extrapolate_below: Annotated[
@@ -110,11 +114,16 @@ def fit(
 
     offline.protect(out, *sources)
     offline.protect(plot, *sources)
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise BadInput(f"--plot takes a .png, .pdf or .svg file, not {plot.name}")
     if out and out.suffix.lower() != ".json":
         raise BadInput(
             f"--out takes a .json file; `cryocal export` then makes a {out.suffix} of it"
         )
     name = model or "auto"
+    fitting.check_options(name, {})
+    if compare and "tolerance" not in fitting.MODELS[name].options:
+        given.pop("tolerance", None)  # it is meant for the rivals
     options: dict[str, Any] = _model_options(name, given) | (
         {"range_K": range_K} if range_K else {}
     )
@@ -124,6 +133,8 @@ def fit(
     calibration = fitting.fit(points, name, **options)
     offline.warn(calibration.notes)
     calibration = _with_provenance(calibration, sources[0], dataset.notes)
+    if out:
+        calibration.save(out)
 
     inside = points.within(calibration.T_min_K, calibration.T_max_K) if range_K else points
     found = [studies.summary(calibration)]
@@ -141,8 +152,6 @@ def fit(
 
         title = f"{dataset.title if points.origin.sensor else sources[0].name}: {name}"
         save_figure(calibration_figure([(name, calibration)], title), plot)
-    if out:
-        calibration.save(out)
     studies.show(found, as_json)
 
 
@@ -159,7 +168,6 @@ def _model_options(model: str, typed: dict[str, str]) -> dict[str, Any]:
     """Turn typed values into what each option of the model takes."""
     from ...fitting import MODELS, check_options
 
-    check_options(model, {})
     options: dict[str, Any] = {}
     for key, text in typed.items():
         kind = MODELS[model].options[key].type if key in MODELS[model].options else ""

@@ -19,6 +19,8 @@ from ..units import format_quantity
 from . import offline
 
 Range = tuple[float, float] | None
+_JSON_ONLY = ("state", "shares", "orthonormal", "ranges", "knots_K", "ln_A")
+_STATISTICS = ("relative_noise_in_T", "reduced_chi2", "rms", "mad", "max_relative_deviation")
 
 
 @dataclass(frozen=True)
@@ -46,20 +48,39 @@ def show(studies: Sequence[Study], as_json: bool) -> None:
 
 
 def _parameter_lines(parameters: dict[str, Any], indent: str) -> list[str]:
-    def text(value: Any) -> str:
-        if isinstance(value, list) and len(value) > 40:
-            return f"{len(value)} values (see --json)"
+    def text(value: Any, digits: int) -> str:
         if isinstance(value, list):
-            return f"[{', '.join(map(text, value))}]"
-        if isinstance(value, dict):
-            return ", ".join(f"{key} = {text(item)}" for key, item in value.items())
-        return f"{value:.10g}" if isinstance(value, float) else str(value)
+            # The terms of a series cancel, so whoever copies them needs every digit.
+            return f"[{', '.join(text(item, 16 if digits > 3 else digits) for item in value)}]"
+        if isinstance(value, float):
+            return f"{value:.{digits}g}"
+        return "none" if value is None else str(value)
 
+    lines = []
+    for key, value in parameters.items():
+        if key in _JSON_ONLY or (key == "ordinary" and value["c"] == parameters["c"]):
+            continue
+        if isinstance(value, dict):
+            lines += [f"{indent}{key}:", *_parameter_lines(value, indent + "  ")]
+        else:
+            rough = key.startswith("u_") or key in _STATISTICS
+            lines.append(f"{indent}{key}: {text(value, 3 if rough else 10)}")
+    return lines
+
+
+def _band_line(calibration: Calibration) -> list[str]:
+    T_K = np.geomspace(calibration.T_min_K, calibration.T_max_K, 400)
+    mK = 1960 * calibration.uncertainty_K(T_K)
+    if np.isnan(mK).all():
+        return ["95 % band of the fit: unknown, since no point is left over to judge it by"]
     return [
-        f"{indent}{key}: {text(value)}"
-        for key, value in parameters.items()
-        if key not in ("state", "shares")
+        f"95 % band of the fit: {_mK(np.nanmedian(mK))} typically, "
+        f"{_mK(np.nanmax(mK))} at most (near {T_K[np.nanargmax(mK)]:.3g} K)"
     ]
+
+
+def _mK(value: float) -> str:
+    return f"{value:.3g} mK" if value < 999.5 else f"{value / 1e3:.3g} K"
 
 
 def summary(calibration: Calibration) -> Study:
@@ -73,17 +94,18 @@ def summary(calibration: Calibration) -> Study:
     about = [c.origin.sensor, c.origin.serial, "SIMULATED" * c.origin.simulated]
     about += [format_quantity(c.origin.excitation_A, "A")] if c.origin.excitation_A else []
     lines = [", ".join(filter(None, about))] if any(about) else []
+    in_T = f"{_mK(rms_mK)} RMS, {_mK(max_mK)} at most; "
     lines += [
         f"{c.model}: {c.n_points} points from {c.T_min_K:.6g} to {c.T_max_K:.6g} K, "
         f"{c.n_parameters} parameters",
-        f"residuals: {rms_mK:.3g} mK RMS, {max_mK:.3g} mK at most; "
+        f"residuals: {in_T if np.isfinite(rms_mK) else ''}"
         f"{100 * (c.max_relative_error or 0):.4g} % of the reading at most",
+        *_band_line(c),
         c.formula,
     ]
     if len(c.links) == 1:
         return Study(data, lines + _parameter_lines(c.parameters | c.links[0].parameters, "  "))
-    scalars = {k: v for k, v in c.parameters.items() if not isinstance(v, list | dict)}
-    lines += _parameter_lines(scalars, "  ")
+    lines += _parameter_lines(c.parameters, "  ")
     for link in c.links:
         lines.append(
             f"{link.T_min_K:.6g} to {link.T_max_K:.6g} K: {link.kind}, "
@@ -117,7 +139,13 @@ def comparison(
     names = ("model", "n_parameters", "rms_mK", "max_mK", "cv_ppm", "cv_mK", "reason")
     found = fitting.compare(points, range_K=range_K, options=options)
     rows = [{name: getattr(row, name) for name in names} for row in found]
-    return _listing("comparison", "Models, best first; cv is the RMS error at unseen points", rows)
+    title = "Models, best first; cv is the RMS error at unseen points"
+    short = [{key: _rounded(value) for key, value in row.items()} for row in rows]
+    return Study({"comparison": rows}, [title], short)
+
+
+def _rounded(value: Any) -> Any:
+    return float(f"{value:.3g}") if isinstance(value, float) else value
 
 
 def extrapolation(points: Points, below_K: float, model: str | None) -> Study:

@@ -105,7 +105,7 @@ def _best_order(Z: Array, T: Array, inner: slice = slice(1, -1)) -> tuple[int, f
 
 
 def _choose_ranges(points: Points, scale: Scale) -> list[list[float]]:
-    """The division, among a dozen candidate joints, with the best leave-one-out likelihood."""
+    """The division with the best leave-one-out likelihood: on a coarse grid, then refined."""
     T, reading = points.T_K, points.reading
     if len(T) > 200 or count_temperatures(T) < len(T):
         data = condense(points)
@@ -129,7 +129,12 @@ def _choose_ranges(points: Points, scale: Scale) -> list[list[float]]:
                 options.append((cost(first, end) + rest, (end, *cuts)))
         return min(options)
 
-    edges = [points.T_K[0], *T[list(best(0, MOST_RANGES)[1])], points.T_K[-1]]
+    cuts, reach = [0, *best(0, MOST_RANGES)[1], last], -(-last // 14)
+    for i in range(1, len(cuts) - 1):
+        low, high = cuts[i - 1], cuts[i + 1]
+        near = range(max(cuts[i] - reach, low + 6), min(cuts[i] + reach, high - 6) + 1)
+        cuts[i] = min((cost(low, cut) + cost(cut, high), cut) for cut in near)[1]
+    edges = [points.T_K[0], *T[cuts[1:-1]], points.T_K[-1]]
     return [[float(low), float(high)] for low, high in pairwise(edges)]
 
 

@@ -27,7 +27,7 @@ from .common import (
 )
 from .power_sums import Trial, best_fit, paper_parameters
 
-DEFAULT_TOLERANCE = 5e-4
+DEFAULT_TOLERANCE = 2e-4  # the best that the paper claims
 POINTS_PER_PARAMETER = 2
 SHORTEST = 6
 MOST_RANGES = 8
@@ -51,7 +51,9 @@ def fit_diode(points: Points, settings: Settings, start: Settings) -> Fitted:
         # Ranges that are given stay whole, unless a tolerance is given too.
         target = tolerance or (np.inf if ranges else DEFAULT_TOLERANCE)
         sensitivities = sensitivities_of(points)
-        pieces = [p for _, part in parts for p in _Search(part, sensitivities, target).pieces()]
+        cuts_K = [earlier["T_min_K"] for earlier in start.get("ranges", [])[1:]]
+        searches = (_Search(part, sensitivities, target) for _, part in parts)
+        pieces = [piece for search in searches for piece in search.pieces(cuts_K)]
     worst = max((piece.link for piece in pieces), key=lambda link: link.max_relative_error or 0)
     error = worst.max_relative_error or 0
     best = f"the best found is {100 * error:.2g} %, at {worst.T_min_K:.5g}-{worst.T_max_K:.5g} K"
@@ -60,8 +62,9 @@ def fit_diode(points: Points, settings: Settings, start: Settings) -> Fitted:
             f"a tolerance of {100 * tolerance:.3g} % cannot be reached with two points for each "
             f"parameter: {best}"
         )
-    if tolerance is None and form == "eq9" and not ranges and error > DEFAULT_TOLERANCE:
-        notes.append(f"no ranges reach {100 * DEFAULT_TOLERANCE:g} %: {best}")
+    if tolerance is None and form == "eq9" and error > DEFAULT_TOLERANCE:
+        missed = f"{100 * DEFAULT_TOLERANCE:g} % is not reached: {best}"
+        notes.append(missed + "; with a tolerance, the ranges are divided further" * bool(ranges))
     return join(pieces, FORMULAS[form], notes)
 
 
@@ -115,8 +118,17 @@ class _Search:
                 high = cut - 1
         return min(tried, key=lambda cut: self._error(first, cut, end), default=None)
 
-    def _edges(self) -> list[int]:
-        edges = best = [0, len(self.T) - 1]
+    def _first_edges(self, cuts_K: list[float]) -> list[int]:
+        """An earlier fit's cuts, where they still leave ranges long enough."""
+        edges, last = [0], len(self.T) - 1
+        for T in cuts_K if np.isfinite(self.tolerance) else ():
+            cut = int(np.argmin(np.abs(self.T - T)))
+            if edges[-1] + SHORTEST - (len(edges) == 1) <= cut <= last - SHORTEST:
+                edges.append(cut)
+        return [*edges, last]
+
+    def _edges(self, cuts_K: list[float]) -> list[int]:
+        edges = best = self._first_edges(cuts_K)
         ends = [T for r in self.sensitivities.regions for T in (r.T_min_K, r.T_max_K)]
         guesses = [int(np.argmin(np.abs(self.T - T))) for T in ends]
         while self._error(*edges)[0] > self.tolerance and len(edges) <= MOST_RANGES:
@@ -137,8 +149,8 @@ class _Search:
                 break  # what is left is noise
         return best
 
-    def pieces(self) -> list[Piece]:
-        edges = self._edges()
+    def pieces(self, cuts_K: list[float]) -> list[Piece]:
+        edges = self._edges(cuts_K)
         # Cuts must lie on points, which the means of repeats may not.
         T = self.points.T_K
         cuts = [T[0], *(T[np.argmin(np.abs(T - self.T[i]))] for i in edges[1:-1]), T[-1]]

@@ -53,6 +53,12 @@ def _tabulate(points: Points, ensemble: Ensemble, what: str, parameters: Setting
     if (moved := np.abs(final - mean)[at_nodes] / sd[at_nodes]).max() > 3:
         where = T[at_nodes[np.argmax(moved)]]
         notes.append(f"the points are flat or turn back near {where:.4g} K; the curve does not")
+    gaps = np.diff(nodes)
+    if gaps[i := np.argmax(gaps)] > max(np.log(3), 6 * np.median(gaps)):
+        low, high = np.exp(nodes[i : i + 2])
+        notes.append(
+            f"no points lie between {low:.4g} and {high:.4g} K: the curve is a guess there"
+        )
     band = Component("fit", T, T * _sideways(ln_T, sign * final, np.hypot(sd, final - mean)))
     noise = float(np.median(ensemble.noise / data.slope))
     parameters = {"relative_noise_in_T": noise} | parameters
