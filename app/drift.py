@@ -18,7 +18,7 @@ class Drift:
     T_K: Array
     reading: Array
     difference_mK: Array
-    #: Of the two fits together; NaN where either has no uncertainty.
+    #: Of the two fits alone, since what both share cancels. NaN where either has none.
     u_mK: Array
 
 

@@ -93,6 +93,8 @@ def open_curve_store(
 
     `sensor` names an input of the simulated one, to be set for that calibration's kind of sensor.
     """
+    if model not in model_names():
+        raise BadInput(f"There is no model {model!r}. Choose from {', '.join(curve_models())}.")
     info = model_info(model)
     _spec(info)
     check_options(model, options)

@@ -7,7 +7,7 @@ import typer
 
 from ..errors import BadInput
 from . import offline
-from .offline import Columns, Current, Range, Sensor, Units
+from .offline import Columns, Current, Decimal, Range, Sensor, Sheet, Units
 
 
 def compare(
@@ -21,6 +21,8 @@ def compare(
     current: Current = None,
     columns: Columns = None,
     units: Units = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
 ) -> None:
     """Compare two calibrations of one sensor in mK, to see drift between cooldowns.
 
@@ -34,7 +36,7 @@ def compare(
     from ..sources import load_calibration
 
     offline.protect(plot, first, second)
-    choice = offline.choose(sensor, current, columns, units)
+    choice = offline.choose(sensor, current, columns, units, decimal, sheet)
     calibrations = []
     for source in (first, second):
         try:
@@ -43,7 +45,9 @@ def compare(
             # A file of one curve need not know the name or current that picks from the other.
             if source.is_dir() or not (sensor or current):
                 raise
-            calibration = load_calibration(source, offline.choose(None, None, columns, units))
+            calibration = load_calibration(
+                source, offline.choose(None, None, columns, units, decimal, sheet)
+            )
         offline.warn(f"{source}: {note}" for note in calibration.notes)
         calibrations.append(calibration)
     old, new = calibrations
@@ -68,8 +72,13 @@ def compare(
     relative = np.abs(dense.difference_mK / dense.T_K)
     summary = (
         f"from {dense.T_K[0]:.6g} to {dense.T_K[-1]:.6g} K they differ by "
-        f"{np.sqrt(np.mean(dense.difference_mK**2)):.3g} mK RMS, by at most "
-        f"{dense.difference_mK[worst]:+.3g} mK (at {dense.T_K[worst]:.4g} K) and "
-        f"{relative.max() / 10:.2g} % of T (at {dense.T_K[relative.argmax()]:.4g} K)"
+        f"{_rounded(np.sqrt(np.mean(dense.difference_mK**2))):g} mK RMS, by at most "
+        f"{_rounded(dense.difference_mK[worst]):+g} mK (at {dense.T_K[worst]:.4g} K) and "
+        f"{_rounded(relative.max() / 10):g} % of T (at {dense.T_K[relative.argmax()]:.4g} K)"
     )
-    offline.warn([*mismatches(old, new), summary])
+    far = ["that is more than drift: are they of the same sensor?"] * bool(np.median(relative) > 50)
+    offline.warn([*mismatches(old, new), summary, *far])
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")

@@ -38,6 +38,10 @@ def evaluate(
     extrapolate: Annotated[
         bool, typer.Option("--extrapolate", help="Answer outside the calibrated range too.")
     ] = False,
+    budget: Annotated[
+        bool,
+        typer.Option("--budget", help="Each part of the uncertainty; with no values, by range."),
+    ] = False,
     sensor: Sensor = None,
     current: Current = None,
     columns: Columns = None,
@@ -47,26 +51,33 @@ def evaluate(
 ) -> None:
     """Convert readings to temperatures, or the reverse, or a column of a log file.
 
-    Prints CSV. u_T_K is the standard uncertainty, or nan where the calibration has none.
+    Prints CSV. u_T_K is the combined standard uncertainty and U95_T_K the half-width of the 95 %
+    interval, of the parts that are known; nan if none is.
     """
     import numpy as np
 
     from ...fitting import OutOfRange
     from ...fitting.files import ReadOptions
     from ..sources import load_calibration
+    from . import budget_columns
 
-    if sum(map(bool, (reading, kelvin, log))) != 1:
-        raise BadInput("give one of --reading X..., --kelvin T... and --log FILE")
-    if unknown := [word for word in more or () if log or word.startswith("--")]:
+    asked = sum(map(bool, (reading, kelvin, log)))
+    if asked > 1 or not (asked or budget):
+        raise BadInput("give one of --reading X..., --kelvin T... and --log FILE, or --budget")
+    if unknown := [w for w in more or () if not (reading or kelvin) or w.startswith("--")]:
         raise BadInput(f"eval does not understand {unknown[0]!r}")
     choice = offline.choose(sensor, current, columns, units, decimal, sheet)
     calibration = load_calibration(source, choice)
     offline.warn(
         calibration.notes + ("this calibration is simulated",) * calibration.origin.simulated
     )
+    if not asked:
+        _print(budget_columns.by_range(calibration))
+        offline.warn(budget_columns.sources(calibration))
+        return
     if log:
         options = ReadOptions(units=log_unit, decimal=decimal, sheet=sheet)
-        _convert_log(calibration, log, column, options, extrapolate)
+        _convert_log(calibration, log, column, options, extrapolate, budget)
         return
     words = [*(reading or kelvin or ()), *(more or ())]
     try:
@@ -81,10 +92,7 @@ def evaluate(
         raise BadInput(f"{error}{'' if extrapolate else '; --extrapolate goes past it'}") from None
     if outside := int((~calibration.covers(T_K)).sum()):
         offline.warn([f"{outside} of these are extrapolated past the calibrated range"])
-    columns_ = _results(calibration, T_K, values)
-    csv.writer(sys.stdout, lineterminator="\n").writerows(
-        [list(columns_), *zip(*columns_.values(), strict=True)]
-    )
+    _print(_results(calibration, T_K, values, budget))
 
 
 # So that a negative voltage is a value and not an option.
@@ -102,12 +110,27 @@ def _quantities(flag: str, words: list[str], unit: str) -> list[float]:
     return [offline.quantity(flag, text, unit) for text in joined]
 
 
-def _results(calibration: "Calibration", T_K: "Array", reading: "Array") -> dict[str, list[str]]:
+def _print(columns: dict[str, list[str]]) -> None:
+    rows = zip(*columns.values(), strict=True)
+    csv.writer(sys.stdout, lineterminator="\n").writerows([list(columns), *rows])
+
+
+def _results(
+    calibration: "Calibration", T_K: "Array", reading: "Array", budget: bool
+) -> dict[str, list[str]]:
+    """The columns to print. What their uncertainty holds is said on standard error."""
+    from ...fitting.budget import combined_K, expanded_K
+    from . import budget_columns
+
+    offline.warn(
+        budget_columns.sources(calibration) if budget else [budget_columns.gist(calibration, T_K)]
+    )
     return {
         "T_K": [f"{value:.10g}" for value in T_K],
-        "u_T_K": [f"{value:.3g}" for value in calibration.uncertainty_K(T_K)],
+        "u_T_K": [f"{value:.3g}" for value in combined_K(calibration, T_K)],
         calibration.quantity: [f"{value:.10g}" for value in reading],
-    }
+        "U95_T_K": [f"{value:.3g}" for value in expanded_K(calibration, T_K)],
+    } | (budget_columns.at(calibration, T_K) if budget else {})
 
 
 def _convert_log(
@@ -116,6 +139,7 @@ def _convert_log(
     column: str | None,
     options: "ReadOptions",
     extrapolate: bool,
+    budget: bool,
 ) -> None:
     """Print the log with temperatures added. A reading off the curve gets nan, not an error."""
     import numpy as np
@@ -137,7 +161,7 @@ def _convert_log(
     offline.warn(log.notes)
     if np.isnan(T_K).all():
         raise BadInput(f"no reading in {path} is on the curve: check --column and --log-unit")
-    added = _results(calibration, T_K, log.reading)
+    added = _results(calibration, T_K, log.reading, budget)
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow([*(f"log_{name}" if name in added else name for name in log.headings), *added])
     writer.writerows(

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from . import offline
-from .offline import Columns, Current, Sensor, Units
+from .offline import Columns, Current, Decimal, Sensor, Sheet, Units
 
 
 def report(
@@ -21,6 +21,8 @@ def report(
     current: Current = None,
     columns: Columns = None,
     units: Units = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
 ) -> None:
     """Write a calibration certificate, as one self-contained HTML file."""
     from ..record import is_run
@@ -30,5 +32,5 @@ def report(
         folder = source if source.is_dir() else source.parent
         out = folder / "report.html" if is_run(source) else folder / f"{source.stem}.html"
     offline.protect(out, source)
-    write_report(source, out, offline.choose(sensor, current, columns, units))
+    write_report(source, out, offline.choose(sensor, current, columns, units, decimal, sheet))
     print(out)

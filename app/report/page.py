@@ -1,14 +1,14 @@
 """Gather a run or a calibration into sections, and render them."""
 
-import base64
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import metadata, resources
 from os import PathLike
 from pathlib import Path
 
-from ...fitting import Calibration, Comparison, FitError, InputError, compare
+from ...fitting import Calibration, FitError, InputError
+from ...fitting.budget import budget_by_range
 from ...fitting.files.write import replace_file
 from ..fits import calibrate
 from ..record import Record, is_run
@@ -16,21 +16,25 @@ from ..series import Series, series_of
 from ..sources import Choice, current_fits, load_calibration, load_datasets
 from ..units import format_quantity
 from . import run_tables, tables
-from .tables import Labelled, Table
+from .blocks import Block, Notes, Section, Table, facts, figure, span
+from .sensor import Calibrated, sensor_section
+from .uncertainty import missing_parts
 
-_USUAL_CURRENT_A = 1e-5
-_MOST_POINTS_COMPARED = 200
+_CONDITIONS = {
+    "file": "Fitted to",
+    "started_utc": "Run started",
+    "setpoint_limit_K": "Setpoint limit (K)",
+}
 
 
 @dataclass(frozen=True)
-class Section:
-    """Tables, a figure, then more tables."""
-
+class _Content:
     title: str
-    above: Sequence[Table] = ()
-    figure: str = ""
-    below: Sequence[Table] = ()
-    notes: Sequence[str] = field(default_factory=list)
+    simulated: bool
+    sensors: Sequence[Calibrated]
+    cautions: Sequence[str] = ()
+    circumstances: Sequence[Block] = ()
+    appendix: Sequence[Section] = ()
 
 
 def write_report(
@@ -40,78 +44,118 @@ def write_report(
     import jinja2
 
     source = Path(source)
-    title, simulated, sections = (_of_run if is_run(source) else _of_file)(
-        source, choice or Choice()
-    )
+    content = (_of_run if is_run(source) else _of_file)(source, choice or Choice())
+    sensors = content.sensors
+    cautions = Notes("", [*content.cautions, *_left_out(sensors)], caution=True)
     text = resources.files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     html = environment.from_string(text).render(
-        title=title,
-        simulated=simulated,
-        sections=sections,
-        made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC, cryocal {metadata.version('cryocal')}",
+        title=content.title,
+        footer="".join(f"\\{ord(c):06x}" for c in content.title[:90]),  # as CSS escapes
+        simulated=content.simulated,
+        front=[_summary(sensors), cautions, *content.circumstances],
+        sections=[*(sensor_section(each, len(sensors)) for each in sensors), *content.appendix],
+        made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC by cryocal {metadata.version('cryocal')}",
     )
     replace_file(Path(out), html.encode("utf-8", "replace"))
+
+
+def _summary(sensors: Sequence[Calibrated]) -> Table:
+    rows = []
+    for sensor in sensors:
+        if not sensor.curves:
+            rows.append([sensor.name, *"–" * 2, "no curve", *"–" * 3])
+            continue
+        label, c = sensor.usual
+        largest = dict.fromkeys(part.largest for part in budget_by_range(c))
+        rows.append(
+            [
+                sensor.name,
+                c.origin.serial or "–",
+                label + f" (of {len(sensor.curves)})" * (len(sensor.curves) > 1),
+                span(c.T_min_K, c.T_max_K),
+                figure(tables.residual_figures(c)[0], 2),
+                tables.expanded_span(c),
+                ", ".join(largest) or "–",
+            ]
+        )
+    headings = ["Sensor", "Serial", "Excitation", "Range (K)", "RMS residual (mK)"]
+    return Table("Summary", [*headings, "U, 95 % (mK)", "Limited by"], rows, style="summary")
+
+
+def _left_out(sensors: Sequence[Calibrated]) -> list[str]:
+    known = [s.usual[1] for s in sensors if s.curves and budget_by_range(s.usual[1])]
+    names = dict.fromkeys(name for c in known for name in missing_parts(c))
+    whose = " for one sensor or more" * (len(known) > 1)
+    return [f"U leaves out what is not known{whose}: {', '.join(names)}."] * bool(names)
 
 
 def _excitation(current_A: float | None, otherwise: str) -> str:
     return format_quantity(current_A, "A", 4) if current_A else otherwise
 
 
-def _of_file(source: Path, choice: Choice) -> tuple[str, bool, list[Section]]:
+def _of_file(source: Path, choice: Choice) -> _Content:
     calibration = load_calibration(source, choice)
     origin = calibration.origin
-    about = run_tables.facts(
+    stated = [
+        (_CONDITIONS.get(key, key.replace("_", " ").capitalize()), value)
+        for key, value in calibration.conditions.items()
+    ]
+    about = facts(
         "",
         [
-            ("Serial number", origin.serial or "not stated"),
             ("Kind", "diode" if calibration.quantity == "V_volt" else "resistor"),
+            ("Serial number", origin.serial or "not stated"),
             ("From", source.name),
-            *((key.replace("_", " ").capitalize(), v) for key, v in calibration.conditions.items()),
+            *stated,
             ("Rig and reference", "not recorded in this file"),
         ],
     )
     curves = [(_excitation(origin.excitation_A, "not stated"), calibration)]
-    name = origin.sensor or source.stem
-    section = _sensor_section(name, about, {calibration.model: curves}, [], [], sensors=1)
-    return name, origin.simulated, [section]
+    name = origin.sensor or Path(str(calibration.conditions.get("file", source))).stem
+    return _Content(name, origin.simulated, [Calibrated(name, about, {calibration.model: curves})])
 
 
-def _of_run(source: Path, choice: Choice) -> tuple[str, bool, list[Section]]:
+def _of_run(source: Path, choice: Choice) -> _Content:
     record = Record(source)
     points = record.points()
     found = series_of(record, points)
     if choice.sensor or choice.current_A:
         titles = {dataset.title for dataset in load_datasets(source, choice)}
         found = [s for s in found if titles & {s.title} or (s.self_heating and not choice.sensor)]
-    sensors = {series.sensor.name: series.sensor for series in found}
-    run = [
-        run_tables.conditions(record, points),
-        run_tables.rig(record),
-        run_tables.reference(record, points),
-    ]
-    sections = [Section("", run)]
-    for name, sensor in sensors.items():
-        mine = [series for series in found if series.sensor.name == name]
-        models: dict[str, list[tuple[str, Calibration]]] = {e.label: [] for e in sensor.fits}
-        notes = []
-        for series in mine:
-            label = _excitation(
-                series.nominal_A, "zero power" if sensor.zero_power else "automatic"
-            )
-            for model, result in _fits(record, series).items():
-                if isinstance(result, str):
-                    notes.append(f"{label}, {model}: no curve: {result}")
-                else:
-                    models[model].append((label, result))
-        heating = [tables.self_heating(s.self_heating) for s in mine if s.self_heating]
-        about = run_tables.sensor_facts(sensor)
-        sections.append(_sensor_section(name, about, models, heating, notes, len(sensors)))
-    log = [run_tables.flagged(record, points), run_tables.events(record)]
-    title = record.profile.title or record.folder.resolve().name
-    return title, record.simulated, [*sections, Section("Record", log)]
+    names = dict.fromkeys(series.sensor.name for series in found)
+    state, _ = run_tables.ending(record)
+    return _Content(
+        record.profile.title or record.folder.resolve().name,
+        record.simulated,
+        [_calibrated(record, [s for s in found if s.sensor.name == name]) for name in names],
+        [f"The run is not complete: its state is {state}."] * (state != "complete"),
+        [
+            run_tables.conditions(record, points),
+            run_tables.reference(record, points),
+            run_tables.rig(record),
+        ],
+        [Section("Record", [run_tables.flagged(record, points), run_tables.events(record)])],
+    )
+
+
+def _calibrated(record: Record, mine: Sequence[Series]) -> Calibrated:
+    sensor = mine[0].sensor
+    models: dict[str, list[tuple[str, Calibration]]] = {entry.label: [] for entry in sensor.fits}
+    notes, lags = [], {}
+    for series in mine:
+        label = _excitation(series.nominal_A, "zero power" if series.self_heating else "automatic")
+        for model, result in _fits(record, series).items():
+            if isinstance(result, str):
+                notes.append(f"{label}, {model}: no curve: {result}")
+            else:
+                models[model].append((label, result))
+        if series.lag:
+            lags[label] = series.lag
+    heating = [series.self_heating for series in mine if series.self_heating]
+    return Calibrated(sensor.name, run_tables.sensor_facts(sensor), models, notes, heating, lags)
 
 
 def _fits(record: Record, series: Series) -> dict[str, Calibration | str]:
@@ -129,65 +173,3 @@ def _fits(record: Record, series: Series) -> dict[str, Calibration | str]:
         except (FitError, InputError) as error:
             results[entry.label] = str(error)
     return results
-
-
-def _sensor_section(
-    name: str,
-    about: Table,
-    models: dict[str, list[tuple[str, Calibration]]],
-    more: list[Table],
-    notes: list[str],
-    sensors: int,
-) -> Section:
-    """`models` holds each model's curves by excitation; the first model is the certified one."""
-    from .plots import calibration_figure, render
-
-    curves = next(iter(models.values()))
-    formulas = [
-        table
-        for model, each in models.items()
-        if each and tables.has_formula(each[0][1])
-        for table in tables.coefficients(model, each)
-    ]
-    if not curves:
-        return Section(f"Sensor {name}", [about], "", [*formulas, *more], notes)
-    label, usual = min(
-        curves, key=lambda c: abs((c[1].origin.excitation_A or 0) - _USUAL_CURRENT_A)
-    )
-    at = f" at {label}" if len(curves) > 1 else ""
-    same = [(model, c) for model, each in models.items() for own, c in each if own == label]
-    below = _comparison(same, at, sensors)
-    if not tables.has_formula(usual):
-        below += tables.equivalent_series(at, usual)
-    below += [*formulas, tables.interpolation(curves), *more, *tables.outliers(curves)]
-    for own, calibration in curves:
-        notes += [f"{own}: {note}" if at else note for note in calibration.notes]
-    svg = base64.b64encode(render(calibration_figure(curves), "svg")).decode("ascii")
-    return Section(f"Sensor {name}", [about, tables.results(curves)], svg, below, notes)
-
-
-def _comparison(own: Labelled, at: str, sensors: int) -> list[Table]:
-    """The sensor's own models beside the usual rivals.
-
-    Cross-validation costs six fits, so the slow models get it only where sensors are few.
-    """
-    points = own[0][1].points
-    if points is None:
-        return []
-    slow = {"diode-exp"} | ({"auto"} if sensors > 2 else set())
-    slow |= {"chebyshev", "minimax-exp", "minimax-cubic", "minimax-mixed"} if sensors > 4 else set()
-    if thinned := len(points) > _MOST_POINTS_COMPARED:
-        step = len(points) // _MOST_POINTS_COMPARED + 1
-        points = points.select(points.T_K.argsort()[::step])
-    rows = []
-    for label, c in own:
-        row = Comparison(c.model, c, c.n_parameters, *tables.residual_figures(c))
-        if c.model not in slow:
-            (again,) = compare(points, [c.model], options={c.model: c.options})
-            row = replace(row, cv_ppm=again.cv_ppm, cv_mK=again.cv_mK, reason=again.reason)
-        rows.append((label, row))
-    rivals = ["auto", "spline", "chebyshev", *["vrh-free"] * (points.quantity == "R_ohm")]
-    taken = slow | {c.model for _, c in own if "range_K" not in c.options}
-    rivals = [model for model in rivals if model not in taken]
-    rows += [(row.model, row) for row in compare(points, rivals) if row.rms_mK is not None]
-    return [tables.comparison(rows, at + f", on {len(points)} of the points" * thinned)]

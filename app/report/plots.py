@@ -13,14 +13,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ...fitting import Calibration
+from ...fitting.budget import combined_K, components
 from ...fitting.files.write import replace_file
 from ...fitting.mapping import spread
 from ...fitting.points import Array
 from ..drift import Drift
 from ..errors import BadInput
+from ..thermal_lag import Lag
 from .tables import SYMBOLS, used_points
 
 _BLUE, _RED = "#0072b2", "#d55e00"
+_PARTS = (_BLUE, _RED, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#6a3d9a")
+_DASHES = ("-", "--", "-.", ":")  # for black-and-white printers
 _MOST_MARKERS = 1500
 
 
@@ -52,7 +56,7 @@ def _dress(axes: Axes, label: str, T_K: Array, values: Array | None = None) -> N
 def calibration_figure(curves: Sequence[tuple[str, Calibration]], title: str = "") -> Figure:
     """Curve, sensitivity, and residuals in mK and relative to T, for one sensor's curves."""
     fitted = any(calibration.points is not None for _, calibration in curves)
-    figure = Figure(figsize=(9, 6.6 if fitted else 3.5))
+    figure = Figure(figsize=(9, 6.0 if fitted else 3.5))
     several = len(curves) > 1
     grid = figure.add_gridspec(
         1 + fitted, 2, left=0.09, right=0.87 if several else 0.98, wspace=0.28, hspace=0.24,
@@ -99,15 +103,50 @@ def _draw_points(
     residual_mK = calibration.residuals_mK(points)
     for k, values in ((0, points.reading), (2, residual_mK), (3, 1e3 * residual_mK / points.T_K)):
         panels[k].plot(points.T_K, values, "o", color=colour, markersize=2.6, markeredgewidth=0)
-    if band_K is not None and not calibration.band.missing:
+    if band_K is not None and len(points) and not calibration.band.missing:
         mK = 1960 * calibration.uncertainty_K(band_K)
         for axes, half in ((panels[2], mK), (panels[3], 1e3 * mK / band_K)):
             axes.fill_between(
                 band_K, -half, half, color=colour, alpha=0.15, linewidth=0, label="95 % band of fit"
             )
+            # The band may flare at an end, which must not flatten the residuals.
+            values = residual_mK * (1 if axes is panels[2] else 1e3 / points.T_K)
+            top = 1.15 * max(np.nanmax(np.abs(values)), np.nanquantile(half, 0.8), 1e-12)
+            axes.set_ylim(-top, top)
     if outliers := [o for o in calibration.outliers if o.excluded][:_MOST_MARKERS]:
         T_K, reading = [o.T_K for o in outliers], [o.reading for o in outliers]
         panels[0].plot(T_K, reading, "x", color=_RED, markersize=5)
+
+
+def budget_figure(calibration: Calibration) -> Figure:
+    figure = Figure(figsize=(9, 2.9))
+    axes = figure.add_axes((0.09, 0.16, 0.66, 0.81))
+    T_K = spread((calibration.T_min_K, calibration.T_max_K), 300)
+    total_mK = 1e3 * combined_K(calibration, T_K)
+    axes.plot(T_K, total_mK, color="#bbb", linewidth=3.5, label="combined")
+    for k, part in enumerate(part for part in components(calibration) if not part.missing):
+        mK = np.where(calibration.covers(T_K), 1e3 * part.at(T_K), np.nan)
+        axes.plot(T_K, mK, _DASHES[k % 4], color=_PARTS[k % 8], linewidth=1.1, label=part.name)
+    ends = np.array([np.nanmin(total_mK) / 50, np.nanmax(total_mK) * 1.5]).clip(1e-9)
+    _dress(axes, "Standard uncertainty (mK)", T_K, ends)
+    axes.set_ylim(ends[0], max(ends[1], 75 * ends[0]))
+    for text in figure.legend(loc="center right", fontsize=8, frameon=False).get_texts():
+        text.set_parse_math(False)
+    return figure
+
+
+def lag_figure(lag: Lag) -> Figure:
+    figure = Figure(figsize=(9, 2.9))
+    left, right = figure.subplots(
+        1, 2, gridspec_kw={"left": 0.09, "right": 0.98, "bottom": 0.16, "top": 0.97, "wspace": 0.28}
+    )
+    left.plot(lag.T_K, 1e3 * lag.before_K, "--", color=_RED, linewidth=1.1, label="as logged")
+    left.plot(lag.T_K, 1e3 * lag.after_K, color=_BLUE, linewidth=1.1, label="corrected")
+    left.legend(fontsize=8)
+    right.plot(lag.T_K, lag.lag_s, color=_BLUE, linewidth=1.1)
+    _dress(left, "Warming less cooling (mK)", lag.T_K)
+    _dress(right, "Lag (s)", lag.T_K)
+    return figure
 
 
 def drift_figure(drift: Drift, title: str) -> Figure:

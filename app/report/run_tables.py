@@ -1,7 +1,7 @@
 """The report's tables about a run: rig, reference, conditions, flagged points and events."""
 
 from collections.abc import Sequence
-from pathlib import PurePath
+from pathlib import PureWindowsPath
 
 import numpy as np
 
@@ -9,12 +9,10 @@ from ..profile import Sensor
 from ..record import Point, Record
 from ..series import column
 from ..units import Tolerance, format_duration, format_quantity
-from .tables import SYMBOLS, Table, figure, shortened
+from .blocks import Table, facts, figure, shortened
+from .tables import SYMBOLS
 
-
-def facts(title: str, pairs: Sequence[tuple[str, object]]) -> Table:
-    """A list of names and values, without those that are empty."""
-    return Table(title, [], [[name, str(value)] for name, value in pairs if value], style="text")
+_RIG = ("model", "identity", "address")
 
 
 def _tolerance(tolerance: Tolerance, per: str = "") -> str:
@@ -26,15 +24,28 @@ def utc(stamp: str | None) -> str:
     return (stamp or "").replace("T", " ").replace("+00:00", " UTC")
 
 
+def ending(record: Record) -> tuple[str, str]:
+    """The state and its message. A run writes its report before its status says that it ended."""
+    status = record.status()
+    found = record.meta("ending") or {"state": status.state, "message": status.activity}
+    return found["state"], found["message"]
+
+
 def conditions(record: Record, points: Sequence[Point]) -> Table:
     profile, status = record.profile, record.status()
-    stability, steps = profile.stability, record.steps()
-    # A run writes its report after it has ended, but before its status says so.
-    ending = record.meta("ending") or {"state": status.state, "message": status.activity}
-    outcome = f"{ending['state']}: " * (ending["state"] != "complete") + ending["message"]
+    stability, steps, adaptive = profile.stability, record.steps(), profile.adaptive
+    state, message = ending(record)
+    verdict = record.meta("adaptive", {}).get("summary", "")
+    outcome = f"{state}: " * (state != "complete") + message.replace(verdict, "").strip()
+    target = adaptive and (
+        f"{_tolerance(adaptive.target)} against the reference, from {{:g}} to {{:g}} K".format(
+            *sorted((adaptive.from_K, adaptive.to_K))
+        )
+    )
     T_K = column([point for point in points if point.usable], "T_K")
     done = sum(step.state == "done" for step in steps)
     skipped = ", ".join(f"{step.setpoint_K:g}" for step in steps if step.state == "skipped")
+    logged = sum(point.step is None for point in points)
     rule = (
         f"within {_tolerance(stability.band)} of the setpoint, drifting under "
         f"{_tolerance(stability.drift, '/min')}, for {stability.hold_s:g} s"
@@ -47,21 +58,26 @@ def conditions(record: Record, points: Sequence[Point]) -> Table:
             ("Started", utc(record.meta("started_utc"))),
             ("Duration", format_duration(status.t_s)),
             ("Outcome", outcome),
+            ("Adaptive target", target),
+            ("Verdict", verdict),
             ("Measured range", len(T_K) and f"{T_K.min():.5g} to {T_K.max():.5g} K"),
             ("Temperatures", steps and f"{done} of {len(steps)}"),
             ("Skipped", skipped and f"{skipped} K"),
-            ("Stability", steps and rule),
-            ("Logged while drifting", sum(point.step is None for point in points)),
+            (
+                "Stability",
+                steps and ("lag and drift small against the target" if adaptive else rule),
+            ),
+            ("Logged while drifting", logged and f"{logged} points"),
         ],
     )
 
 
 def rig(record: Record) -> Table:
     rows = [
-        [name, *(str(entry.get(key) or "–") for key in ("model", "identity", "address"))]
+        [name, *(str(entry.get(key) or "–").replace(",", ", ") for key in _RIG)]
         for name, entry in record.instruments.items()
     ]
-    return Table("Rig", ["Instrument", "Model", "Identity", "Address"], rows, style="text")
+    return Table("Rig", ["Instrument", "Model", "Identity", "Address"], rows, style="text rig")
 
 
 def reference(record: Record, points: Sequence[Point]) -> Table:
@@ -71,17 +87,17 @@ def reference(record: Record, points: Sequence[Point]) -> Table:
     where = f"{where}, at {format_quantity(entry.current_A, 'A')}" if entry.current_A else where
     scatter = column(points, "T_before_sd_K")
     scatter = scatter[np.isfinite(scatter)]
-    curve = PurePath(entry.calibration).name if entry.calibration else "the instrument's own"
+    stated = entry.accuracy
+    limit = stated and f"{100 * stated.gain:g} % + {format_quantity(stated.offset, 'K')}"
+    curve = PureWindowsPath(entry.calibration).name if entry.calibration else "the instrument's own"
     return facts(
         "Reference",
         [
             ("Thermometer", entry.name or "not named in the profile"),
             ("Read by", where),
             ("Its curve", curve),
-            (
-                "Its uncertainty",
-                _tolerance(entry.uncertainty) if entry.uncertainty else "not stated",
-            ),
+            ("Standard uncertainty", entry.uncertainty and _tolerance(entry.uncertainty)),
+            ("Limit of error", limit),
             ("Median scatter", len(scatter) and format_quantity(float(np.median(scatter)), "K", 2)),
         ],
     )

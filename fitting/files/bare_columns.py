@@ -9,7 +9,7 @@ from .column_units import unit_in_remarks
 from .grid import Grid
 from .layout import COLUMNS_HELP, Layout, listed
 from .plausible import CREDIBLE, Guess, correlation, guesses, is_clear
-from .units import CELSIUS, KELVIN, SI, Unit, Values
+from .units import CELSIUS, KELVIN, LOG_OHM, SI, Unit, Values
 
 
 def from_values(
@@ -84,7 +84,8 @@ def _without_companions(grid: Grid, columns: list[int], roles: dict[str, list[in
         if i == columns[0] and v[0] == 0 and (np.diff(v) > 0).all():  # elapsed time, or °C
             ways = (way for k in kept if k != i for way in guesses(values[i], values[k]))
             clock = not any(way.T_unit == CELSIUS and way.score > 0 for way in ways)
-        restated = any(np.allclose(10 ** values[i], values[k], 1e-3, 0) for k in kept if k != i)
+        antilog = LOG_OHM.to_si(values[i])
+        restated = any(np.allclose(antilog, values[k], 1e-3, 0) for k in kept if k != i)
         slope = any(
             _is_slope(values[i], values[a], values[b])
             for a, b in permutations([k for k in kept if k < i], 2)

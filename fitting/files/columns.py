@@ -155,7 +155,8 @@ def _thin_readings(
         ]
     if unused := [i for i in every if i not in dict(found)]:
         grid.notes.append(
-            f"did not use {listed(grid, unused)} as a reading; --columns changes that"
+            f"took no reading from column{'s' * (len(unused) > 1)} {listed(grid, unused)}; "
+            "--columns changes that"
         )
     if len(found) > 1:
         grid.notes.append(f"took columns {listed(grid, [i for i, _ in found])} as one sensor each")

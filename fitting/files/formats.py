@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..budget import combined_K
 from ..curves import ChebyshevRange, Span
 from ..errors import InputError
 from ..mapping import pieces_of
@@ -233,7 +234,7 @@ def _write_csv(job: Job) -> list[str]:
         "T_K": T_K,
         calibration.quantity: job.target.reading_at(T_K),
         f"sensitivity_{calibration.quantity[2:]}_per_K": calibration.sensitivity(T_K, True),
-        "u_T_K": calibration.uncertainty_K(T_K),
+        "u_T_K": combined_K(calibration, T_K),
         "I_A": np.full(len(T_K), origin.excitation_A or np.nan),
     }
     columns = {

@@ -138,7 +138,7 @@ def parse_heading(text: str) -> Heading:
         return Heading(text, "other")
 
     # u_T, dT and sR name an uncertainty; U alone is a voltage.
-    marked = re.match(r"(?:u[_( ]|[uds])(?=[TRV](?![a-z]))|u_(?=reading)", short)
+    marked = re.match(r"(?:u[_( ]|[uds])(?=[TRV](?![a-z]))|u_(?=reading)|U95_", short)
     if marked:
         words = _split(short[marked.end() :])
         lower = [word.lower() for word in words]

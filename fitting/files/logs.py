@@ -70,7 +70,7 @@ def read_bluefors(
     elif not named or not other.is_file():
         raise InputError(
             "a Bluefors log holds one quantity. Put the channel's R and T logs side by side, "
-            "under their own names, or give the R log with --temperatures T_LOG"
+            "under their own names, or give `read` or `fit` the R log with --temperatures T_LOG"
         )
     try:
         other_lines = read_lines(other, notes)

@@ -84,6 +84,23 @@ def test_fit_then_eval_both_ways(cli):
     assert column(output, "R_ohm") == pytest.approx([10 * np.e])
 
 
+def test_eval_gives_the_budget_with_unknown_parts_missing(cli, run):
+    output = cli("eval", run, "--current", "10uA", "--kelvin", "77")
+    assert "missing, and not in it: reference calibration, meter accuracy" in output.err
+    for values, count in ((["--kelvin", "77", "110"], 2), ([], 1)):
+        output = cli("eval", run, "--current", "10uA", "--budget", *values)
+        found = list(csv.DictReader(output.out.splitlines()))
+        assert len(found) == count
+        assert "state instruments.meter.accuracy" in output.err
+        for row in found:
+            total, largest = float(row.pop("u_T_K")), row["largest"].replace(" ", "_")
+            assert row["u_meter_accuracy_K"] == "missing"
+            parts = [float(u) for name, u in row.items() if name[:2] == "u_" and u != "missing"]
+            assert total == pytest.approx(np.linalg.norm(parts), rel=0.01)
+            assert float(row[f"u_{largest}_K"]) == max(parts)
+    assert "states no uncertainty" in cli("eval", "ntd.csv", "--budget", status=2).err
+
+
 def test_eval_takes_negative_voltages(cli, tmp_path):
     path = save(tmp_path, ["T_K,V_volt", "10,-1.4", "300,-0.5"])
     output = cli("eval", path, "--reading", "-1.4", "-500mV")
@@ -93,7 +110,7 @@ def test_eval_takes_negative_voltages(cli, tmp_path):
 def test_eval_converts_a_log(cli, tmp_path):
     lines = ["who;T_K;R (kOhm)", f"=A1;1,5;{hopping(0.25) / 1e3}".replace(".", ","), "x;2;1e6"]
     output = cli("eval", "ntd.csv", "--log", save(tmp_path, lines))
-    assert output.out.startswith("who,log_T_K,R (kOhm),T_K,u_T_K,R_ohm\n'=A1,1.5,")
+    assert output.out.startswith("who,log_T_K,R (kOhm),T_K,u_T_K,R_ohm,U95_T_K\n'=A1,1.5,")
     assert column(output, "T_K") == pytest.approx([0.25, np.nan], rel=1e-4, nan_ok=True)
     assert "1 readings lie outside" in output.err
     path = save(tmp_path, ["1 200", "2 300"])

@@ -3,6 +3,7 @@ import re
 import shutil
 from dataclasses import replace
 from html import unescape
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -33,9 +34,26 @@ def test_a_finished_run_leaves_a_self_contained_certificate(run):
     assert "Flagged points Events" in headings
     assert ["Outcome", "Complete: 14 points."] in table_rows(html)
     assert all(text in html for text in ("SIMULATED", "DT-670 no. 7", "V = a0 + a1*T + a2*T^2"))
-    (image,) = re.findall(r'(?:src|href)="([^"]*)"', html)
-    svg = base64.b64decode(image.removeprefix("data:image/svg+xml;base64,")).decode("utf-8")
-    assert all(label in svg for label in ("|dV/dT| (mV/K)", "Residual (mK)", "10 µA"))
+    curves, budget = (
+        base64.b64decode(image.removeprefix("data:image/svg+xml;base64,"), validate=True).decode()
+        for image in re.findall(r'(?:src|href)="([^"]*)"', html)
+    )
+    assert all(label in curves for label in ("|dV/dT| (mV/K)", "Residual (mK)", "10 µA"))
+    assert "stability and drift" in budget
+    assert "meter accuracy" not in budget
+
+
+def test_the_budget_names_what_is_largest_and_what_is_missing(run):
+    html = (run / "report.html").read_text(encoding="utf-8")
+    rows = table_rows(html)
+    start = next(n for n, row in enumerate(rows) if row[-1] == "Largest")
+    row = rows[start + 1]
+    cells = dict(zip(rows[start][1:-3], row[1:-3], strict=True))
+    assert cells["Reference calibration"] == cells["Meter accuracy"] == "missing"
+    known = {name.lower(): float(mK) for name, mK in cells.items() if mK != "missing"}
+    assert known[row[-1]] == max(known.values())
+    assert float(row[-3]) == pytest.approx(np.linalg.norm([*known.values()]), rel=0.1)
+    assert "U leaves out what is not known: reference calibration, meter accuracy" in html
 
 
 def test_names_stay_text_and_inside_the_run_folder(run):
@@ -67,7 +85,7 @@ def test_a_calibrations_table_and_outliers(tmp_path):
     write_report(tmp_path / "a.json", tmp_path / "r.html")
     html = (tmp_path / "r.html").read_text(encoding="utf-8")
     rows = table_rows(html)
-    assert next(row for row in rows if row[0] == "0.25")[1] == f"{10 * np.exp(4):#.7g}"
+    assert ("0.25", f"{10 * np.exp(4):#.7g}") in [pair for row in rows for pair in pairwise(row)]
     assert sum(row[-1] == "left out" for row in rows) == 1
     assert "SIMULATED" not in html
 
