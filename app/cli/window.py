@@ -10,8 +10,8 @@ import typer
 from ..errors import JobFailed
 from .run import run
 
-_DEMO = "gaalas-diode"
-_DEMO_SPEED = 600.0
+DEMO = "gaalas-diode"
+DEMO_SPEED = 600.0
 
 
 def gui(
@@ -36,16 +36,16 @@ def demo(
     """Calibrate a GaAlAs diode on the simulator."""
     from ..display import why_no_window
 
-    out = out or Path(tempfile.mkdtemp(prefix="cryocal-demo-"))
+    out = out or Path(tempfile.mkdtemp(prefix="cryocal-")) / "demo"
     if not headless and (reason := why_no_window()):
         print(f"Running headless, since {reason}", file=sys.stderr)
         headless = True
     if headless:
-        run(_DEMO, out, simulate=True)
+        run(DEMO, out, simulate=True)
         return
     from ..api import start
     from ..gui.launch import open_window
 
-    start(_DEMO, out, simulate=True, speed=_DEMO_SPEED)
+    start(DEMO, out, simulate=True, speed=DEMO_SPEED)
     print(f"The run is in {out}", file=sys.stderr)
     open_window(out)

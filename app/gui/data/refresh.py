@@ -1,0 +1,26 @@
+"""Rewriting an ended run's curve files and report after an exclusion. It outlives the window."""
+
+import sys
+from pathlib import Path
+
+from filelock import FileLock
+
+from ...housekeeping import log_event
+from ...products import write_products
+from ...record import LIVE_STATES, Event, Record
+from ...record.reader import utc_now
+
+
+def refresh(folder: Path) -> None:
+    record = Record(folder)
+
+    def warn(text: str) -> None:
+        log_event(folder, Event(record.status().t_s, utc_now(), "warning", text))
+
+    with FileLock(folder / ".refresh.lock"):
+        if record.status().state not in LIVE_STATES:  # A live run writes them as it ends.
+            write_products(record, warn)
+
+
+if __name__ == "__main__":
+    refresh(Path(sys.argv[1]))

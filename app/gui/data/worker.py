@@ -1,0 +1,94 @@
+"""Calling a function in another process. In a thread, a fit would hold up every repaint."""
+
+import io
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import psutil
+
+from ...errors import JobFailed
+from ...processes import spawn
+
+_Result = TypeVar("_Result")
+
+
+def explain(error: BaseException) -> str:
+    """An error in the words of the command line."""
+    from ...cli.main import _explain
+
+    text = _explain(error)[1] if isinstance(error, Exception) else repr(error)
+    return text.removesuffix(" Run with --debug to see where.")
+
+
+class Worker:
+    """Starts when first called, and again if it has died. It ends when this process does."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._turn = threading.Lock()
+
+    def call(self, function: Callable[..., _Result], *arguments: object) -> _Result:
+        """Blocks. Whatever goes wrong is raised as `JobFailed`."""
+        with self._turn:
+            if self._process is None or self._process.poll() is not None:
+                self._process = spawn(
+                    "gui.data.worker", stdin=subprocess.PIPE, stdout=subprocess.PIPE
+                )
+                pipes: Any = self._process
+                self._questions = io.BufferedWriter(pipes.stdin)
+                self._answers = io.BufferedReader(pipes.stdout)
+            try:
+                pickle.dump((function, arguments), self._questions)
+                self._questions.flush()
+                failure, result = pickle.load(self._answers)
+            except (OSError, EOFError, pickle.PickleError) as error:
+                self.close()
+                raise JobFailed("The window's fitting process ended. Try again.") from error
+        if failure:
+            raise JobFailed(failure)
+        answer: _Result = result
+        return answer
+
+    def close(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            with suppress(psutil.Error):
+                # On Windows an environment's python.exe is a launcher, with Python as its child.
+                for child in psutil.Process(process.pid).children():
+                    child.kill()
+            process.kill()
+            process.wait()
+
+
+def call_once(function: Callable[..., _Result], *arguments: object) -> _Result:
+    """In a process of its own, so that a slow job delays no live fit and keeps no memory."""
+    worker = Worker()
+    try:
+        return worker.call(function, *arguments)
+    finally:
+        worker.close()
+
+
+def _serve() -> None:
+    with suppress(psutil.Error):
+        psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 5))
+    with os.fdopen(0, "rb") as questions, os.fdopen(1, "wb") as answers:
+        sys.stdout = sys.stderr
+        while questions.peek(1):
+            try:
+                function, arguments = pickle.load(questions)
+                answer = pickle.dumps(("", function(*arguments)))
+            except Exception as error:
+                answer = pickle.dumps((explain(error), None))
+            answers.write(answer)
+            answers.flush()
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,1 @@
+"""Plots: what they hold, their scales, and drawing them on screen and to files."""

@@ -1,0 +1,204 @@
+"""One plot on screen. Drag to pan, scroll to zoom, double-click to see everything."""
+
+import html
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtWidgets import QLabel, QVBoxLayout, QWidget
+
+from .. import theme
+from ..widgets import label
+from .items import Axis, Items
+from .marks import Dots, Figure, Line, Span
+from .scales import Scale
+
+_REACH_PX = 9.0
+
+
+class Plot(QWidget):
+    pointed = Signal(str)
+    """What is under the cursor, in words."""
+    picked = Signal(object, int)
+    """The tag of the dots that were clicked, and which dot."""
+    ranged = Signal(float, float)
+
+    def __init__(self, *, x_title: bool = True) -> None:
+        super().__init__()
+        self.figure = Figure(Scale(), Scale())
+        self._axes = Axis("bottom", x_title), Axis("left", True)
+        self.canvas = pg.PlotWidget(
+            axisItems={axis.orientation: axis for axis in self._axes}, enableMenu=False
+        )
+        self.canvas.setAcceptDrops(False)
+        self.canvas.plotItem.layout.setContentsMargins(2, 6, 12, 2)
+        self.canvas.hideButtons()
+        self.box = self.canvas.getViewBox()
+        self.box.disableAutoRange()
+        self.items = Items(self.box)
+        self.region = pg.LinearRegionItem()
+        self.region.setZValue(-20)
+        self.region.hide()
+        self.box.addItem(self.region, ignoreBounds=True)
+        self._range: Span | None = None
+        self._zoomed = [False, False]
+        self._fellows = [self]
+
+        self._legend = QLabel(wordWrap=True, textFormat=Qt.TextFormat.RichText)
+        self._legend.setContentsMargins(12, 4, 8, 0)
+        self.hint = label("", "hint", wrap=True)
+        self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.hint.setMargin(12)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self._legend)
+        layout.addWidget(self.canvas, 1)
+        layout.addWidget(self.hint, 1)
+        self.setMinimumHeight(80)
+
+        self.box.sigRangeChangedManually.connect(self._moved_by_hand)
+        self.region.sigRegionChangeFinished.connect(self._region_moved)
+        self.canvas.scene().sigMouseMoved.connect(self._hover)
+        self.canvas.scene().sigMouseClicked.connect(self._click)
+        theme.changes().changed.connect(self._restyle)
+        self._restyle()
+
+    def share_x(self, *others: "Plot") -> None:
+        for plot in (fellows := [self, *others]):
+            plot._fellows = fellows
+
+    def show_figure(self, figure: Figure) -> None:
+        """Of plots that share x, give the first its figure first."""
+        if (figure.x, figure.y) != (self.figure.x, self.figure.y):
+            self._zoomed = [self._zoomed[0] and figure.x == self.figure.x, False]
+        self.figure = figure
+        self._frame()
+        self._draw()
+        self.set_range(self._range)
+
+    def reset_view(self) -> None:
+        for plot in self._fellows:
+            plot._zoomed = [False, False]
+            plot.show_figure(plot.figure)
+
+    def set_range(self, span: Span | None) -> None:
+        """Shade a stretch of x whose ends can be dragged."""
+        if span == self._range and self.region.moving | any(e.moving for e in self.region.lines):
+            return
+        self._range = span
+        places = self.figure.x.forward(span or (np.nan, np.nan))
+        self.region.setVisible(bool(np.isfinite(places).all()))
+        if self.region.isVisible():
+            self.region.blockSignals(True)
+            self.region.setRegion(sorted(places))
+            self.region.blockSignals(False)
+
+    def pixel_of(self, x: float, y: float) -> QPointF:
+        """Where a value is drawn on the canvas."""
+        place = QPointF(float(self.figure.x.forward(x)), float(self.figure.y.forward(y)))
+        return QPointF(self.box.mapViewToScene(place))
+
+    def _frame(self) -> None:
+        first = self._fellows[0]
+        x_span = self.figure.bounds(0)
+        self.canvas.setVisible(x_span is not None)
+        self.hint.setVisible(x_span is None)
+        self.hint.setText(self.figure.hint)
+        if self._zoomed[0] or (first is not self and not first.canvas.isHidden()):
+            x_span = first.box.viewRange()[0]
+        y_span = None if self._zoomed[1] else self.figure.bounds(1, x_span)
+        if x_span or y_span:
+            self.box.setRange(xRange=x_span, yRange=y_span, padding=0)
+
+    def _draw(self) -> None:
+        figure, palette = self.figure, theme.palette()
+        for axis, scale in zip(self._axes, (figure.x, figure.y), strict=True):
+            axis.set_scale(scale)
+        self.items.draw(figure, palette)
+        keys = [
+            f'<span style="color:{palette.colour(mark.colour)}">'
+            f"{'●' if isinstance(mark, Dots) else _stroke(mark)}</span>&nbsp;"
+            + html.escape(mark.label).replace(" ", "&nbsp;")
+            for mark in figure.marks
+            if mark.label and figure.legend
+        ]
+        self._legend.setText("&nbsp;&nbsp; ".join(keys))
+        self._legend.setVisible(bool(keys) and self.hint.isHidden())
+
+    def _restyle(self) -> None:
+        palette = theme.palette()
+        self.canvas.setBackground(palette.panel)
+        for axis in self._axes:
+            axis.restyle(palette)
+        shade = pg.mkColor(palette.accent)
+        shade.setAlpha(18)
+        self.region.setBrush(shade)
+        self.region.setHoverBrush(shade)
+        for edge in self.region.lines:
+            edge.setPen(pg.mkPen(palette.accent, width=2))
+            edge.setHoverPen(pg.mkPen(palette.warning, width=4))
+        self.show_figure(self.figure)
+
+    def _moved_by_hand(self, along: list[bool]) -> None:
+        self._zoomed[1] |= bool(along[1])
+        for plot in self._fellows:
+            plot._zoomed[0] |= bool(along[0])
+            plot.box.setXRange(*self.box.viewRange()[0], padding=0)
+        for plot in self._fellows:
+            plot._frame()
+            plot._draw()
+
+    def _region_moved(self) -> None:
+        ends = np.sort(self.figure.x.inverse(self.region.getRegion()))
+        if np.isfinite(ends).all() and 0 < ends[1] > ends[0]:
+            self.ranged.emit(max(ends[0], 1e-3 * ends[1]), ends[1])
+        else:
+            self.set_range(self._range)
+
+    def _nearest(self, pixel: QPointF) -> tuple[Dots, int] | None:
+        """Among all the dots, drawn or thinned away."""
+        place, (wide, high) = self.box.mapSceneToView(pixel), self.box.viewPixelSize()
+        best, reach_px = None, _REACH_PX
+        for mark in self.figure.marks:
+            if isinstance(mark, Dots) and len(mark.x):
+                across = (self.figure.x.forward(mark.x) - place.x()) / wide
+                up = (self.figure.y.forward(mark.y) - place.y()) / high
+                away_px = np.nan_to_num(np.hypot(across, up), nan=np.inf)
+                # Later marks are drawn on top, so they win a tie.
+                if away_px.min() <= reach_px:
+                    best, reach_px = (mark, int(away_px.argmin())), away_px.min()
+        return best
+
+    def _hover(self, pixel: QPointF) -> None:
+        if not self.box.sceneBoundingRect().contains(pixel):
+            self.pointed.emit("")
+            return
+        x, y, place = self.figure.x, self.figure.y, self.box.mapSceneToView(pixel)
+        values, name, digits = (float(x.inverse(place.x())), float(y.inverse(place.y()))), "", 5
+        if near := self._nearest(pixel):
+            dots, index = near
+            values, digits = (dots.x[index], dots.y[index]), 7
+            name = f"{dots.tag[0]}:   " if dots.tag else ""
+        hand = near and near[0].tag
+        self.canvas.setCursor(
+            Qt.CursorShape.PointingHandCursor if hand else Qt.CursorShape.CrossCursor
+        )
+        self.pointed.emit(
+            f"{name}{x.name} {x.text(values[0], digits)}    {y.name} {y.text(values[1], digits)}"
+        )
+
+    def _click(self, event: Any) -> None:
+        if event.button() != Qt.MouseButton.LeftButton:
+            return
+        inside = self.box.sceneBoundingRect().contains(event.scenePos())
+        near = self._nearest(event.scenePos()) if inside else None
+        if event.double():
+            self.reset_view()
+        elif near and near[0].tag:
+            self.picked.emit(near[0].tag, near[1])
+
+
+def _stroke(mark: object) -> str:
+    return ("╍╍" if mark.dashed else "━━") if isinstance(mark, Line) else "▒▒"

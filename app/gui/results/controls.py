@@ -1,0 +1,148 @@
+"""What a run is doing, what is wrong with it, and the buttons that steer it."""
+
+import time
+from functools import partial
+
+from PySide6.QtWidgets import QPushButton, QWidget
+
+from ...api import launch
+from ...engine.limits import RigLimits
+from ...errors import BadInput
+from ...record.requests import Action, Request
+from ...units import format_duration, format_quantity, parse_quantity
+from .. import ask, jobs
+from ..data.follow import Pulse
+from ..form import FormDialog
+from ..widgets import Choice, Elided, button, column, label, row, say, set_role
+from .watch import Watch
+
+_SILENT_S = 15.0
+
+
+def alarm(pulse: Pulse) -> str:
+    """What needs attention now."""
+    status = pulse.status
+    silent_s = time.time() - status.updated_unix_s
+    if status.state in ("starting", "running", "paused") and silent_s > _SILENT_S:
+        return (
+            f"No word from the sweep for {format_duration(silent_s)}. The figures shown are old. "
+            "If it stays silent, press Outputs safe."
+        )
+    if status.state not in ("failed", "interrupted") and status.safe is not False:
+        return ""
+    if status.safe or pulse.embedded:
+        return f"{status.activity} Every point so far is saved."
+    return f"{status.activity} OUTPUTS MAY STILL BE ON: press Outputs safe."
+
+
+class Controls(QWidget):
+    def __init__(self, watch: Watch) -> None:
+        super().__init__()
+        self._watch, self._resuming = watch, False
+        self.state, self.activity = label("", "heading"), Elided()
+        self.alarm, self.summary = label("", "alarm", wrap=True), Elided("hint")
+        self.buttons: dict[str, QPushButton] = {
+            "pause": button(
+                "Pause", self._pause, hint="After this point. The temperature is held."
+            ),
+            "skip": button("Skip", partial(self._send, "skip"), hint="Leave this temperature."),
+            "retake": button("Retake…", self._retake, hint="Take a finished temperature again."),
+            "add": button("Add temperature…", self._add),
+            "stop": button("Stop", self._stop, hint="End in the safe state. It can be resumed."),
+            "resume": button("Resume", self._resume, "primary", "Carry on where it left off."),
+        }
+        line = row(self.state, self.activity, *self.buttons.values(), grow=self.activity)
+        line.setContentsMargins(4, 0, 0, 0)
+        self.setLayout(column(self.alarm, line, self.summary))
+        self.summary.setContentsMargins(4, 0, 0, 0)
+        watch.beat.connect(self._show)
+        watch.lost.connect(self._lost)
+
+    def _lost(self, why: str) -> None:
+        say(self.alarm, f"The run cannot be read, so the figures shown are old: {why}", "alarm")
+
+    def _show(self, pulse: Pulse) -> None:
+        status, state = pulse.status, pulse.status.state
+        self.state.setText(state.capitalize())
+        set_role(self.state, "error" if state in ("failed", "interrupted") else "heading")
+        self.activity.setText(status.activity.removeprefix("Complete: "))
+        say(self.alarm, alarm(pulse), "alarm")
+        self.summary.setText(pulse.adaptive_summary)
+        self.summary.setVisible(bool(pulse.adaptive_summary) and pulse.live)
+        steerable = state in ("starting", "running", "paused")
+        for name, each in self.buttons.items():
+            each.setVisible(pulse.live)
+            each.setEnabled(steerable and (name not in ("add", "retake") or pulse.profile.heats))
+        self.buttons["pause"].setText("Continue" if state == "paused" else "Pause")
+        resumable = not pulse.live and state != "complete"
+        self.buttons["resume"].setVisible(resumable)
+        self.buttons["resume"].setEnabled(resumable and not self._resuming)
+
+    def _send(self, action: Action, T_K: float | None = None) -> bool:
+        return self._watch.ask(Request(action, T_K), partial(ask.tell, self, "Not asked"))
+
+    def _pause(self) -> None:
+        self._send("continue" if self._watch.pulse.status.state == "paused" else "pause")
+
+    def stop(self) -> bool:
+        """Whether the run could be asked."""
+        return self._send("stop")
+
+    def _stop(self) -> None:
+        if self._watch.pulse.simulated:
+            self.stop()
+            return
+        text = "The rig goes to its safe state. Every point is kept, and the run can be resumed."
+        ask.choose(self, "Stop the run?", text, {"Stop safely": self.stop})
+
+    def _add(self) -> None:
+        form = FormDialog(self, "Add a temperature", "It is measured on the way, or else next.")
+        field = form.text("Temperature", hint="such as 77 K or 50 mK")
+
+        def add() -> None:
+            T_K = parse_quantity(field.text(), "K")
+            if T_K <= 0:
+                raise BadInput("It must be above 0 K.")
+            if breach := RigLimits.of(self._watch.pulse.profile).setpoint(T_K):
+                raise BadInput(f"Not added: {breach}.")
+            self._send("add", T_K)
+            form.accept()
+
+        form.offer({"Add": add})
+
+    def _retake(self) -> None:
+        done = [step.setpoint_K for step in self._watch.pulse.steps if step.state != "pending"]
+        if not done:
+            ask.tell(self, "Nothing to retake", "No temperature is finished yet.")
+            return
+        form = FormDialog(self, "Retake a temperature", "Its old points are kept, but excluded.")
+        which = Choice({format_quantity(T_K, "K"): T_K for T_K in reversed(done)})
+        form.add("Temperature", which)
+
+        def retake() -> None:
+            self._send("retake", parse_quantity(which.value, "K"))
+            form.accept()
+
+        form.offer({"Retake": retake})
+
+    def _resume(self) -> None:
+        if self._watch.pulse.simulated:
+            self._launch()
+            return
+        text = "This switches the heater and the currents of the REAL rig on again."
+        ask.choose(self, "Resume the run?", text, {"Resume": self._launch})
+
+    def _launch(self) -> None:
+        folder, pulse = self._watch.folder, self._watch.pulse
+        paced = pulse.embedded and pulse.speed < float("inf")
+        flags = [f"--speed={pulse.speed}"] * paced
+        self._resuming = True
+        self.buttons["resume"].setEnabled(False)
+        work = partial(launch, folder, "resume", str(folder), *flags)
+        jobs.start(self, work, lambda _: self._launched(""), self._launched)
+
+    def _launched(self, trouble: str) -> None:
+        self._resuming = False
+        self._watch.hurry()
+        if trouble:
+            ask.tell(self, "Not resumed", trouble)

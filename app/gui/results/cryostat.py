@@ -1,0 +1,103 @@
+"""Temperature and heater against time, and the run's event log."""
+
+import time
+from datetime import datetime
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QFont, QTextCharFormat, QTextCursor
+from PySide6.QtWidgets import QPlainTextEdit, QSplitter
+
+from ...record import Event
+from .. import theme
+from ..data.follow import Pulse
+from ..plots import figures
+from ..plots.plot import Plot
+from ..widgets import Choice, card, column, label, row
+
+_MOST_EVENTS = 500
+_REDRAW_S = 0.5
+_SPANS_S = {"Whole run": None, "Last hour": 3600.0, "Last 10 min": 600.0, "Last 2 min": 120.0}
+
+
+class EventLog(QPlainTextEdit):
+    def __init__(self) -> None:
+        super().__init__(readOnly=True, placeholderText="Events appear here.")
+        self.setMaximumBlockCount(_MOST_EVENTS)
+        self._events: list[Event] = []
+        theme.changes().changed.connect(self._restyle)
+
+    def _restyle(self) -> None:
+        events, self._events = self._events, []
+        self.clear()
+        self.add(events)
+
+    def add(self, events: list[Event]) -> None:
+        if not events:
+            return
+        self._events = (self._events + events)[-_MOST_EVENTS:]
+        bar, palette = self.verticalScrollBar(), theme.palette()
+        following = bar.value() >= bar.maximum() - 1
+        cursor = QTextCursor(self.document())
+        cursor.movePosition(QTextCursor.MoveOperation.End)
+        cursor.beginEditBlock()
+        for event in events[-_MOST_EVENTS:]:
+            plain = event.level == "info"
+            clock = f"{datetime.fromisoformat(event.utc).astimezone():%H:%M:%S}  "
+            for text, colour, bold in (
+                ("\n" * (not self.document().isEmpty()) + clock, "muted", False),
+                ("" if plain else f"{event.level.capitalize()}: ", event.level, True),
+                (event.text, "ink", False),
+            ):
+                if text:
+                    style = QTextCharFormat()
+                    style.setForeground(QColor(palette.colour(colour)))
+                    style.setFontWeight(QFont.Weight.Bold if bold else QFont.Weight.Normal)
+                    cursor.insertText(text, style)
+        cursor.endEditBlock()
+        if following:
+            self.moveCursor(QTextCursor.MoveOperation.End)
+
+
+class Cryostat(QSplitter):
+    def __init__(self) -> None:
+        super().__init__(Qt.Orientation.Vertical)
+        self.temperature, self.heater = Plot(x_title=False), Plot()
+        self.temperature.share_x(self.heater)
+        self.plots = [self.temperature, self.heater]
+        self.log = EventLog()
+        self.span, self._kind = Choice(_SPANS_S), Choice({"Linear": "linear", "Log": "log"})
+        self._pulse: Pulse | None = None
+        self._drawn: object = None
+        self._drawn_s = 0.0
+        for choice in self.span, self._kind:
+            choice.currentIndexChanged.connect(self._rechosen)
+        layout = column(
+            row(label("Cryostat", "heading"), None, self.span, self._kind, margin=4), margin=4
+        )
+        layout.setSpacing(0)
+        layout.addWidget(self.temperature, 5)
+        layout.addWidget(self.heater, 3)
+        self.addWidget(card(layout))
+        self.addWidget(card(column(self.log, margin=4)))
+        self.setSizes([720, 280])
+
+    def _rechosen(self) -> None:
+        self._draw()
+        self.temperature.reset_view()
+
+    def show_pulse(self, pulse: Pulse) -> None:
+        self._pulse = pulse
+        self.log.add(pulse.new_events)
+        changed = self._drawn != (len(pulse.history), pulse.live)
+        if changed and self.isVisible() and time.monotonic() - self._drawn_s > _REDRAW_S:
+            self._draw()
+
+    def _draw(self) -> None:
+        if pulse := self._pulse:
+            self._drawn, self._drawn_s = (len(pulse.history), pulse.live), time.monotonic()
+            last_s = _SPANS_S[self.span.currentText()]
+            found = figures.cryostat(
+                pulse, last_s, "log" if self._kind.value == "log" else "linear"
+            )
+            for plot, figure in zip(self.plots, found, strict=True):
+                plot.show_figure(figure)

@@ -1,0 +1,100 @@
+"""Points that the user leaves out. A run records them; for a file the settings do."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from ....fitting.files import ReadOptions
+from ...processes import spawn
+from ...record import Record
+from .. import jobs
+from ..preferences import Preferences
+
+REASON = "excluded in the window"
+_REFRESH_AFTER_MS = 5000
+
+
+class Exclusions(QObject):
+    changed = Signal(str)
+    """What happened, in words."""
+    failed = Signal(str)
+
+    def __init__(self, path: Path, is_run: bool, parent: QObject) -> None:
+        super().__init__(parent)
+        self._path, self._is_run, self._key = path, is_run, ""
+        self.left_out: dict[str, list[int]] = {}
+        self._history: list[tuple[str, list[int], bool]] = []
+        self._refresh = QTimer(self, singleShot=True, interval=_REFRESH_AFTER_MS)
+        self._refresh.timeout.connect(self._refresh_products)
+
+    def recall(self, options: ReadOptions) -> None:
+        """Points are counted, so what was left out holds only for the file as it was read."""
+        if not self._is_run:
+            about = self._path.stat()
+            mark = repr((str(self._path), about.st_size, about.st_mtime_ns, options))
+            self._key = (
+                "excluded/" + hashlib.sha256(mark.encode("utf-8", "replace")).hexdigest()[:20]
+            )
+            self.left_out, self._history = Preferences().get(self._key, {}), []
+
+    def set(self, title: str, ids: list[int], excluded: bool) -> None:
+        self._history.append((title, ids, excluded))
+        self._apply(title, ids, excluded, "  Ctrl+Z undoes it.")
+
+    def undo(self) -> None:
+        if self._history:
+            title, ids, excluded = self._history.pop()
+            self._apply(title, ids, not excluded, "")
+
+    def restore_all(self) -> None:
+        """Only what was excluded here: the engine's own exclusions stand."""
+        self._history, self.left_out = [], {}
+        self._store(partial(_restore, self._path), "Every point excluded by hand is back.")
+
+    def _apply(self, title: str, ids: Sequence[int], excluded: bool, more: str) -> None:
+        if not self._is_run:
+            now = set(self.left_out.get(title, ()))
+            self.left_out = self.left_out | {
+                title: sorted(now | {*ids} if excluded else now - {*ids})
+            }
+        which = f"Point {ids[0]}" if len(ids) == 1 else f"{len(ids)} points"
+        words = f"{which} of {title} {'excluded' if excluded else 'taken back'}.{more}"
+        self._store(partial(_record, self._path, ids, excluded), words)
+
+    def _store(self, in_run: Callable[[], None], words: str) -> None:
+        if self._is_run:
+            self._refresh.start()
+            done = partial(self._stored, words)
+            jobs.start(self, in_run, done, self.failed.emit, must_finish=True)
+        else:
+            Preferences().put(self._key, self.left_out)
+            self.changed.emit(words)
+
+    def _stored(self, words: str, _: None) -> None:
+        self.changed.emit(words)
+
+    def finish(self) -> None:
+        if self._refresh.isActive():
+            self._refresh.stop()
+            self._refresh_products()
+
+    def _refresh_products(self) -> None:
+        """The curve files in the run's folder must not go on holding an excluded point."""
+        process = spawn("gui.data.refresh", str(self._path))
+        jobs.start(self, process.wait, self._refreshed, self.failed.emit)
+
+    def _refreshed(self, status: int) -> None:
+        if status:
+            self.failed.emit(f"The curve files in {self._path} could not be brought up to date.")
+
+
+def _record(folder: Path, ids: Sequence[int], excluded: bool) -> None:
+    reason = REASON if excluded else "taken back in the window"
+    Record(folder).exclude(ids, reason, excluded=excluded)
+
+
+def _restore(folder: Path) -> None:
+    _record(folder, [i for i, why in Record(folder).excluded().items() if why == REASON], False)

@@ -1,0 +1,1 @@
+"""The page on which a profile is edited and started."""

@@ -1,0 +1,139 @@
+"""Beside the forms: simulated or real, the sweep to come, what stands in its way, and Start."""
+
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QFrame, QLineEdit, QListWidget, QRadioButton
+
+from ....fitting.files import safe_filename
+from ...advice import profile_advice
+from ...api import start
+from ...cli.window import DEMO_SPEED
+from ...errors import Problem
+from ...estimate import describe_plan, step_durations_s
+from ...profile import Profile
+from ...units import format_quantity
+from .. import ask, jobs
+from ..plots.marks import Dots, Figure, Line
+from ..plots.plot import Plot
+from ..plots.scales import Scale
+from ..preferences import Preferences
+from ..widgets import Choice, button, column, label, row, say
+
+_SPEEDS = {f"{DEMO_SPEED:g} × faster": DEMO_SPEED, "60 × faster": 60.0, "Real time": 1.0}
+
+
+def preview(profile: Profile | None) -> Figure:
+    time, temperature = Scale("Estimated time", "h"), Scale("Setpoint", "K")
+    if profile is None:
+        return Figure(time, temperature, hint="The sweep is drawn once the profile can be read.")
+    if not profile.plan_K:
+        hint = "The fit chooses the temperatures." if profile.adaptive else "There are no steps."
+        return Figure(time, temperature, hint=hint)
+    T_K = np.array(profile.plan_K)
+    t_h = np.cumsum(step_durations_s(profile, profile.plan_K)) / 3600
+    temperature = Scale("Setpoint", "K", "log" if T_K.max() > 40 * T_K.min() else "linear")
+    return Figure(time, temperature, [Line(t_h, T_K, opacity=0.5), Dots(t_h, T_K, size=5)])
+
+
+class Launcher(QFrame):
+    started = Signal(object)
+    """The new run's folder."""
+    wanted = Signal()
+    """Start was pressed."""
+    shown = Signal(object)
+    """A problem was clicked."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self.name, self._problems = name, list[Problem]()
+        self.simulated, self.real = QRadioButton("Simulator"), QRadioButton("Real rig")
+        self.simulated.setChecked(True)
+        self.speed, self.plot = Choice({**_SPEEDS, "Flat out": None}), Plot()
+        self.plan, self.verdict = label(wrap=True), label(wrap=True)
+        self.problems, self.folder = QListWidget(), QLineEdit()
+        self.problems.setWordWrap(True)
+        self.problems.setProperty("role", "problems")
+        self.problems.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.problems.setCursor(Qt.CursorShape.PointingHandCursor)
+        self.problems.clicked.connect(lambda at: self.shown.emit(self._problems[at.row()]))
+        self.start = button("", self.wanted.emit, "primary")
+        layout = column(
+            row(label("Run on", "heading"), self.simulated, self.real, None, self.speed),
+            self.plan,
+            self.plot,
+            self.verdict,
+            self.problems,
+            label("Into a new folder", "heading"),
+            row(self.folder, button("Choose…", self._choose), grow=self.folder),
+            self.start,
+            margin=12,
+            grow=self.plot,
+        )
+        layout.setStretchFactor(self.problems, 1)
+        self.setLayout(layout)
+        self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0") * 50)
+        self._suggest()
+
+    def _suggest(self) -> None:
+        stem = f"{safe_filename(self.name)}-{datetime.now():%Y-%m-%d-%H%M%S}"
+        self.folder.setText(str(Preferences().folder("runs") / stem))
+
+    def _choose(self) -> None:
+        if parent := ask.folder(self, "Where runs are kept", "runs"):
+            Preferences().put("folder/runs", str(parent))
+            self._suggest()
+
+    def show_profile(self, profile: Profile | None, problems: list[Problem]) -> None:
+        simulate = self.simulated.isChecked()
+        self.speed.setEnabled(simulate)
+        self.start.setText("Start the simulation" if simulate else "Start on the REAL rig…")
+        say(self.plan, describe_plan(profile) if profile else "")
+        self.plot.show_figure(preview(profile))
+        self._problems = problems
+        self.problems.clear()
+        self.problems.addItems([str(problem) for problem in problems])
+        self.problems.setVisible(bool(problems))
+        if problems or profile is None:
+            say(self.verdict, f"{len(problems)} to mend first. Click one to go there.", "error")
+        elif advice := list(profile_advice(profile)):
+            say(self.verdict, "\n".join(advice), "warning")
+        else:
+            say(self.verdict, "The profile is ready to run.", "hint")
+
+    def launch(self, profile: Profile) -> None:
+        folder, simulate = Path(self.folder.text().strip()).expanduser(), self.simulated.isChecked()
+        if not folder.is_absolute():
+            say(self.verdict, "Give the run's folder in full, or press Choose.", "error")
+            return
+        go = partial(self._launch, profile, folder, simulate)
+        if simulate:
+            go()
+            return
+        most_A = format_quantity(max(sensor.max_current_A for sensor in profile.sensors), "A")
+        text = f"This sends up to {most_A} through the sensors of the REAL rig"
+        if profile.heats:
+            text += f" and takes it to {max(profile.setpoints_K.values()):g} K"
+        ask.choose(self, "Start the run?", f"{text}.\n\n{describe_plan(profile)}", {"Start": go})
+
+    def _launch(self, profile: Profile, folder: Path, simulate: bool) -> None:
+        speed = self.speed.value if simulate and isinstance(self.speed.value, float) else None
+        self.start.setEnabled(False)
+        say(self.verdict, "Connecting…", "hint")
+        work = partial(start, profile, folder, simulate=simulate, speed=speed)
+        jobs.start(self, work, lambda _: self._begun(folder), self._refused, must_finish=True)
+
+    def _begun(self, folder: Path) -> None:
+        self.start.setEnabled(True)
+        say(self.verdict, f"Started {folder.name}.", "hint")
+        Preferences().put("folder/runs", str(folder.parent))
+        self._suggest()
+        self.started.emit(folder)
+
+    def _refused(self, why: str) -> None:
+        self.start.setEnabled(True)
+        say(self.verdict, f"Not started: {why}", "error")

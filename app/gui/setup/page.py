@@ -1,0 +1,246 @@
+"""Setting a run up: the profile's forms on the left, the launcher on the right."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtGui import QFontDatabase
+from PySide6.QtWidgets import QLabel, QListWidget, QPlainTextEdit, QScrollArea, QWidget
+
+from ....drivers import InstrumentError
+from ...errors import Problem
+from ...profile import Profile
+from ...profile.roles import info_of
+from .. import ask, jobs
+from ..data.worker import explain
+from ..preferences import Preferences
+from ..widgets import Choice, button, card, column, label, row, say
+from . import sections, trial
+from .draft import Draft
+from .launcher import Launcher
+from .sections import TITLES, section_of
+from .sheet import Sheet
+
+_JUDGE_AFTER_MS = 400
+
+
+class SetupPage(QWidget):
+    said = Signal(str)
+    changed = Signal()
+
+    def __init__(self, draft: Draft) -> None:
+        super().__init__()
+        self.draft, self.launcher, self.sheet = draft, Launcher(draft.name), Sheet(draft)
+        self.profile: Profile | None = None
+        self.problems: list[Problem] = []
+        self.answers: dict[str, QLabel] = {}
+        self._last_readable: Profile | None = None
+        self._sensor = 0
+        self.sections, self.text = QListWidget(), QPlainTextEdit()
+        self.sections.setProperty("role", "roomy")
+        self.sections.addItems(list(TITLES.values()))
+        self.sections.setFixedWidth(self.fontMetrics().horizontalAdvance("0") * 23)
+        self.text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self.text.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
+        self._area = QScrollArea(widgetResizable=True)
+        self._later = QTimer(self, singleShot=True, interval=_JUDGE_AFTER_MS)
+        saving = button("Save", self.save), button("Save as…", self.save_as)
+        layout = row(card(column(self.sections, *saving, margin=6)), margin=6)
+        layout.addWidget(card(column(self._area, self.text, margin=2)), 2)
+        layout.addWidget(self.launcher, 1)
+        self.setLayout(layout)
+        names = draft.names(("instruments",))
+        self.launcher.real.setChecked(any(draft.get(("instruments", n, "address")) for n in names))
+        self._later.timeout.connect(self.judge)
+        self.text.textChanged.connect(self._typed)
+        self.sections.currentRowChanged.connect(self._lay_out)
+        self.launcher.real.toggled.connect(self._lay_out)
+        self.launcher.wanted.connect(self._start)
+        self.launcher.shown.connect(self.go_to)
+        self.show_section("text" if draft.tables is None else "instruments")
+
+    @property
+    def path(self) -> Path | None:
+        return self.draft.path
+
+    @property
+    def simulated(self) -> bool:
+        return self.launcher.simulated.isChecked()
+
+    @property
+    def real_profile(self) -> Profile | None:
+        """For making the rig safe, which a half-typed value must not prevent."""
+        return None if self.simulated else self._last_readable
+
+    @property
+    def section(self) -> str:
+        return list(TITLES)[self.sections.currentRow()]
+
+    def show_section(self, name: str) -> None:
+        self.sections.setCurrentRow(list(TITLES).index(name))
+
+    def go_to(self, problem: Problem) -> None:
+        number = self._sensor_of(problem)
+        if number not in (None, self._sensor):
+            self._choose_sensor(number or 0)
+        self.show_section(section_of(problem.key))
+        place = self.sheet.place_of(problem)
+        QTimer.singleShot(0, place, lambda: self._area.ensureWidgetVisible(place, 0, 80))
+
+    def undo(self) -> None:
+        self.draft.undo()
+        self._reshape()
+
+    def _reshape(self) -> None:
+        bar = self._area.verticalScrollBar()
+        scrolled = bar.value()
+        self._lay_out()
+        bar.setValue(scrolled)
+
+    def _lay_out(self) -> None:
+        self.draft.typos.clear()  # Their fields go back to what the profile says.
+        if old := self._area.takeWidget():
+            old.setParent(self)
+            old.deleteLater()  # One of its buttons may be what asked for this.
+        self.sheet, self.answers = Sheet(self.draft), {}
+        if self.section == "text":
+            self.text.blockSignals(True)
+            self.text.setPlainText(self.draft.text)
+            self.text.blockSignals(False)
+        elif self.draft.tables is None:
+            self.sheet.heading((), "This is not valid TOML", "Mend it under As text.")
+        elif self.section == "instruments":
+            self._instruments()
+        elif self.section == "sensors":
+            self._sensors()
+        else:
+            sections.fill(self.sheet, self.section)
+        self.sheet.edited.connect(self._edited)
+        self.sheet.reshaped.connect(self._reshape)
+        self._area.setWidget(self.sheet)
+        self._area.setVisible(self.section != "text")
+        self.text.setVisible(self.section == "text")
+        self.judge()
+
+    def _instruments(self) -> None:
+        sheet = self.sheet
+        for name in self.draft.names(("instruments",)):
+            key = "instruments", name
+            test = button("Test", partial(self._test, name), hint="Who answers? Switches nothing.")
+            sheet.buttons[f"test {name}"] = test
+            remove = sheet.action(f"remove {name}", "Remove", partial(self.draft.remove, key))
+            sheet.heading(key, name, "", test, remove)
+            sections.instrument(sheet, name)
+            self.answers[name] = label(wrap=True)
+            self.answers[name].hide()
+            sheet.wide(self.answers[name], first=1)
+        sections.new_instrument(sheet)
+
+    def _sensors(self) -> None:
+        sheet, names = self.sheet, sections.sensor_names(self.draft)
+        self._sensor = max(min(self._sensor, len(names) - 1), 0)
+
+        def add() -> None:
+            sections.copy_sensor(self.draft, self._sensor)
+            self._sensor = len(names)
+
+        which = sheet.fields["sensor"] = Choice({f"{n + 1}: {s}": n for n, s in enumerate(names)})
+        which.setMinimumContentsLength(18)
+        which.choose(self._sensor)
+        which.activated.connect(self._choose_sensor)
+        drop = partial(self.draft.remove, ("sensors", self._sensor))
+        remove = sheet.action("remove sensor", "Remove", drop)
+        remove.setEnabled(len(names) > 1)
+        sheet.wide(row(which, None, sheet.action("add sensor", "Add another", add), remove))
+        if names:
+            sections.sensor(sheet, self._sensor)
+
+    def _choose_sensor(self, number: int) -> None:
+        self._sensor = number
+        self._lay_out()
+
+    @staticmethod
+    def _sensor_of(problem: Problem) -> int | None:
+        parts = problem.key.split(".")
+        return int(parts[1]) - 1 if parts[0] == "sensors" and parts[1:] else None
+
+    def _typed(self) -> None:
+        self.draft.rewrite(self.text.toPlainText())
+        self._edited()
+
+    def _edited(self) -> None:
+        self._later.start()
+        self.changed.emit()
+
+    def judge(self) -> None:
+        self._later.stop()
+        self.profile, self.problems = self.draft.judge(self.simulated)
+        self._last_readable = self.profile or self._last_readable
+        places = [section_of(problem.key) for problem in self.problems]
+        for number, (name, title) in enumerate(TITLES.items()):
+            self.sections.item(number).setText(title + "  ⚠" * (name in places))
+        self.sheet.show_problems(
+            [
+                problem
+                for problem, place in zip(self.problems, places, strict=True)
+                if place == self.section and self._sensor_of(problem) in (None, self._sensor)
+            ]
+        )
+        self.launcher.show_profile(self.profile, self.problems)
+        self.changed.emit()
+
+    def _start(self) -> None:
+        self.judge()
+        if self.problems:
+            self.go_to(self.problems[0])
+        elif self.profile:
+            self.launcher.launch(self.profile)
+
+    def _test(self, name: str) -> None:
+        self.judge()
+        answer, profile = self.answers[name], self.profile
+        if profile is None or self.draft.typos:
+            say(answer, f"Mend this first: {self.problems[0]}", "error")
+            return
+
+        def run(work: Callable[[], str]) -> None:
+            if answer is self.answers.get(name):
+                say(answer, "Asking…", "hint")
+                done, failed = (partial(say, answer, role=role) for role in ("good", "error"))
+                jobs.start(answer, work, done, failed)
+
+        try:
+            guessed = info_of(profile, name).unconfirmed and not self.simulated
+        except InstrumentError as error:
+            say(answer, str(error), "error")
+            return
+        if guessed:
+            text = "Its protocol is unverified, so a query could do anything. Unplug its heater."
+            query = partial(run, partial(trial.query_unverified, profile, name))
+            ask.choose(self, "An unverified controller", text, {"It is unplugged": query})
+        else:
+            run(partial(trial.identify, profile, name, self.simulated))
+
+    def save(self) -> bool:
+        """Whether it was saved. A file that something else has changed is not just replaced."""
+        if self.path is None or self.draft.changed_on_disk():
+            return self.save_as()
+        return self._save(self.path)
+
+    def save_as(self) -> bool:
+        name = str(self.path or f"{self.draft.name}.toml")
+        path = ask.file_to_save(self, "Save the profile", "profiles", name, "Profile (*.toml)")
+        return path is not None and self._save(path)
+
+    def _save(self, path: Path) -> bool:
+        try:
+            self.draft.save(path)
+        except Exception as error:
+            ask.tell(self, "Not saved", explain(error))
+            return False
+        Preferences().remember("opened", path)
+        self.launcher.name = self.draft.name
+        self.said.emit(f"Saved {path}")
+        self.judge()
+        return True

@@ -1,0 +1,96 @@
+"""The first page: try it, set a run up, or open something."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
+
+from ..errors import BadInput, JobFailed
+from ..profile import load_profile, shipped_profiles
+from ..record import Record, Status, is_run
+from .preferences import Preferences
+from .widgets import button, card, column, label, row, tip
+
+_VALUE = Qt.ItemDataRole.UserRole
+
+
+def status_of(path: Path) -> Status | None:
+    try:
+        return Record(path).status() if is_run(path) else None
+    except (BadInput, JobFailed, OSError):
+        return None
+
+
+def _add(target: QListWidget, name: str, about: str, value: str) -> None:
+    item = QListWidgetItem(f"{name}\n{about}", target)
+    item.setData(_VALUE, value)
+    item.setToolTip(tip(about))
+
+
+class StartPage(QWidget):
+    shipped = Signal(str)
+    opened = Signal(object)
+
+    def __init__(
+        self, demo: Callable[[], None], open_run: Callable[[], None], open_file: Callable[[], None]
+    ) -> None:
+        super().__init__()
+        self.profiles, self.recent = QListWidget(), QListWidget()
+        self.demo = button("Watch a simulated calibration", demo, "primary")
+        self._empty = label(
+            "Runs, profiles and files that you open are listed here.", "hint", wrap=True
+        )
+        for each in self.profiles, self.recent:
+            each.setProperty("role", "roomy")
+            each.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+            each.setCursor(Qt.CursorShape.PointingHandCursor)
+            each.itemClicked.connect(self._choose)
+            each.itemActivated.connect(self._choose)
+        for name in shipped_profiles():
+            try:
+                _add(self.profiles, name, load_profile(name).title, name)
+            except BadInput as error:
+                _add(self.profiles, name, str(error), name)
+        new = column(
+            label("Set up a run", "heading"),
+            label("Choose the profile nearest to your rig. You can simulate it first.", "hint"),
+            self.profiles,
+            margin=14,
+        )
+        old = column(
+            label("Open", "heading"),
+            label("Drop a run folder, a profile, a table or a curve file anywhere.", "hint"),
+            row(button("Open a run…", open_run), button("Open a file…", open_file), None),
+            self._empty,
+            self.recent,
+            margin=14,
+        )
+        cards = row()
+        for layout in new, old:
+            cards.addWidget(card(layout), 1)
+        words = label("Sweep, fit, and load the curve into the controller.", "hint")
+        top = row(
+            column(label("Calibrate cryogenic thermometers", "title"), words), None, self.demo
+        )
+        page = column(top, cards, margin=22, grow=cards)
+        page.setSpacing(16)
+        self.setLayout(page)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.recent.clear()
+        for path in Preferences().recent("opened"):
+            if path.exists():
+                status = status_of(path)
+                state = f"  ({status.state}, {status.points_done} points)" if status else ""
+                _add(self.recent, path.name + state, str(path.parent), str(path))
+        self._empty.setVisible(not self.recent.count())
+
+    def _choose(self, item: QListWidgetItem) -> None:
+        if not self.isVisible():  # One click can count as both a click and an activation.
+            return
+        if item.listWidget() is self.profiles:
+            self.shipped.emit(item.data(_VALUE))
+        else:
+            self.opened.emit(Path(item.data(_VALUE)))

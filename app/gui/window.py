@@ -1,0 +1,243 @@
+"""The main window: a tab for each profile, run or file, under one badge and one red button."""
+
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QApplication, QMainWindow, QTabBar, QTabWidget, QWidget
+
+from ..api import start
+from ..cli.window import DEMO, DEMO_SPEED
+from ..record import LIVE_STATES, Record, is_run
+from . import ask, jobs, safety
+from .data.worker import explain
+from .form import FormDialog
+from .menus import Menus
+from .preferences import Preferences
+from .results.page import ResultsPage
+from .setup.draft import Draft
+from .setup.page import SetupPage
+from .start_page import StartPage, status_of
+from .widgets import button, holding, label, row, set_role, tip
+
+_MESSAGE_MS = 12_000
+
+
+def _needs_watching(path: Path) -> bool:
+    status = status_of(path)
+    died = status is not None and status.state == "interrupted" and not status.safe
+    return bool(status and status.state in LIVE_STATES) or (
+        died and not Record(path).meta("embedded")
+    )
+
+
+class Window(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        self._may_close = False
+        self.tabs = QTabWidget(tabsClosable=True, elideMode=Qt.TextElideMode.ElideMiddle)
+        self.badge, self.cursor_readout = label(), label()
+        hint = "At once: stop the sweep, currents off, heater to its safe state (F12)."
+        self.safe = button("Outputs safe", self.make_safe, "danger", hint)
+        corner = row(self.badge, self.safe)
+        corner.setContentsMargins(0, 0, 6, 1)
+        self.tabs.setCornerWidget(holding(corner))
+        self.setCentralWidget(self.tabs)
+        self.statusBar().addPermanentWidget(self.cursor_readout)
+        self.start_page = StartPage(self._demo, self.ask_for_run, self.ask_for_file)
+        self.start_page.shipped.connect(self.open_shipped)
+        self.start_page.opened.connect(self.open)
+        self.tabs.addTab(self.start_page, "Start")
+        for side in QTabBar.ButtonPosition.LeftSide, QTabBar.ButtonPosition.RightSide:
+            self.tabs.tabBar().setTabButton(0, side, None)
+        self.menus = Menus(self)
+        self.tabs.currentChanged.connect(self._update)
+        self.tabs.tabCloseRequested.connect(self.close_tab)
+        self.setAcceptDrops(True)
+        if not self.restoreGeometry(Preferences().layout("window")):
+            room = self.screen().availableSize()
+            self.resize(min(1500, room.width()), min(900, room.height() - 30))
+        self._update()
+
+    @property
+    def page(self) -> QWidget:
+        return self.tabs.currentWidget()
+
+    def _pages(self) -> list[QWidget]:
+        return [page for n in range(self.tabs.count()) if (page := self.tabs.widget(n))]
+
+    def _runs(self) -> list[ResultsPage]:
+        return [page for page in self._pages() if isinstance(page, ResultsPage) and page.pulse]
+
+    def reattach(self) -> None:
+        """Open the recent runs that are still going, or that died with their rig unsafe."""
+        for path in reversed(Preferences().recent("opened")):
+            if _needs_watching(path):
+                self.open(path)
+
+    def open(self, path: Path) -> None:
+        """A run, a profile, or any file of points or of a curve."""
+        try:
+            path = path.resolve()
+            path = Record(path).folder if path.is_dir() or is_run(path) else path
+            known = next((p for p in self._pages() if getattr(p, "path", None) == path), None)
+            if known:
+                self.tabs.setCurrentWidget(known)
+            elif path.suffix.lower() == ".toml" and path.is_file():
+                self._add(SetupPage(Draft.from_file(path)))
+            else:
+                self._add(ResultsPage(path))
+        except Exception as error:
+            ask.tell(self, "It cannot be opened", explain(error))
+        else:
+            Preferences().remember("opened", path)
+
+    def open_shipped(self, name: str) -> None:
+        self._add(SetupPage(Draft.shipped(name)))
+
+    def ask_for_file(self) -> None:
+        if path := ask.file_to_open(self, "A profile, a table or a curve file", "data"):
+            self.open(path)
+
+    def ask_for_run(self) -> None:
+        if path := ask.folder(self, "A run's folder", "data"):
+            self.open(path)
+
+    def _demo(self) -> None:
+        def ended(trouble: str) -> None:
+            self.start_page.demo.setEnabled(True)
+            ask.tell(self, "Not started", trouble) if trouble else self.open(folder)
+
+        folder = Path(tempfile.mkdtemp(prefix="cryocal-")) / "demo"
+        self.start_page.demo.setEnabled(False)
+        self._say("Starting the simulator…")
+        work = partial(start, DEMO, folder, simulate=True, speed=DEMO_SPEED)
+        jobs.start(self, work, lambda _: ended(""), ended)
+
+    def _add(self, page: SetupPage | ResultsPage) -> None:
+        page.said.connect(self._say)
+        page.changed.connect(self._update)
+        if isinstance(page, SetupPage):
+            page.launcher.started.connect(self.open)
+        else:
+            page.pointed.connect(self.cursor_readout.setText)
+        self.statusBar().clearMessage()
+        self.tabs.setCurrentIndex(self.tabs.addTab(page, ""))
+
+    def _say(self, words: str) -> None:
+        self.statusBar().showMessage(words, _MESSAGE_MS)
+
+    def _update(self) -> None:
+        for number, page in enumerate(self._pages()[1:], 1):
+            assert isinstance(page, SetupPage | ResultsPage)
+            name = _tab_name(page).replace("&", "&&")
+            if name != self.tabs.tabText(number):
+                self.tabs.setTabText(number, name)
+                self.tabs.setTabToolTip(number, tip(str(page.path or "")))
+                if isinstance(page, ResultsPage) and page.pulse and not page.pulse.live:
+                    QApplication.alert(self)
+        text, role = self._mode()
+        self.badge.setText(text)
+        set_role(self.badge, role)
+        name = self.tabs.tabText(self.tabs.currentIndex()).replace("&&", "&")
+        self.setWindowTitle(f"{name} – {text} – cryocal" if role != "offline" else "cryocal")
+        self.menus.update()
+
+    def _mode(self) -> tuple[str, str]:
+        """Of the page in sight; a real run that is going on behind it is named too."""
+        page = self.page
+        real = [p for p in self._runs() if p.pulse and p.pulse.live and not p.simulated]
+        behind = "  (a REAL run is on)" * (bool(real) and page not in real)
+        if isinstance(page, SetupPage | ResultsPage) and page.simulated:
+            return "SIMULATED" + behind, "simulated"
+        if isinstance(page, SetupPage) or page in self._runs():
+            return "REAL RIG", "real"
+        if real:
+            return "A REAL run is on", "real"
+        return "From a file" if isinstance(page, ResultsPage) else "", "offline"
+
+    def make_safe(self) -> None:
+        """Every run that may have outputs on, and the rig of the page in sight."""
+        runs = [
+            (page.path, pulse.profile, pulse.embedded)
+            for page in self._runs()
+            if (pulse := page.pulse)
+            if pulse.live or page is self.page or not (pulse.status.safe or pulse.embedded)
+        ]
+        profile = self.page.real_profile if isinstance(self.page, SetupPage) else None
+        safety.make_safe(self, runs, profile)
+        for page in self._runs():
+            if page.watch:
+                page.watch.hurry()
+
+    def close_tab(self, number: int) -> None:
+        if number > 0 and (page := self.tabs.widget(number)):
+            self._when_allowed([page], partial(self._remove, page))
+
+    def _remove(self, page: QWidget) -> None:
+        if isinstance(page, ResultsPage):
+            page.leave()
+        self.tabs.removeTab(self.tabs.indexOf(page))
+        page.deleteLater()
+
+    def _when_allowed(self, pages: list[QWidget], then: Callable[[], object]) -> None:
+        """Ask about whatever closing these pages would interrupt or lose."""
+        if not pages:
+            then()
+            return
+        page, rest = pages[0], partial(self._when_allowed, pages[1:], then)
+        if any(form.busy for form in page.findChildren(FormDialog)):
+            ask.tell(self, "Not yet", "A transfer is under way. Let it finish first.")
+        elif isinstance(page, SetupPage) and page.draft.unsaved:
+            self.tabs.setCurrentWidget(page)
+            answers: dict[str, Callable[[], object]]
+            answers = {"Save": lambda: page.save() and rest(), "Discard": rest}
+            ask.choose(self, "Unsaved changes", f"{page.draft.name} has changed.", answers)
+        elif isinstance(page, ResultsPage) and _is_steerable(page):
+
+            def stop() -> None:
+                if page.controls.stop():
+                    rest()
+
+            text = f"{page.path.name} is still running. Left running, it needs no window."
+            ask.choose(
+                self, "A run is going on", text, {"Leave it running": rest, "Stop safely": stop}
+            )
+        else:
+            rest()
+
+    def _close_for_good(self) -> None:
+        self._may_close = True
+        self.close()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if not self._may_close:
+            self._when_allowed(self._pages(), self._close_for_good)
+        event.setAccepted(self._may_close)
+        if self._may_close:
+            Preferences().put_layout("window", self.saveGeometry())
+            for page in self._pages():
+                if isinstance(page, ResultsPage):
+                    page.leave()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        for url in event.mimeData().urls():
+            if url.isLocalFile():
+                self.open(Path(url.toLocalFile()))
+
+
+def _is_steerable(page: ResultsPage) -> bool:
+    return bool(page.pulse and page.pulse.live and page.pulse.status.state != "stopping")
+
+
+def _tab_name(page: SetupPage | ResultsPage) -> str:
+    if isinstance(page, SetupPage):
+        return f"Set up {page.draft.name}{' *' * page.draft.unsaved}"
+    return page.path.name + (f": {page.pulse.status.state}" if page.pulse else "")
