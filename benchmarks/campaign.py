@@ -1,7 +1,7 @@
 """Seeded nights with random faults, judged against the simulator's truth.
 
-Every fourth night also has a lasting fault. Then the first quarter of them run with one guard removed,
-to show that the judge notices.
+Every fourth night also has a lasting fault. Then the first quarter of them run with one guard
+removed, to show that the judge notices.
 """
 
 import argparse

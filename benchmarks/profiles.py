@@ -32,9 +32,12 @@ def curve_errors(run, bench):
         inside = calibration.T_min_K * 1.001, calibration.T_max_K / 1.001
         worst = []
         for T_K in np.clip(series.points.T_K, *inside), np.geomspace(*inside, 500):
-            true = [bench.true_reading(name, T, current_A) for T in T_K]
-            found_K = calibration.temperature(true, extrapolate=True)
-            worst.append(float(np.abs(found_K / T_K - 1).max()))
+            true, warmer = (
+                np.array([bench.true_reading(name, T, current_A) for T in at_K])
+                for at_K in (T_K, 1.0001 * T_K)
+            )
+            off = calibration.reading(T_K, extrapolate=True) - true
+            worst.append(float(np.abs(1e-4 * off / (warmer - true)).max()))
         errors[series.title] = worst
     return errors
 

@@ -5,6 +5,7 @@ import sqlite3
 import tempfile
 import time
 from contextlib import closing
+from itertools import pairwise
 from pathlib import Path
 
 import psutil
@@ -51,7 +52,7 @@ def main(arguments=()):
     print("| Up to | CPU time a point, against the first part | Sweep's memory | Live fit's |")
     print("|---" * 4 + "|")
     first_s = marks[1][1] - marks[0][1]
-    for (_, began_s, *_), (point, cpu_s, own_MB, helpers_MB) in zip(marks, marks[1:], strict=False):
+    for (_, began_s, *_), (point, cpu_s, own_MB, helpers_MB) in pairwise(marks):
         ratio = (cpu_s - began_s) / first_s
         print(
             f"| {point.t_s / 86400:.1f} d | {ratio:.2f} | {own_MB:.0f} MB | {helpers_MB:.0f} MB |"

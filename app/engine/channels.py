@@ -221,7 +221,7 @@ class Channel(ABC):
         return min(self.sensor.max_current_A, _HEADROOM * loading_A)
 
     def _for_resistor(self, nominal_A: float | None, share: float) -> tuple[float, float] | Burst:
-        found = self._last[1] if self._last else self._climb(nominal_A or math.inf)
+        found = self._last[1] if self._last else self._climb(nominal_A or math.inf, share)
         if isinstance(found, Burst):
             return found
         if nominal_A is None:
@@ -243,7 +243,7 @@ class Channel(ABC):
         ratio = max(T_K / self._seen[0], self._seen[0] / T_K)
         return min(4 * self._seen[1] * ratio**_STEEPEST, _UNKNOWN_OHM)
 
-    def _climb(self, ceiling_A: float) -> float | Burst:
+    def _climb(self, ceiling_A: float, share: float) -> float | Burst:
         """Find the resistance, raising the current only as far as the readings show is safe."""
         bound_ohm, ceiling_A = self._most_ohm(), min(ceiling_A, self.sensor.max_current_A)
         current_A, overflows = min(self._automatic_A(bound_ohm), ceiling_A / _GROWTH), 0
@@ -267,7 +267,7 @@ class Channel(ABC):
             # Lost in the noise, it can still be a good deal more than it reads.
             bound_ohm = max(max(sizes, default=0) + 2 * spread_ohm + offset_ohm, last_ohm / 1000)
             bound_ohm = max(bound_ohm, self.sensor.min_resistance_ohm)
-            wanted_A = min(ceiling_A, self._automatic_A(bound_ohm))
+            wanted_A = min(ceiling_A, share * self._automatic_A(bound_ohm))
             clear = len(sizes) > 1 and spread_ohm < 0.02 * bound_ohm < 0.03 * min(sizes)
             if clear or (bound_ohm > last_ohm / 2 and wanted_A < 2 * current_A):
                 break

@@ -65,8 +65,8 @@ class Rig:
             self.reference = reference.on_sensor(use, source.current_A, reference_curve)
         else:
             thermometer = instruments[source.instrument or ""]
-            channel = source.channel or ""
-            self.reference = reference.on_input(thermometer, channel, reference_curve, clock)
+            read_on = source.channel or ""
+            self.reference = reference.on_input(thermometer, read_on, reference_curve, clock)
         if heater and profile.heats:
             controller = instruments[heater.instrument]
             self.by_hand = profile.instruments[heater.instrument].model == "manual"

@@ -107,9 +107,9 @@ class Record:
         return [Event(*row) for row in self._rows(query, after)]
 
     def readings(self, point: int | None = None) -> list[RawReading]:
-        """The raw readings behind one point, or all of them."""
+        """The raw readings behind one point, or all of them, in the order taken."""
         query = f"SELECT {', '.join(RawReading._fields)} FROM readings WHERE ?1 IS NULL OR point=?1"
-        return [RawReading(*row) for row in self._rows(query, point)]
+        return [RawReading(*row) for row in self._rows(f"{query} ORDER BY t_s, id", point)]
 
     def excluded(self) -> dict[int, str]:
         """The reason for each point that is now left out of fits, by id."""
