@@ -9,7 +9,7 @@ from ...fitting.budget import budget_by_range, components
 from ...fitting.files import csv_text
 from ...fitting.points import Array
 from ..errors import BadInput
-from ..report.uncertainty import missing_parts
+from ..report.uncertainty import all_parts, missing_parts
 
 
 def _heading(name: str) -> str:
@@ -30,7 +30,7 @@ def at(calibration: Calibration, T_K: Array) -> dict[str, list[str]]:
     inside = np.where(calibration.covers(T_K), T_K, np.nan)
     return {
         _heading(part.name): ["missing" if part.missing else f"{u:.3g}" for u in part.at(inside)]
-        for part in components(calibration)
+        for part in all_parts(calibration)
     } | {"largest": [csv_text(name) for name in _largest(calibration, T_K)]}
 
 
@@ -43,19 +43,17 @@ def by_range(calibration: Calibration) -> dict[str, list[str]]:
         "u_T_K": [f"{r.combined_K:.3g}" for r in ranges],
         "U95_T_K": [f"{r.expanded_K:.3g}" for r in ranges],
     }
-    for name in ranges[0].parts_K:
-        sizes = [r.parts_K[name] for r in ranges]
-        columns[_heading(name)] = ["missing" if u is None else f"{u:.3g}" for u in sizes]
+    for part in all_parts(calibration):
+        sizes = [r.parts_K.get(part.name) for r in ranges]
+        columns[_heading(part.name)] = ["missing" if u is None else f"{u:.3g}" for u in sizes]
     return columns | {"largest": [csv_text(r.largest) for r in ranges]}
 
 
 def sources(calibration: Calibration) -> list[str]:
     """Where each part comes from, or what would supply it."""
-    if not calibration.budget:
-        return [f"missing, and not in u_T_K: {', '.join(missing_parts(calibration))}"]
     return [
-        f"{part.name}{' is missing' * part.missing}: {part.note}"
-        for part in components(calibration)
+        f"{part.name}{' is missing' * part.missing}: {part.note or 'it is not stated'}"
+        for part in all_parts(calibration)
         if part.note or part.missing
     ]
 

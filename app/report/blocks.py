@@ -6,6 +6,8 @@ from itertools import zip_longest
 
 import numpy as np
 
+from ...fitting.points import Array
+
 MOST_ROWS = 300
 _ROWS_KEPT_TOGETHER = 20
 
@@ -57,7 +59,8 @@ def two_up(title: str, headings: list[str], rows: list[list[str]], note: str) ->
     height = -(-len(rows) // (2 * parts)) if rows else 1
     tables = []
     for k in range(0, len(rows), 2 * height):
-        left, right = rows[k : k + height], rows[k + height : k + 2 * height]
+        part = rows[k : k + 2 * height]
+        left, right = part[: (len(part) + 1) // 2], part[(len(part) + 1) // 2 :]
         beside = [[*a, "", *b] for a, b in zip_longest(left, right, fillvalue=[""] * len(headings))]
         under = note * (k + 2 * height >= len(rows))
         both = [*headings, "", *headings]
@@ -70,10 +73,21 @@ def span(T_min_K: float, T_max_K: float) -> str:
 
 
 def figure(value: float | None, digits: int = 3) -> str:
+    """That many significant digits, trailing zeros too."""
     if value is None or not np.isfinite(value):
         return "–"
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:.0f}" if 10**digits <= abs(rounded) < 1e9 else f"{rounded:.{digits}g}"
+    scientific = f"{value:.{digits - 1}e}"
+    exponent = int(scientific.partition("e")[2])
+    if not -6 < exponent < max(digits, 6):
+        return scientific
+    return f"{float(scientific):.{max(digits - 1 - exponent, 0)}f}"
+
+
+def aligned(values: Array) -> list[str]:
+    """With the same decimals throughout, enough for two digits of a typical one."""
+    typical = max(float(np.median(np.abs(values))), 1e-5)
+    decimals = max(1 - int(np.floor(np.log10(typical))), 0)
+    return [f"{round(value, decimals) + 0:.{decimals}f}" for value in values]
 
 
 def shortened(rows: list[list[str]]) -> tuple[list[list[str]], str]:

@@ -16,6 +16,7 @@ from ...fitting import (
     Piecewise,
     SmoothCurve,
 )
+from ...fitting.budget import combined_K
 from ...fitting.files.approximate import as_chebyshev
 from ...fitting.files.cof import FORMULA as CHEBYSHEV
 from ...fitting.files.target import Target
@@ -75,7 +76,12 @@ def equivalent_series(label: str, calibration: Calibration) -> list[Table]:
     """A spline has no coefficients that one could type in, so a series stands in for it."""
     try:
         target = Target.of(calibration, None, False)
-        series = Piecewise(as_chebyshev(target, good_enough=1e-4, most_ranges=2 * _ACROSS))
+        # Whoever types it in should lose little of the accuracy that is certified.
+        relative = combined_K(calibration, target.T_K) / target.T_K
+        enough = np.clip(np.quantile(np.nan_to_num(relative, nan=1), 0.2), 1e-5, 1e-4)
+        if isinstance(calibration.curve, BreakpointCurve):
+            enough = 2e-3  # more ranges would only follow its kinks
+        series = Piecewise(as_chebyshev(target, float(enough), most_ranges=2 * _ACROSS))
     except (FitError, InputError):
         return []
     error = target.deviation(series, target.reading[::20])

@@ -155,7 +155,7 @@ def _calibrated(record: Record, mine: Sequence[Series]) -> Calibrated:
         if series.lag:
             lags[label] = series.lag
     heating = [series.self_heating for series in mine if series.self_heating]
-    return Calibrated(sensor.name, run_tables.sensor_facts(sensor), models, notes, heating, lags)
+    return Calibrated(sensor.name, run_tables.sensor_facts(mine), models, notes, heating, lags)
 
 
 def _fits(record: Record, series: Series) -> dict[str, Calibration | str]:

@@ -26,6 +26,7 @@ _BLUE, _RED = "#0072b2", "#d55e00"
 _PARTS = (_BLUE, _RED, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#6a3d9a")
 _DASHES = ("-", "--", "-.", ":")  # for black-and-white printers
 _MOST_MARKERS = 1500
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def _scale(axes: Axes, which: str, values: Array) -> None:
@@ -40,7 +41,16 @@ def _scale(axes: Axes, which: str, values: Array) -> None:
         axis.set_minor_formatter(NullFormatter())
     else:
         axis.set_major_locator(MaxNLocator(6))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 14) + 0:.6g}"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+
+
+def _tick(value: float) -> str:
+    """Without mathtext, which is slow to load."""
+    text = f"{round(value, 14) + 0:.6g}"
+    digits, _, power = (f"{value:e}" if abs(value) >= 1e5 else text).partition("e")
+    if not power:
+        return text
+    return f"{float(digits):g}×10{str(int(power)).translate(_RAISED)}".removeprefix("1×")
 
 
 def _dress(axes: Axes, label: str, T_K: Array, values: Array | None = None) -> None:
@@ -56,10 +66,10 @@ def _dress(axes: Axes, label: str, T_K: Array, values: Array | None = None) -> N
 def calibration_figure(curves: Sequence[tuple[str, Calibration]], title: str = "") -> Figure:
     """Curve, sensitivity, and residuals in mK and relative to T, for one sensor's curves."""
     fitted = any(calibration.points is not None for _, calibration in curves)
-    figure = Figure(figsize=(9, 6.0 if fitted else 3.5))
+    figure = Figure(figsize=(9, 5.6 if fitted else 3.5))
     several = len(curves) > 1
     grid = figure.add_gridspec(
-        1 + fitted, 2, left=0.09, right=0.87 if several else 0.98, wspace=0.28, hspace=0.24,
+        1 + fitted, 2, left=0.09, right=0.87 if several else 0.98, wspace=0.28, hspace=0.26,
         bottom=0.08 if fitted else 0.15, top=0.94 if fitted else 0.89,
     )  # fmt: skip
     panels = [figure.add_subplot(grid[k // 2, k % 2]) for k in range(4 if fitted else 2)]

@@ -5,9 +5,8 @@ from pathlib import PureWindowsPath
 
 import numpy as np
 
-from ..profile import Sensor
 from ..record import Point, Record
-from ..series import column
+from ..series import Series, column
 from ..units import Tolerance, format_duration, format_quantity
 from .blocks import Table, facts, figure, shortened
 from .tables import SYMBOLS
@@ -103,7 +102,17 @@ def reference(record: Record, points: Sequence[Point]) -> Table:
     )
 
 
-def sensor_facts(sensor: Sensor) -> Table:
+def _automatic(measured: Sequence[Series]) -> str:
+    """A curve holds the self-heating of the currents that were used, so they are stated."""
+    used_A = [abs(I_A) for s in measured if s.I_A is not None for I_A in s.I_A if abs(I_A) > 0]
+    if not used_A:
+        return "automatic"
+    ends = dict.fromkeys(format_quantity(I_A, "A", 3) for I_A in (min(used_A), max(used_A)))
+    return f"automatic ({' to '.join(ends)})"
+
+
+def sensor_facts(measured: Sequence[Series]) -> Table:
+    sensor = measured[0].sensor
     currents = ", ".join(format_quantity(I_A, "A") for I_A in sorted(sensor.currents_A))
     limits = [(sensor.max_current_A, "A"), (sensor.max_voltage_V, "V"), (sensor.max_power_W, "W")]
     read_by = [sensor.instrument, sensor.source, sensor.scanner]
@@ -116,7 +125,7 @@ def sensor_facts(sensor: Sensor) -> Table:
             ("Read by", ", ".join(filter(None, read_by))),
             (
                 "Excitation",
-                (currents or "automatic") + ", extrapolated to zero" * sensor.zero_power,
+                (currents or _automatic(measured)) + ", extrapolated to zero" * sensor.zero_power,
             ),
             ("Limits", ", ".join(format_quantity(value, unit) for value, unit in limits if value)),
             ("Readings per point", sensor.readings),

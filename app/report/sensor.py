@@ -64,8 +64,8 @@ def sensor_section(sensor: Calibrated, sensors: int) -> Section:
     notes = [f"{own}: {note}" if at else note for own, c in curves for note in c.notes]
     blocks: list[Block] = [
         sensor.about,
-        tables.results(curves),
         picture(plots.calibration_figure(curves), "Curve, sensitivity and residuals against T"),
+        tables.results(curves),
         Notes("Notes", [*sensor.notes, *notes]),
         *uncertainty.budget(at, usual),
     ]
@@ -100,7 +100,8 @@ def _comparison(own: Labelled, at: str, sensors: int) -> list[Table]:
         row = Comparison(c.model, c, c.n_parameters, *tables.residual_figures(c))
         if c.model not in slow:
             (again,) = compare(points, [c.model], options={c.model: c.options})
-            row = replace(row, cv_ppm=again.cv_ppm, cv_mK=again.cv_mK, reason=again.reason)
+            unseen = replace(row, cv_ppm=again.cv_ppm, cv_mK=again.cv_mK, reason=again.reason)
+            row = again if thinned else unseen  # on the same points as its rivals
         rows.append((label, row))
     rivals = ["auto", "spline", "chebyshev", *["vrh-free"] * (points.quantity == "R_ohm")]
     taken = slow | {c.model for _, c in own if "range_K" not in c.options}

@@ -15,7 +15,7 @@ from ...fitting.files import Digits
 from ...fitting.files.approximate import table_temperatures
 from ...fitting.mapping import spread
 from ..units import format_quantity
-from .blocks import MOST_ROWS, Table, figure, shortened, span, two_up
+from .blocks import MOST_ROWS, Table, aligned, figure, shortened, span, two_up
 
 SYMBOLS = {"R_ohm": ("R", "Ω"), "V_volt": ("V", "V")}
 _CURVES_ACROSS = 11
@@ -62,7 +62,7 @@ def results(curves: Labelled) -> Table:
 
 
 def expanded_span(calibration: Calibration) -> str:
-    T_K = spread((calibration.T_min_K, calibration.T_max_K), 300)
+    T_K = spread((calibration.T_min_K, calibration.T_max_K), 1000)
     U_mK = 1e3 * expanded_K(calibration, T_K)
     if np.isnan(U_mK).all():
         return "unknown"
@@ -76,13 +76,16 @@ def comparison(found: Sequence[tuple[str, Comparison]], about: str) -> Table:
         numbers = map(figure, (row.rms_mK, row.max_mK, row.cv_ppm))
         ends = span(c.T_min_K, c.T_max_K) if c else "–"
         rows.append([label, ends, str(row.n_parameters or "–"), *numbers])
-    reasons = "".join(f"{label}: {row.reason}. " for label, row in found if row.reason)
+    # What follows the first colon is advice for whoever fits, not for a certificate's reader.
+    reasons = "".join(
+        f"For {label}: {row.reason.partition(':')[0]}. " for label, row in found if row.reason
+    )
     return Table(
         f"Model comparison{about}",
         ["Model", "Range (K)", "Parameters", "RMS (mK)", "Largest (mK)", "Unseen (ppm)"],
         rows,
-        "Unseen is the RMS error in T at points held out of the fit, five folds. "
-        f"{reasons}The command cryocal fit --compare gives every model, and any figure left out.",
+        "Unseen is the RMS error in T at points held out of the fit, in five folds. "
+        f"{reasons}For every model, and any figure left out, run: cryocal fit --compare",
     )
 
 
@@ -97,10 +100,7 @@ def interpolation(curves: Labelled) -> list[Table]:
     kelvin = [f"{T:.6g}" for T in T_K]
     if len(curves) > 1:
         columns = [
-            [
-                "–" if y != y else f"{y:#.7g}"
-                for y in c.reading(np.where(c.covers(T_K), T_K, np.nan))
-            ]
+            [figure(y, 7) for y in c.reading(np.where(c.covers(T_K), T_K, np.nan))]
             for _, c in curves
         ]
         title, labels = f"Interpolation table: {symbol} ({unit})", [label for label, _ in curves]
@@ -115,7 +115,7 @@ def interpolation(curves: Labelled) -> list[Table]:
         ]
     milli = symbol == "V"
     rows = [
-        [T, f"{y:#.7g}", figure(slope * 1e3**milli, 4), figure(U_mK, 2)]
+        [T, figure(y, 7), figure(slope * 1e3**milli, 4), figure(U_mK, 2)]
         for T, y, slope, U_mK in zip(
             kelvin,
             first.reading(T_K),
@@ -136,8 +136,9 @@ def measured(at: str, calibration: Calibration) -> list[Table]:
     if not 0 < len(points) <= MOST_ROWS:
         return []
     points = points.select(points.T_K.argsort())
-    columns = zip(points.T_K, points.reading, calibration.residuals_mK(points), strict=True)
-    rows = [[f"{T:#.7g}", f"{y:#.8g}", figure(mK, 2)] for T, y, mK in columns]
+    residuals = aligned(calibration.residuals_mK(points))
+    columns = zip(points.T_K, points.reading, residuals, strict=True)
+    rows = [[figure(T, 7), figure(y, 8), mK] for T, y, mK in columns]
     headings = ["T (K)", "{} ({})".format(*SYMBOLS[points.quantity]), "Residual (mK)"]
     return two_up(f"Fitted points{at}", headings, rows, "")
 

@@ -2,27 +2,40 @@
 
 import numpy as np
 
-from ...fitting import Calibration
+from ...fitting import Calibration, Component
 from ...fitting.budget import budget_by_range, components
 from ..thermal_lag import Lag
 from .blocks import Table, facts, figure
 
 
+_UNRECORDED = tuple(
+    Component(name, systematic=True, note="the source of this curve does not state it")
+    for name in ("reference calibration", "instruments")
+)
+
+
+def all_parts(calibration: Calibration) -> tuple[Component, ...]:
+    """A curve that came from no run has no budget, but had a reference and instruments too."""
+    return components(calibration) + (() if calibration.budget else _UNRECORDED)
+
+
 def missing_parts(calibration: Calibration) -> list[str]:
     """What the stated uncertainty leaves out."""
-    unknown = [part.name for part in components(calibration) if part.missing]
-    return unknown if calibration.budget else [*unknown, "reference calibration", "instruments"]
+    return [part.name for part in all_parts(calibration) if part.missing]
 
 
 def budget(at: str, calibration: Calibration) -> list[Table]:
     title = f"Uncertainty budget{at}"
     if not (ranges := budget_by_range(calibration)):
         return [Table(title, [], [], "Missing: the source of this curve states no uncertainty.")]
-    parts = components(calibration)
+    parts = all_parts(calibration)
     rows = [
         [
             f"{r.T_min_K:.4g} to {r.T_max_K:.4g}",
-            *("missing" if u is None else figure(1e3 * u, 2) for u in r.parts_K.values()),
+            *(
+                "missing" if (u := r.parts_K.get(part.name)) is None else figure(1e3 * u, 2)
+                for part in parts
+            ),
             figure(1e3 * r.combined_K, 2),
             figure(1e3 * r.expanded_K, 2),
             r.largest,

@@ -88,6 +88,8 @@ def test_a_calibrations_table_and_outliers(tmp_path):
     assert ("0.25", f"{10 * np.exp(4):#.7g}") in [pair for row in rows for pair in pairwise(row)]
     assert sum(row[-1] == "left out" for row in rows) == 1
     assert "SIMULATED" not in html
+    assert ["Reference calibration", "Instruments"] in [row[2:4] for row in rows]
+    assert ["missing", "missing"] in [row[2:4] for row in rows]
 
 
 def test_the_printed_series_gives_the_curve(tmp_path):
