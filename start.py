@@ -1,8 +1,9 @@
 """Sets cryocal up in `.venv` beside this file, then runs it.
 
-python start.py           the demo
-python start.py test      the tests, ruff and mypy
-python start.py ARGS...   any `cryocal` command, such as: python start.py gui
+python start.py              the demo
+python start.py test         the tests, ruff and mypy
+python start.py benchmarks   all the benchmarks, or those named after it
+python start.py ARGS...      any `cryocal` command, such as: python start.py gui
 """
 
 import hashlib
@@ -16,6 +17,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+# A developer's command: the extras that it needs, and the module that it runs.
+CHECKS = {"test": ("[test]", "tests.run_all"), "benchmarks": ("[test,benchmarks]", "benchmarks")}
 
 
 def say(text: str) -> None:
@@ -25,7 +28,7 @@ def say(text: str) -> None:
 def install_python_packages(extras: str) -> None:
     recipe = (ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)
     digest = hashlib.sha256(recipe).hexdigest()[:16]
-    if PYTHON.exists() and any((VENV / f"{digest}{e}").exists() for e in (extras, "[test]")):
+    if PYTHON.exists() and (VENV / f"{digest}{extras}").exists():
         return
     say(f"Installing cryocal into {VENV}. This takes a minute or two, once.")
     if subprocess.call([sys.executable, "-m", "venv", str(VENV)]):
@@ -35,7 +38,8 @@ def install_python_packages(extras: str) -> None:
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.call([*pip, "--editable", f".{extras}"], cwd=ROOT):
         sys.exit("The installation failed; see the message above.")
-    (VENV / f"{digest}{extras}").touch()
+    for done in ("", extras):
+        (VENV / f"{digest}{done}").touch()
 
 
 def install_system_packages(command: "list[str]") -> None:
@@ -57,14 +61,14 @@ def install_system_packages(command: "list[str]") -> None:
 def main(arguments: "list[str]") -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (this file is what tells an old Python so)
         sys.exit(f"cryocal needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
-    testing = arguments[:1] == ["test"]
-    install_python_packages("[test]" if testing else "")
+    extras, module = CHECKS.get(arguments[0], ("", ""))
+    install_python_packages(extras)
     has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    if testing or (has_display and arguments[0] in ("demo", "gui")):
+    if module or (has_display and arguments[0] in ("demo", "gui")):
         display = runpy.run_path(str(ROOT / "app" / "display.py"))
-        install_system_packages(display["install_command"](xvfb=testing))
-    if testing:
-        return subprocess.call([str(PYTHON), "-m", "tests.run_all", *arguments[1:]], cwd=ROOT)
+        install_system_packages(display["install_command"](xvfb=bool(module)))
+    if module:
+        return subprocess.call([str(PYTHON), "-m", module, *arguments[1:]], cwd=ROOT)
     process = subprocess.Popen([str(PYTHON), "-P", "-m", "cryocal.app", *arguments])
     while True:
         try:
