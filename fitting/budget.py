@@ -80,7 +80,7 @@ def budget_by_range(calibration: Calibration) -> list[BudgetRange]:
         return []
     low, high = calibration.T_min_K, calibration.T_max_K
     edges = [low, *(T for T in _EDGES_K if 1.2 * low < T < high / 1.2), high]
-    grids = np.array([np.geomspace(a, b, 40) for a, b in pairwise(edges)])
+    grids = np.array([np.geomspace(a, b, 200) for a, b in pairwise(edges)])
     combined, expanded = combined_K(calibration, grids), expanded_K(calibration, grids)
     ranges = []
     for (a, b), T, u, U in zip(pairwise(edges), grids, combined, expanded, strict=True):

@@ -51,6 +51,7 @@ def _restore(rig: Rig, error: Exception) -> None:
         else:
             gap = format_duration(clock.now() - lost_s)
             context.event(f"Reconnected after {gap}, with the settings restored.")
+            rig.fend(*_PASSING)  # A full look may be many seconds away.
             return
         if clock.now() - lost_s >= allowed_s:
             raise JobFailed(

@@ -44,6 +44,8 @@ class ThermalGuard:
         self._control = _Freeze(patience_s=12.0)
         self._reference = _Freeze(patience_s=60.0)
         self._target_K = 0.0
+        self._setpoint_K: float | None = None
+        self._provoked_at_K: float | None = None
         self._coolest_K: float | None = None
         self._above: tuple[float, float] | None = None
         self._peak_at_full_power_K: float | None = None
@@ -57,6 +59,8 @@ class ThermalGuard:
         for name, read_K in ("control thermometer", control_K), ("reference", T_K):
             if read_K and self._target_K:
                 self._check_headroom(name, t_s, read_K)
+        # After a reconnection the loop runs on at its last setpoint, until it is started afresh.
+        setpoint_K = self._setpoint_K = setpoint_K or self._setpoint_K
         if control_K is None or setpoint_K is None:
             return
         band_K = self._band.at(setpoint_K)
@@ -64,7 +68,8 @@ class ThermalGuard:
         self._check_fall(t_s, control_K, band_K, percent)
         cause, enough = (setpoint_K, band_K) if percent is None else (percent, 5.0)
         astray = abs(control_K - setpoint_K) > band_K
-        if self._control.stuck(t_s, control_K, cause, enough, astray):
+        stuck = self._control.stuck(t_s, control_K, cause, enough, astray)
+        if self._heats_unseen(T_K, band_K) or stuck:
             raise RigFault(
                 f"The control thermometer stays at exactly {control_K:g} K whatever the heater "
                 "does: it is stuck, or the heater has no effect.",
@@ -76,6 +81,14 @@ class ThermalGuard:
                 f"moved to {control_K:g} K: the reference is stuck.",
                 doubt_since_s=self._reference.since_s,
             )
+
+    def _heats_unseen(self, T_K: float | None, band_K: float) -> bool:
+        """Whether the reference warms while the control seems stuck. That needs no patience."""
+        if self._control.provoked_s is None:
+            self._provoked_at_K = None
+            return False
+        self._provoked_at_K = self._provoked_at_K or T_K
+        return bool(T_K and self._provoked_at_K and T_K - self._provoked_at_K > 4 * band_K)
 
     def _check_headroom(self, name: str, t_s: float, T_K: float) -> None:
         """Cutting the heater only once the limit is passed would always be too late."""

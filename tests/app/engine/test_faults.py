@@ -109,6 +109,10 @@ def test_once_the_rig_is_mended_a_resume_retakes_what_was_in_doubt(tmp_path):
     result.assert_sound()
 
 
+def test_a_stuck_control_thermometer_is_caught_in_time_though_the_link_drops_too():
+    assert campaign([215], long=True)["exceeded"] == 0
+
+
 def test_a_heater_that_somebody_switched_off_stays_off(tmp_path):
     bench = new_bench(brief())
     result = spend(brief(), tmp_path, {4: lambda: send(bench, "controller", "RANGE 1,0")}, bench)
