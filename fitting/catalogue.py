@@ -141,6 +141,12 @@ MODELS: Mapping[str, Model] = {
 }
 
 
+def fewest_points(model: str, settings: Mapping[str, Any]) -> int:
+    """The different temperatures needed with these options, for the first range to be fitted."""
+    degree = settings.get("degree") or min(settings.get("orders") or [0])
+    return max(MODELS[model].min_points, degree + (1 if model == "polynomial" else 2))
+
+
 def _hint(word: object, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(word), list(known), n=1)
     return f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"

@@ -60,6 +60,10 @@ class Curve:
     def __call__(self, at: Array) -> Array:
         raise NotImplementedError
 
+    def inverse(self, value: Array) -> Array | None:
+        """The argument that gives each value, if a formula gives it; NaN where there is none."""
+        return None
+
     def slope(self, at: Array) -> Array:
         low, high = self.span
         step = 1e-6 * np.clip(np.abs(at), 1e-6 * (high - low), high - low)

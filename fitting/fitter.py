@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .calibration import Calibration
-from .catalogue import MODELS, check_options
+from .catalogue import MODELS, check_options, fewest_points
 from .curves import Curve, Span, scale_of
 from .errors import FitError, InputError, require_points
 from .mapping import Mapping, turning_point
@@ -43,7 +43,7 @@ def fit(
     index = np.flatnonzero(inside)
     chosen = points if inside.all() else points.select(index)
     where = f" at {low:g}-{high or np.inf:g} K" if settings["range_K"] else ""
-    require_points(entry.min_points, count_temperatures(chosen.T_K), model + where)
+    require_points(fewest_points(model, settings), count_temperatures(chosen.T_K), model + where)
     order = np.lexsort((chosen.reading, chosen.T_K))
     ascending = chosen if (np.diff(order) > 0).all() else chosen.select(order)
 

@@ -46,6 +46,13 @@ class Hopping(Formula):
     def __call__(self, at: Array) -> Array:
         return np.asarray(sum(np.exp(ln_R0 + (T0 / at) ** p) for ln_R0, T0, p in self.terms))
 
+    def inverse(self, value: Array) -> Array | None:
+        if len(self.terms) > 1:
+            return None
+        ln_R0, T0, p = self.terms[0]
+        excess = np.log(value) - ln_R0
+        return np.where((excess > 0) & (excess < np.inf), T0 * excess ** (-1 / p), np.nan)
+
 
 @dataclass(frozen=True, eq=False)
 class Series(Formula):

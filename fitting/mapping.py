@@ -92,6 +92,8 @@ class Mapping:
         return slope
 
     def _argument(self, value: Array) -> Array:
+        if (exact := self._curve.inverse(value)) is not None:
+            return exact
         grid, values = self._table
         result = self._solve(value, grid, values)
         if (out := np.isnan(result) & ~np.isnan(value)).any():

@@ -17,6 +17,8 @@ from .points import Array, Mask, Points
 SIGMAS = 7.0
 SMALLEST = 3e-4  # of T: less than this is not worth a report
 LONG_LOG = 400
+#: How many times steeper a curve can become from one point to the next. Diodes have a knee.
+SHARPEST_BEND = {"R_ohm": 5.0, "V_volt": 30.0}
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,24 @@ def screen(points: Points) -> Screening:
         rest = ~misplaced
         found[rest] = _confirm(points.select(rest), x[rest], y[rest], found[rest])
     if (found := found | misplaced).any():
-        kept = np.flatnonzero(~found)
-        sign = np.sign(y[kept[-1]] - y[kept[0]])
-        colder = (x < x[kept[0]] - 0.005) & (sign * (y[kept[0]] - y) > 0)
-        warmer = (x > x[kept[-1]] + 0.005) & (sign * (y - y[kept[-1]]) > 0)
-        doubtful = found & (colder | warmer)
+        doubtful = found & _possible_bends(x, y, ~found, SHARPEST_BEND[points.quantity])
     _check_monotonic(x[~found], y[~found])
     return Screening(found, doubtful)
+
+
+def _possible_bends(x: Array, y: Array, good: Mask, sharpest: float) -> Mask:
+    """Points beyond the good ones that carry their curve on, at a slope that a sensor can have."""
+    u, v = x[good], y[good]
+    sign, possible = np.sign(v[-1] - v[0]), np.zeros(len(x), bool)
+    for end, way in ((0, -1), (-1, 1)):
+        run, rise = way * (x - u[end]), way * sign * (y - v[end])
+        depth = np.abs(u - u[end])
+        inner = np.argmin(np.where(depth >= min(0.1, depth.max()), depth, np.inf))
+        slope = abs(v[inner] - v[end]) / max(depth[inner], 1e-9)
+        # Across a wide gap, even a smooth curve grows much steeper.
+        steepest = slope * sharpest * np.exp(2 * run)
+        possible |= (run > 0.005) & (rise > 0) & (rise < steepest * run)
+    return possible
 
 
 def _misplaced(x: Array, y: Array) -> Mask:

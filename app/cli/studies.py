@@ -19,7 +19,7 @@ from ..units import format_quantity
 from . import offline
 
 Range = tuple[float, float] | None
-_JSON_ONLY = ("state", "shares", "orthonormal", "ranges", "knots_K", "ln_A")
+_JSON_ONLY = ("state", "shares", "orthonormal", "ranges", "knots_K")
 _STATISTICS = ("relative_noise_in_T", "reduced_chi2", "rms", "mad", "max_relative_deviation")
 
 
@@ -60,6 +60,8 @@ def _parameter_lines(parameters: dict[str, Any], indent: str) -> list[str]:
     for key, value in parameters.items():
         if key in _JSON_ONLY or (key == "ordinary" and value["c"] == parameters["c"]):
             continue
+        if key == "ln_A" and parameters["A"]:
+            continue  # needed only where A is too large or too small for a float
         if isinstance(value, dict):
             lines += [f"{indent}{key}:", *_parameter_lines(value, indent + "  ")]
         else:

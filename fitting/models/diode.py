@@ -99,7 +99,9 @@ class _Search:
             weights = np.sqrt(variance.mean() / variance)
             trial = best_fit(T, V, weights, most, float(np.median(gammas)), quick) or trial
         rival = self.trial(first, end, True) if trial.worst > self.tolerance else None
-        return rival if rival is not None and rival.worst < trial.worst else trial
+        # The quick fit is unweighted: only meeting the tolerance makes up for that.
+        to_beat = trial.worst if self.stated is None else self.tolerance
+        return rival if rival is not None and rival.worst < to_beat else trial
 
     def _error(self, *edges: int) -> list[float]:
         """The errors of the ranges between edges, worst first, so that lists compare by it."""
@@ -192,10 +194,15 @@ def _older_form(points: Points, form: str) -> Piece:
         line = solve(diode_basis(form, T, np.exp(ln_T1)), V, stated)
         return float(np.log(line.variance).sum() + line.residuals**2 @ (1 / line.variance))
 
-    grid = np.linspace(np.log(span[0] / 30), np.log(span[1] * 30), 25)
-    i = int(np.argmin([cost(value) for value in grid]))
-    bounds = grid[max(i - 1, 0)], grid[min(i + 1, 24)]
-    T1 = float(np.exp(minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-8}).x))
+    grid = np.linspace(np.log(span[0] / 30), np.log(span[1] * 30), 50)
+    # The deepest minimum may be too narrow for the grid to show it so: descend into several.
+    costs = np.r_[np.inf, [cost(value) for value in grid], np.inf]
+    dips = np.flatnonzero((costs[1:-1] <= costs[:-2]) & (costs[1:-1] <= costs[2:]))
+    minima = [
+        minimize_scalar(cost, bounds=grid[np.clip([i - 1, i + 1], 0, 49)], options={"xatol": 1e-8})
+        for i in dips[np.argsort(costs[dips + 1])][:4]
+    ]
+    T1 = float(np.exp(min(minima, key=lambda found: found.fun).x))
     c = solve(diode_basis(form, T, T1), V, stated).coefficients
     curve = DiodeLaw(span, form, T1, c.tolist())
     constants = {

@@ -113,10 +113,10 @@ def _piece(points: Points, settings: Settings, notes: list[str]) -> Piece:
     ranked = inside + sorted(degrees, key=lambda k: chi2[k])
     degree = next((k for k in ranked if turning_point(series(k)) is None), ranked[0])
     where = "{:.5g}-{:.5g} K".format(*T_span(points))
+    if settings["rule"] == "corridor" and not inside and not settings["degree"]:
+        notes.append(f"{where}: no degree is within sigma everywhere; the least chi2 decides")
     if degree != ranked[0]:
         notes.append(f"{where}: degree {ranked[0]} turns back between points, so {degree} is used")
-    elif settings["rule"] == "corridor" and not inside and not settings["degree"]:
-        notes.append(f"{where}: no degree is within sigma everywhere; {degree} has the least chi2")
 
     curve, size = series(degree), degree + 1
     deviations = y - curve(at)
@@ -134,6 +134,13 @@ def _piece(points: Points, settings: Settings, notes: list[str]) -> Piece:
         "orthonormal": {"a": a[:size], "alpha": basis.alpha[:degree], "beta": basis.beta[:size]},
         "ordinary": _ordinary(to_ordinary, a, inflation, scaled(at, scale), y),
     }
+
+    lost = np.abs(polynomial.polyval(scaled(at, scale), parameters["c"]) - curve(at))
+    if (lost > sigma).any():
+        notes.append(
+            f"{where}: rounding spoils the power series c at degree {degree}; the calibration "
+            "itself is sound. For coefficients to copy, divide the range (option split)"
+        )
 
     T = spread(T_span(points), 257)
     grid = T if forward else Mapping(curve, scale).reading(T)

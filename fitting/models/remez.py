@@ -106,7 +106,7 @@ def _exponent(u: list[float], y: list[float], signs: list[float], limit: float) 
 
 
 def _off_zero(q: float) -> float:
-    return math.copysign(max(abs(q), 1e-3), q)
+    return math.copysign(max(abs(q), 1e-4), q)
 
 
 def exponential(T: Array, y: Array, pinned: bool, give_up: float = math.inf) -> Minimax:

@@ -39,7 +39,7 @@ def _tabulate(points: Points, ensemble: Ensemble, what: str, parameters: Setting
     ln_T = np.interp(np.arange(at_nodes[-1] + 1), at_nodes, nodes)
     mean, sd = ensemble.predict(ln_T)
     sign = np.sign(mean[-1] - mean[0])
-    if abs(mean[-1] - mean[0]) < sd[0] + sd[-1] and len(nodes) > 5:
+    if len(nodes) > 5 and (abs(mean[-1] - mean[0]) < sd[0] + sd[-1] or _no_trend(data.y)):
         raise FitError("the reading does not change with temperature by more than its noise")
 
     T = np.exp(ln_T)
@@ -67,6 +67,12 @@ def _tabulate(points: Points, ensemble: Ensemble, what: str, parameters: Setting
     )
     formula = f"{'ln R' if scale == 'ln' else 'V'} against ln T: {what}, stored as cubic pieces"
     return replace(join([piece], formula, notes), parameters=parameters)
+
+
+def _no_trend(y: Array) -> bool:
+    """Whether chance could have put the values in this order (Spearman's rank correlation)."""
+    correlation = np.corrcoef(np.arange(len(y)), np.argsort(y))[0, 1]
+    return bool(abs(correlation) < min(0.5, 3.5 / np.sqrt(len(y))))
 
 
 def _rising(
