@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from cryocal.fitting import Points
+
 from .fit_baselines import GERMANIUM, METHODS, PUBLIC, held_out_ppm, load, ours, vendor_recipe
 
 #: The file, its columns of T and of the reading, the quantity, and the vendor's own fit.
@@ -20,7 +22,14 @@ OTHERS = [
     (PUBLIC / "Lakeshore_DT670.dat", 0, 1, "V_volt", None),
     (PUBLIC / "Lakeshore_Curve10.dat", 0, 1, "V_volt", None),
     (PUBLIC / "AIN56_mean.tbl", 0, 1, "R_ohm", None),
+    (PUBLIC / "RX-202A Mean Curve.tbl", 0, 1, "R_ohm", None),
+    (PUBLIC / "R2T_GRT29284_2018.interp", 1, 0, "R_ohm", None),
 ]
+
+
+def rivals_ppm(points: Points, cof: str | None) -> list[float]:
+    rivals = [held_out_ppm(method, points) for method in METHODS.values()]
+    return [*rivals, held_out_ppm(vendor_recipe(PUBLIC / cof), points) if cof else np.nan]
 
 
 def table(files: list) -> None:
@@ -32,8 +41,7 @@ def table(files: list) -> None:
             print(f"| `{path.name}` | not found: set CRYOCAL_PUBLIC_DATA |")
             continue
         points = load(path, T_column, column, quantity)
-        rivals = [held_out_ppm(method, points) for method in METHODS.values()]
-        rivals.append(held_out_ppm(vendor_recipe(PUBLIC / cof), points) if cof else np.nan)
+        rivals = rivals_ppm(points, cof)
         spline, auto = (held_out_ppm(ours(model), points) for model in ("spline", "auto"))
         ratios.append(auto / np.nanmin(rivals))
         cells = ["" if np.isnan(ppm) else f"{ppm:.0f}" for ppm in (*rivals, spline, auto)]
