@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
+from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QSize, Qt, Signal
+from PySide6.QtGui import QColor, QPainter, QShowEvent
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStyle, QStyledItemDelegate, QWidget
 
 from ..errors import BadInput, JobFailed
 from ..profile import load_profile, shipped_profiles
 from ..record import Record, Status, is_run
+from . import theme
 from .preferences import Preferences
 from .widgets import button, card, column, label, row, tip
 
-_VALUE = Qt.ItemDataRole.UserRole
+_VALUE, _ABOUT = Qt.ItemDataRole.UserRole, Qt.ItemDataRole.UserRole + 1
+_Index = QModelIndex | QPersistentModelIndex
 
 
 def status_of(path: Path) -> Status | None:
@@ -24,9 +27,32 @@ def status_of(path: Path) -> Status | None:
 
 
 def _add(target: QListWidget, name: str, about: str, value: str) -> None:
-    item = QListWidgetItem(f"{name}\n{about}", target)
+    item = QListWidgetItem(name, target)
+    item.setData(_ABOUT, about)
     item.setData(_VALUE, value)
     item.setToolTip(tip(about))
+
+
+class _TwoLines(QStyledItemDelegate):
+    """A name, with a fainter line about it."""
+
+    def sizeHint(self, option: Any, index: _Index) -> QSize:
+        return QSize(50, 2 * option.fontMetrics.height() + 12)
+
+    def paint(self, painter: QPainter, option: Any, index: _Index) -> None:
+        palette, metrics = theme.palette(), option.fontMetrics
+        painter.save()
+        if option.state & (QStyle.StateFlag.State_MouseOver | QStyle.StateFlag.State_HasFocus):
+            painter.fillRect(option.rect, QColor(palette.selection))
+        room = option.rect.adjusted(8, 5, -8, -5)
+        for text, colour, edge in (
+            (index.data(), palette.accent, Qt.AlignmentFlag.AlignTop),
+            (index.data(_ABOUT), palette.muted, Qt.AlignmentFlag.AlignBottom),
+        ):
+            painter.setPen(QColor(colour))
+            short = metrics.elidedText(text, Qt.TextElideMode.ElideMiddle, room.width())
+            painter.drawText(room, edge, short)
+        painter.restore()
 
 
 class StartPage(QWidget):
@@ -43,7 +69,8 @@ class StartPage(QWidget):
             "Runs, profiles and files that you open are listed here.", "hint", wrap=True
         )
         for each in self.profiles, self.recent:
-            each.setProperty("role", "roomy")
+            each.setItemDelegate(_TwoLines(each))
+            each.setMouseTracking(True)
             each.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
             each.setCursor(Qt.CursorShape.PointingHandCursor)
             each.itemClicked.connect(self._choose)

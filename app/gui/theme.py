@@ -18,9 +18,9 @@ QLabel[role=title] {{ font-size: {title}pt; font-weight: 600; }}
 QLabel[role=value], QLabel[role=stale] {{ font-size: {value}pt; }}
 QLabel[role=stale] {{ color: {p.muted}; }}
 QLabel[role=simulated], QLabel[role=real], QLabel[role=offline] {{
-    font-weight: 700; padding: 4px 12px; border-radius: 4px; }}
+    font-weight: 700; padding: 4px 18px; }}
 QLabel[role=simulated] {{ background: #f0c437; color: #201a00; }}
-QLabel[role=real] {{ background: #005a96; color: white; }}
+QLabel[role=real] {{ background: {p.ink}; color: {p.panel}; }}
 QLabel[role=offline] {{ color: {p.muted}; }}
 QLabel[role=alarm] {{
     background: #a8260b; color: white; font-weight: 600; padding: 7px 10px; border-radius: 4px; }}
@@ -34,6 +34,8 @@ QPushButton[role=primary] {{
 QPushButton[role=danger] {{
     background: #c22f10; color: white; border-color: #c22f10; font-weight: 700; }}
 QPushButton[role=danger]:hover, QPushButton[role=danger]:pressed {{ background: #96220a; }}
+QPushButton[role=quiet] {{ background: transparent; border: none; padding: 0 4px; }}
+QPushButton[role=quiet]:hover {{ background: {p.line}; }}
 QPushButton:disabled {{ background: {p.window}; color: {faint}; border-color: {p.line}; }}
 QLineEdit {{ background: {p.panel}; border: 1px solid {p.line}; border-radius: 3px; padding: 3px; }}
 QLineEdit:focus {{ border-color: {p.accent}; }}
@@ -44,7 +46,7 @@ QTabBar::tab {{
     padding: 6px 11px; color: {p.muted}; border: none; border-bottom: 2px solid transparent; }}
 QTabBar::tab:selected {{ color: {p.ink}; border-bottom-color: {p.accent}; }}
 QTabBar::tab:hover {{ color: {p.ink}; }}
-QListWidget, QTableWidget, QPlainTextEdit {{ border: none; background: {p.panel}; }}
+QListWidget, QTableWidget, QPlainTextEdit, QTextEdit {{ border: none; background: {p.panel}; }}
 QListWidget[role=roomy]::item {{ padding: 6px; }}
 QListWidget[role=problems]::item {{ padding: 4px 0; border-top: 1px solid {p.line}; }}
 QListWidget::item:selected {{ background: {p.selection}; color: {p.ink}; }}
@@ -55,6 +57,16 @@ QProgressBar {{ background: {p.line}; border: none; border-radius: 3px; max-heig
 QProgressBar::chunk {{ background: {p.accent}; border-radius: 3px; }}
 QScrollArea, QScrollArea > QWidget > QWidget[role=sheet] {{
     border: none; background: transparent; }}
+QScrollBar {{ background: transparent; }}
+QScrollBar:vertical {{ width: 12px; }}
+QScrollBar:horizontal {{ height: 12px; }}
+QScrollBar::handle {{
+    background: {p.line}; border-radius: 4px; margin: 2px; }}
+QScrollBar::handle:vertical {{ min-height: 24px; }}
+QScrollBar::handle:horizontal {{ min-width: 24px; }}
+QScrollBar::handle:hover {{ background: {faint}; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
+QScrollBar::add-page, QScrollBar::sub-page {{ background: transparent; }}
 QSplitter::handle {{ background: transparent; }}
 QStatusBar::item {{ border: none; }}
 """

@@ -184,3 +184,5 @@ class Table(QTableWidget):
                 item.setToolTip(tip(text) if len(text) > 20 else "")
                 self.setItem(down, across, item)
         self.resizeColumnsToContents()
+        for across in range(len(headings)):
+            self.setColumnWidth(across, min(self.columnWidth(across) + 6, 420))

@@ -38,7 +38,7 @@ class Window(QMainWindow):
     def __init__(self) -> None:
         super().__init__()
         self._may_close = False
-        self.tabs = QTabWidget(tabsClosable=True, elideMode=Qt.TextElideMode.ElideMiddle)
+        self.tabs = QTabWidget(elideMode=Qt.TextElideMode.ElideMiddle)
         self.badge, self.cursor_readout = label(), label()
         hint = "At once: stop the sweep, currents off, heater to its safe state (F12)."
         self.safe = button("Outputs safe", self.make_safe, "danger", hint)
@@ -51,11 +51,8 @@ class Window(QMainWindow):
         self.start_page.shipped.connect(self.open_shipped)
         self.start_page.opened.connect(self.open)
         self.tabs.addTab(self.start_page, "Start")
-        for side in QTabBar.ButtonPosition.LeftSide, QTabBar.ButtonPosition.RightSide:
-            self.tabs.tabBar().setTabButton(0, side, None)
         self.menus = Menus(self)
         self.tabs.currentChanged.connect(self._update)
-        self.tabs.tabCloseRequested.connect(self.close_tab)
         self.setAcceptDrops(True)
         if not self.restoreGeometry(Preferences().layout("window")):
             room = self.screen().availableSize()
@@ -125,7 +122,10 @@ class Window(QMainWindow):
         else:
             page.pointed.connect(self.cursor_readout.setText)
         self.statusBar().clearMessage()
-        self.tabs.setCurrentIndex(self.tabs.addTab(page, ""))
+        number = self.tabs.addTab(page, "")
+        close = button("×", lambda: self.close_tab(self.tabs.indexOf(page)), "quiet", "Close")
+        self.tabs.tabBar().setTabButton(number, QTabBar.ButtonPosition.RightSide, close)
+        self.tabs.setCurrentIndex(number)
 
     def _say(self, words: str) -> None:
         self.statusBar().showMessage(words, _MESSAGE_MS)

@@ -19,6 +19,7 @@ from ...profile.schema import ModelEntry
 from ...record import LIVE_STATES, Point, Record
 from ...series import Series, column, series_of
 from ...sources import Choice, bath_temperatures, current_fits, load_calibration, load_datasets
+from ...thermal_lag import Lag
 
 LeftOut = Mapping[str, Sequence[int]]
 """By a file's curve, the points that the user has excluded, counted from 1."""
@@ -46,7 +47,9 @@ class Curve:
     fit: Callable[[ModelEntry | None], Calibration]
     stored: Callable[[], Calibration | None] = lambda: None
     """A live run's latest fit, which may lack the last point."""
-    lag: Any = None
+    lag: Lag | None = None
+    logged: bool = False
+    adaptive: bool = False
 
 
 class Source(Protocol):
@@ -86,7 +89,9 @@ class RunSource:
                 Aside(column(rows, "T_K"), column(rows, "reading"), column(rows, "id"), flagged),
                 series.sensor.fits[0].label,
                 partial(self._fit, series),
-                lag=getattr(series, "lag", None),
+                lag=series.lag,
+                logged=series.logged,
+                adaptive=record.profile.adaptive is not None,
             )
             found.append(replace(curve, stored=partial(self._stored, series)) if live else curve)
         return found

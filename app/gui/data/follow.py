@@ -51,6 +51,14 @@ class Pulse:
         earlier_s = max(self.status.t_s - recent[known[-1], 0], 0.0) / self.speed
         return float(values[known[-1]]), self.status.updated_unix_s - earlier_s
 
+    def rate_K_per_min(self) -> float | None:
+        """Of the reference, over its last samples."""
+        t_s, T_K = self.history[-20:, :2].T
+        known = np.isfinite(T_K)
+        if known.sum() < 3 or not np.ptp(t_s[known]):
+            return None
+        return 60 * float(np.polyfit(t_s[known] - t_s[-1], T_K[known], 1)[0])
+
 
 def unix_s(point: Point) -> float:
     return datetime.fromisoformat(point.utc).timestamp()

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ....fitting import (
     Sensitivities,
     compare,
     dimensionless_sensitivity,
+    fit,
 )
 from ....fitting.budget import BudgetRange, budget_by_range, expanded_K
 from ....fitting.files import ReadOptions
@@ -28,6 +29,7 @@ from ...errors import BadInput
 from ...profile.schema import ModelEntry
 from ...record import is_run
 from ...sources import Choice, load_calibration
+from ...thermal_lag import Lag
 from .curves import Aside, Curve, FileSource, LeftOut, RunSource, Source
 from .worker import explain
 
@@ -35,6 +37,7 @@ Scope = Literal["sensor", "curve", "all"]
 COVERAGE = 1.96
 _SAME_BATH = 0.005
 _MOST_BATHS = 500
+_EARLIER_COUNTS = (5, 8, 12, 16, 21, 28, 36, 48, 64)
 
 
 @dataclass(frozen=True)
@@ -99,11 +102,15 @@ class Study:
     sensor: str
     own_model: str
     calibration: Calibration | None
-    lag: Any = None
+    lag: Lag | None = None
+    logged: bool = False
+    """Whether the selected points are bins of a cooldown's log."""
     overlay: Overlay | None = None
     budget: list[BudgetRange] = field(default_factory=list)
     expanded_K: Array | None = None
     """At the temperatures of the selected fit."""
+    earlier: list[tuple[int, Sampled]] = field(default_factory=list)
+    """Of an adaptive run, the fit as it was after fewer points."""
     sensitivities: Sensitivities | None = None
     baths: list[Array] = field(default_factory=list)
     """For each temperature with several currents, its rows of T, I and V."""
@@ -197,9 +204,30 @@ def study(request: Request) -> Study:
         chosen.own_model,
         calibration,
         chosen.lag,
+        chosen.logged,
         _overlay(request.overlay, chosen.points, calibration) if request.overlay else None,
     )
+    if request.view == "uncertainty" and chosen.adaptive and not chosen.logged:
+        result = replace(result, earlier=_earlier(chosen, kept))
     return _for_view(result, source)
+
+
+def _earlier(curve: Curve, kept: dict[str, tuple[object, _Fitted]]) -> list[tuple[int, Sampled]]:
+    """A run's points are in the order in which they were taken."""
+    found = []
+    for count in [count for count in _EARLIER_COUNTS if count < len(curve.points)][-4:]:
+        points = curve.points.select(np.arange(len(curve.points)) < count)
+        name, key = f"{curve.title}\n{count}", points.T_K.tobytes()
+        if name not in kept or kept[name][0] != key:
+            early = replace(curve, points=points, fit=partial(_auto, points))
+            kept[name] = key, _fitted(early, 0, None, False)
+        if sampled := kept[name][1][1].fit:
+            found.append((count, sampled))
+    return found
+
+
+def _auto(points: Points, _: ModelEntry | None) -> Calibration:
+    return fit(points, "auto")
 
 
 def _for_view(result: Study, source: Source) -> Study:

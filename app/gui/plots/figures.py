@@ -1,6 +1,5 @@
 """What each plot of a study or of the cryostat shows."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +8,7 @@ from ....fitting.budget import components
 from ....fitting.points import Array
 from ...units import Tolerance
 from ..data.follow import Pulse
-from ..data.study import COVERAGE, Sampled, Study, Trace
+from ..data.study import COVERAGE, Study, Trace
 from ..palette import SYMBOLS, Colour
 from .marks import Band, Dots, Figure, Line, Mark
 from .scales import Kind, Scale
@@ -91,11 +90,9 @@ def residuals(study: Study, axes: Axes, target: Tolerance | None) -> Figure:
             marks.append(Line(fit.T_K, limit, "warning", name, False, dashed=True))
         rings = _rings(trace, trace.residual_mK)
         marks += [replace(rings, label="outlier, left out" * bool(trace.outliers))]
-        marks.insert(0, replace(dots, label=f"{trace.title}, fit less point"))
+        marks.insert(0, replace(dots, label=f"{trace.title}, fit − point"))
         if study.overlay and (found := study.overlay.drift):
-            marks.append(
-                Line(found.T_K, found.difference_mK, "ink", "overlay less fit", dashed=True)
-            )
+            marks.append(Line(found.T_K, found.difference_mK, "ink", "overlay − fit", dashed=True))
     hint = f"No fit: {trace.message}" if len(trace.points) else "Residuals follow the first fit."
     reach_mK = 0.0
     if fit and np.isfinite(fit.band_K).any():
@@ -152,22 +149,22 @@ def current_voltage(study: Study, bath: Array | None) -> list[Figure]:
     return found
 
 
-def uncertainty(
-    study: Study, axes: Axes, target: Tolerance | None, earlier: Sequence[Sampled]
-) -> list[Figure]:
+def uncertainty(study: Study, axes: Axes, target: Tolerance | None) -> list[Figure]:
     """The fit's band on its way to the target, and the parts of the budget."""
     bands: list[Mark] = []
     parts: list[Mark] = []
     if (fit := study.selected.fit) and study.calibration and study.expanded_K is not None:
-        for number, old in enumerate(earlier):
-            name, opacity = "earlier bands" * (number == 0), 0.15 + 0.5 * number / len(earlier)
+        for number, (_, old) in enumerate(study.earlier):
+            counts = ", ".join(str(count) for count, _ in study.earlier)
+            name = f"fit after {counts} points" * (number == 0)
+            opacity = 0.3 + 0.5 * number / len(study.earlier)
             bands.append(Line(old.T_K, old.band_K, "muted", name, opacity=opacity))
         bands.append(Line(fit.T_K, fit.band_K, "accent", "fit", width=2))
         if any(not part.missing for part in study.calibration.budget):
             bands.append(Line(fit.T_K, study.expanded_K, "ink", "all known parts", width=2))
         if target:
             goal = _target(target, fit.T_K)
-            bands.append(Line(fit.T_K, goal, "warning", "target", width=2, dashed=True))
+            bands.append(Line(fit.T_K, goal, "warning", "the fit's target", width=2, dashed=True))
         known = [part for part in components(study.calibration) if not part.missing]
         largest = max((np.nanmax(part.at(fit.T_K)) for part in known), default=0.0)
         for number, part in enumerate(known):
@@ -188,17 +185,19 @@ def lag(study: Study, axes: Axes) -> list[Figure]:
     lags: list[Mark] = []
     gaps: list[Mark] = []
     if found := study.lag:
-        T_K = np.asarray(found.T_K)
-        lags = [Line(T_K, np.broadcast_to(found.lag_s, T_K.shape), width=2)]
+        T_K = found.T_K
+        lags = [Line(T_K, found.lag_s, width=2)]
         gaps = [
             Line(T_K, np.zeros_like(T_K), "muted"),
-            Dots(T_K, 1e3 * found.before_K, (1, 2), "warming less cooling, as logged", symbol="s"),
-            Dots(T_K, 1e3 * found.after_K, (0, 2), "corrected for the lag"),
+            Dots(T_K, found.before_K, (1, 2), "warming − cooling, as logged", symbol="s"),
+            Dots(T_K, found.after_K, (0, 2), "corrected for the lag"),
         ]
     hint = "The lag is found once a cooling and a warming branch overlap."
     return [
-        Figure(axes.T, Scale("Hysteresis", "mK"), gaps, hint),
-        Figure(axes.T, Scale("Lag", "s"), lags, "Until then, no lag is corrected for."),
+        Figure(axes.T, Scale("Hysteresis", "K"), gaps, hint),
+        Figure(
+            axes.T, Scale("Lag", "s"), lags, "Until then, none is removed.", y_span=(0, 1)
+        ),
     ]
 
 

@@ -31,11 +31,15 @@ class Axis(pg.AxisItem):  # type: ignore[misc]
         self.enableAutoSIPrefix(False)
         self.setStyle(tickLength=0, tickTextOffset=5, maxTickLevel=0, tickAlpha=255)
         self.setGrid(110)
-        self.setZValue(-1000)
         if side == "left":
             # The same for every plot, so that stacked ones line up.
             metrics = pg.QtGui.QFontMetrics(self.font())
             self.setWidth(_LEFT_AXIS_CHARACTERS * metrics.horizontalAdvance("0") - 8)
+
+    def boundingRect(self) -> Any:
+        # With a grid, pyqtgraph leaves out the labels that overhang the axis' ends.
+        across, up = (0, 9) if self.orientation == "left" else (20, 0)
+        return super().boundingRect().adjusted(-across, -up, across, up)
 
     def restyle(self, palette: Palette) -> None:
         self.setPen(palette.line)
@@ -51,7 +55,7 @@ class Axis(pg.AxisItem):  # type: ignore[misc]
             self.setLabel(re.sub(r"\^(\S+)", r"<sup>\1</sup>", html.escape(title)))
 
     def tickValues(self, low: float, high: float, size_px: float) -> list[tuple[int, list[float]]]:
-        room_px = 30 if self.orientation == "left" else 50 if self._scale.kind == "linear" else 68
+        room_px = 24 if self.orientation == "left" else 50 if self._scale.kind == "linear" else 68
         self._texts = self._scale.ticks(low, high, max(size_px / room_px, 3))
         return [(1, list(self._texts))]
 
@@ -137,7 +141,7 @@ class Items:
             long = np.ptp(ends[:, :, axis], axis=1) > np.ptp(view[axis]) / 400
             bars.append(ends[long].reshape(-1, 2))
         if bars and len(ends := np.concatenate(bars)):
-            pen = pg.mkPen(_shade(colour, 0.25 if crowded else 0.65))
+            pen = pg.mkPen(_shade(colour, 0.25 if len(x) > 120 else 0.65))
             self._take("bars", pg.PlotCurveItem, 2).setData(
                 ends[:, 0], ends[:, 1], connect="pairs", pen=pen, antialias=False
             )

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt, Signal
-from PySide6.QtWidgets import QLabel, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from .. import theme
 from ..widgets import label
 from .items import Axis, Items
-from .marks import Dots, Figure, Line, Span
+from .marks import Band, Dots, Figure, Line, Mark, Span
 from .scales import Scale
 
 _REACH_PX = 9.0
+_GLYPHS = {"s": "■", "t1": "▲", "t": "▼", "d": "◆"}
 
 
 class Plot(QWidget):
@@ -32,7 +33,7 @@ class Plot(QWidget):
             axisItems={axis.orientation: axis for axis in self._axes}, enableMenu=False
         )
         self.canvas.setAcceptDrops(False)
-        self.canvas.plotItem.layout.setContentsMargins(2, 6, 12, 2)
+        self.canvas.plotItem.layout.setContentsMargins(2, 8, 20, 2)
         self.canvas.hideButtons()
         self.box = self.canvas.getViewBox()
         self.box.disableAutoRange()
@@ -57,6 +58,10 @@ class Plot(QWidget):
         layout.addWidget(self.canvas, 1)
         layout.addWidget(self.hint, 1)
         self.setMinimumHeight(80)
+        # Stacked plots share their room by their stretch alone.
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        for axis in self._axes:
+            axis.setZValue(-1000)  # The grid goes behind the data.
 
         self.box.sigRangeChangedManually.connect(self._moved_by_hand)
         self.region.sigRegionChangeFinished.connect(self._region_moved)
@@ -64,6 +69,9 @@ class Plot(QWidget):
         self.canvas.scene().sigMouseClicked.connect(self._click)
         theme.changes().changed.connect(self._restyle)
         self._restyle()
+
+    def hasHeightForWidth(self) -> bool:
+        return False
 
     def share_x(self, *others: "Plot") -> None:
         for plot in (fellows := [self, *others]):
@@ -118,9 +126,8 @@ class Plot(QWidget):
             axis.set_scale(scale)
         self.items.draw(figure, palette)
         keys = [
-            f'<span style="color:{palette.colour(mark.colour)}">'
-            f"{'●' if isinstance(mark, Dots) else _stroke(mark)}</span>&nbsp;"
-            + html.escape(mark.label).replace(" ", "&nbsp;")
+            f'<span style="color:#{_alpha(mark)}{palette.colour(mark.colour)[1:]}">'
+            f"{_key(mark)}</span>&nbsp;" + html.escape(mark.label).replace(" ", "&nbsp;")
             for mark in figure.marks
             if mark.label and figure.legend
         ]
@@ -200,5 +207,11 @@ class Plot(QWidget):
             self.picked.emit(near[0].tag, near[1])
 
 
-def _stroke(mark: object) -> str:
-    return ("╍╍" if mark.dashed else "━━") if isinstance(mark, Line) else "▒▒"
+def _alpha(mark: Mark) -> str:
+    return "55" if isinstance(mark, Band) else "ff"
+
+
+def _key(mark: Mark) -> str:
+    if isinstance(mark, Dots):
+        return "○" if mark.hollow else _GLYPHS.get(mark.symbol, "●")
+    return ("╍╍" if mark.dashed else "━━") if isinstance(mark, Line) else "■"

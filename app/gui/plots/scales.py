@@ -80,8 +80,8 @@ class Scale:
         decades = 10.0**powers
         if most < 4 * least:
             rounds = [_round_values(least, most, count)]
-        elif len(powers) > count:
-            rounds = [decades[powers % math.ceil(len(powers) / max(count, 1)) == 0]]
+        elif (spanned := math.log10(most / least)) > 1.2 * count:
+            rounds = [decades[powers % math.ceil(spanned / max(count, 1)) == 0]]
         else:
             rounds = [decades * m for m in (1, 2, 5, 3)]
         room = 0.0 if len(rounds) == 1 and self.kind == "log" else 0.8 * (high - low) / count

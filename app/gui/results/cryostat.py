@@ -5,7 +5,7 @@ from datetime import datetime
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QFont, QTextCharFormat, QTextCursor
-from PySide6.QtWidgets import QPlainTextEdit, QSplitter
+from PySide6.QtWidgets import QSplitter, QTextEdit
 
 from ...record import Event
 from .. import theme
@@ -19,12 +19,23 @@ _REDRAW_S = 0.5
 _SPANS_S = {"Whole run": None, "Last hour": 3600.0, "Last 10 min": 600.0, "Last 2 min": 120.0}
 
 
-class EventLog(QPlainTextEdit):
+class EventLog(QTextEdit):
     def __init__(self) -> None:
         super().__init__(readOnly=True, placeholderText="Events appear here.")
-        self.setMaximumBlockCount(_MOST_EVENTS)
+        self.document().setMaximumBlockCount(_MOST_EVENTS)
         self._events: list[Event] = []
+        self._following = True
         theme.changes().changed.connect(self._restyle)
+        self.verticalScrollBar().rangeChanged.connect(self._follow)
+        self.verticalScrollBar().actionTriggered.connect(self._scrolled)
+
+    def _scrolled(self) -> None:
+        bar = self.verticalScrollBar()
+        self._following = bar.sliderPosition() >= bar.maximum()
+
+    def _follow(self) -> None:
+        if self._following:
+            self.verticalScrollBar().setValue(self.verticalScrollBar().maximum())
 
     def _restyle(self) -> None:
         events, self._events = self._events, []
@@ -35,8 +46,7 @@ class EventLog(QPlainTextEdit):
         if not events:
             return
         self._events = (self._events + events)[-_MOST_EVENTS:]
-        bar, palette = self.verticalScrollBar(), theme.palette()
-        following = bar.value() >= bar.maximum() - 1
+        palette = theme.palette()
         cursor = QTextCursor(self.document())
         cursor.movePosition(QTextCursor.MoveOperation.End)
         cursor.beginEditBlock()
@@ -54,8 +64,7 @@ class EventLog(QPlainTextEdit):
                     style.setFontWeight(QFont.Weight.Bold if bold else QFont.Weight.Normal)
                     cursor.insertText(text, style)
         cursor.endEditBlock()
-        if following:
-            self.moveCursor(QTextCursor.MoveOperation.End)
+        self._follow()
 
 
 class Cryostat(QSplitter):

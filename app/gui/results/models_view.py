@@ -11,7 +11,7 @@ from ..data.study import Study, compare_models
 from ..data.worker import call_once
 from ..widgets import Table, button, column, holding, label, row, say
 
-_HEADINGS = ("Model", "Unseen (ppm)", "Unseen (mK)", "RMS (mK)", "Max (mK)", "Parameters", "Remark")
+_HEADINGS = ("Model", "Unseen ppm", "Unseen mK", "RMS mK", "Max mK", "Terms", "Remark")
 _HINT = "Compare fits every model, and ranks them by their error at points that they have not seen."
 
 
@@ -23,7 +23,9 @@ def _figure(value: object) -> str:
 
 def describe(calibration: Calibration) -> str:
     lines = [f"{calibration.model}: {calibration.formula}".removesuffix(": ")]
-    lines += [f"    {key} = {_figure(value)}" for key, value in calibration.parameters.items()]
+    # Tables are a smoother's inner state, of no use to a reader.
+    stated = {k: v for k, v in calibration.parameters.items() if not isinstance(v, dict)}
+    lines += [f"    {key} = {_figure(value)}" for key, value in stated.items()]
     for link in calibration.links if len(calibration.links) > 1 else ():
         lines.append(f"{link.T_min_K:.6g} to {link.T_max_K:.6g} K: {link.kind}")
         lines += [f"    {key} = {_figure(value)}" for key, value in link.parameters.items()]
@@ -46,6 +48,7 @@ class ModelsView(QSplitter):
         self._busy = False
         self.use.setEnabled(False)
         self.table.fill(_HEADINGS, [])
+        self.table.horizontalHeader().setStretchLastSection(True)
         top = row(self.about, self.compare, self.use, margin=6, grow=self.about)
         self.addWidget(holding(column(top, self.table)))
         self.addWidget(holding(column(row(label("This fit", "heading"), margin=4), self.details)))
@@ -91,6 +94,7 @@ class ModelsView(QSplitter):
             return [each.model, *shown, each.reason]
 
         self.table.fill(_HEADINGS, [cells(each) for each in rows])
+        self.table.setColumnWidth(len(_HEADINGS) - 1, 60)  # It stretches; its tooltip has all.
         self._ended("hint", f"{about}. The best at points that it has not seen comes first.")
 
     def _use(self) -> None:

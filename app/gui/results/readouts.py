@@ -65,11 +65,18 @@ class Readouts(QWidget):
             show(self.reference, steady(last[0], "K", 6), last[1])
         else:
             self.reference.show_value("–", "no reading yet", False)
-        if last := pulse.last("heater_percent"):
+        if status.safe and pulse.profile.heats:
+            self.heater.show_value("–", "left in its safe state", False)
+        elif last := pulse.last("heater_percent"):
             show(self.heater, f"{last[0]:.1f} %", last[1], "" if pulse.live else "last read ")
         else:
             self.heater.show_value("–", "not read", False)
-        if status.setpoint_K and pulse.live:
+        drifting = pulse.live and not status.band_K and pulse.profile.cooldown is not None
+        rate = pulse.rate_K_per_min() if drifting else None
+        self.setpoint.name.setText("Setpoint" if rate is None else "Rate")
+        if rate is not None and (last := pulse.last("T_K")):
+            show(self.setpoint, f"{rate:+.3g} K/min", last[1])
+        elif status.setpoint_K and pulse.live:
             band = f"± {format_quantity(status.band_K, 'K', 2)}" if status.band_K else ""
             self.setpoint.show_value(format_quantity(status.setpoint_K, "K"), band, True)
         else:

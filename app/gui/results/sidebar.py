@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QColor, QIcon, QPainter, QPixmap
 from PySide6.QtWidgets import QFrame, QLineEdit, QListWidget, QListWidgetItem, QPushButton
 
+from ...units import format_quantity
 from .. import jobs, theme
 from ..data.outputs import convert
 from ..data.study import Study
@@ -35,7 +36,7 @@ def _icon(number: int, count: int) -> QIcon:
 
 def summary(study: Study) -> str:
     trace, calibration = study.selected, study.calibration
-    counts = [f"{len(trace.points)} points"]
+    counts = [f"{len(trace.points)} {'bins' if study.logged else 'points'}"]
     for count, what in (
         (int((~trace.aside.flagged).sum()), "excluded"),
         (int(trace.aside.flagged.sum()), "flagged"),
@@ -48,8 +49,13 @@ def summary(study: Study) -> str:
     lines.append(f"{calibration.model}, {calibration.T_min_K:.4g} to {calibration.T_max_K:.4g} K")
     used = np.delete(trace.residual_mK, list(trace.outliers))
     if len(used := used[np.isfinite(used)]):
-        rms, most = (f"{float(f'{x:.3g}'):g}" for x in (np.sqrt(np.mean(used**2)), abs(used).max()))
-        lines.append(f"{rms} mK RMS, at most {most} mK")
+        sizes_mK = np.sqrt(np.mean(used**2)), abs(used).max()
+        rms, most = (format_quantity(size_mK / 1e3, "K", 2) for size_mK in sizes_mK)
+        lines.append(f"{rms} RMS, at most {most}")
+    if lag := study.lag:
+        lines.append(f"Lag of {lag.lag_s.min():.3g} to {lag.lag_s.max():.3g} s corrected")
+    elif study.logged:
+        lines.append("Not corrected for thermal lag")
     return "\n".join(lines)
 
 
@@ -61,6 +67,7 @@ class Sidebar(QFrame):
         super().__init__()
         self.setProperty("role", "card")
         self.curves = QListWidget()
+        self.curves.setIconSize(QSize(*[self.fontMetrics().height() + 3] * 2))
         self.curves.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.scope = Choice({"This sensor": "sensor", "This curve": "curve", "All alike": "all"})
         self.scope.setToolTip(tip("Which curves are drawn: all diodes or all resistors at most."))

@@ -1,22 +1,22 @@
 """The tabs of plots and tables. Only the one in sight is drawn."""
 
-from collections import deque
 from collections.abc import Sequence
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame, QLineEdit, QStackedWidget, QTabBar, QWidget
 
-from ....fitting.budget import components
 from ...errors import BadInput
 from ...units import Tolerance, format_quantity
 from ..data import entries
-from ..data.study import Sampled, Study
+from ..data.study import Study
 from ..plots import figures
 from ..plots.figures import Axes
 from ..plots.marks import Figure
 from ..plots.plot import Plot
 from ..plots.scales import Kind
-from ..widgets import Choice, Elided, Table, column, holding, row, set_role, tip
+from ..preferences import Preferences
+from ..widgets import Choice, column, holding, row, set_role, tip
+from .budget_table import BudgetTable
 from .models_view import ModelsView
 
 TITLES = {
@@ -28,7 +28,7 @@ TITLES = {
     "lag": "Lag",
 }
 _HEIGHTS = {
-    "curve": (5, 3),
+    "curve": (7, 4),
     "sensitivity": (1, 1, 1),
     "iv": (1, 1),
     "uncertainty": (1, 1),
@@ -41,7 +41,6 @@ _AXES: dict[str, tuple[Kind, Kind]] = {
     "Log–log": ("log", "log"),
     "ln R against T^−p": ("power", "log"),
 }
-_EARLIER_BANDS = 6
 
 
 class Views(QFrame):
@@ -52,9 +51,6 @@ class Views(QFrame):
         self.setProperty("role", "card")
         self.target: Tolerance | None = None
         self._study: Study | None = None
-        self._bands: deque[Sampled] = deque(maxlen=_EARLIER_BANDS + 1)
-        self._bands_of: object = None
-        self._banded_points = 0
         self._axes_of: object = None
         self._p = 0.5
         self.tabs, self._stack = QTabBar(drawBase=False, expanding=False), QStackedWidget()
@@ -63,7 +59,7 @@ class Views(QFrame):
         self.exponent = QLineEdit("0.5")
         self.exponent.setToolTip(tip("The exponent p, from 0.02 to 4"))
         self.exponent.setFixedWidth(self.fontMetrics().horizontalAdvance("0") * 7)
-        self.budget, self.missing, self.models = Table(), Elided("warning"), ModelsView()
+        self.budget, self.models = BudgetTable(), ModelsView()
         self.plots: dict[str, list[Plot]] = {}
         for name, title in TITLES.items():
             self.tabs.addTab(title)
@@ -76,6 +72,7 @@ class Views(QFrame):
         self.setLayout(layout)
         self.tabs.currentChanged.connect(self._switch)
         self.axes.currentIndexChanged.connect(self.draw)
+        self.axes.activated.connect(self._remember_axes)
         self.bath.activated.connect(self.draw)
         self.exponent.editingFinished.connect(self._set_exponent)
         self.draw()
@@ -90,8 +87,6 @@ class Views(QFrame):
             layout.addWidget(plot, height)
         if name == "uncertainty":
             layout.addWidget(self.budget)
-            layout.addWidget(self.missing)
-            self.missing.setContentsMargins(6, 2, 0, 2)
         self.plots[name] = plots
         return holding(layout)
 
@@ -110,6 +105,9 @@ class Views(QFrame):
         self.draw()
         self.switched.emit(self.current)
 
+    def _remember_axes(self) -> None:
+        Preferences().put(f"axes/{self._axes_of}", self.axes.currentText())
+
     def _set_exponent(self) -> None:
         try:
             p = entries.number(self.exponent.text())
@@ -122,22 +120,16 @@ class Views(QFrame):
             self.draw()
 
     def show_study(self, study: Study) -> None:
-        self._study, trace = study, study.selected
+        before, self._study, trace = self._study, study, study.selected
         if self._axes_of != trace.points.quantity:
             self._axes_of = trace.points.quantity
             self.axes.blockSignals(True)
-            self.axes.choose("Log–log" if self._axes_of == "R_ohm" else "Linear")
+            usual = "Log–log" if self._axes_of == "R_ohm" else "Log T"
+            self.axes.choose(Preferences().get(f"axes/{self._axes_of}", usual))
             self.axes.blockSignals(False)
-        whose = trace.title, study.request.models.get(study.sensor)
-        if whose != self._bands_of:
-            if self._bands_of and whose[0] != self._bands_of[0]:  # type: ignore[index]
-                for plots in self.plots.values():
-                    plots[0].reset_view()
-            self._bands_of, self._banded_points = whose, 0
-            self._bands.clear()
-        if trace.fit and len(trace.points) > 1.15 * self._banded_points:
-            self._banded_points = len(trace.points)
-            self._bands.append(trace.fit)
+        if before and before.selected.title != trace.title:
+            for plots in self.plots.values():
+                plots[0].reset_view()
         self.draw()
 
     def draw(self) -> None:
@@ -175,40 +167,5 @@ class Views(QFrame):
             self.bath.choose(before)
             bath = dict(zip(names, study.baths, strict=True)).get(self.bath.currentText())
             return figures.current_voltage(study, bath)
-        self._show_budget(study)
-        return figures.uncertainty(study, axes, self.target, list(self._bands)[:-1])
-
-    def _show_budget(self, study: Study) -> None:
-        def kelvin(u_K: float | None) -> str:
-            return "missing" if u_K is None else format_quantity(u_K, "K", 2)
-
-        parts = components(study.calibration) if study.calibration and study.budget else ()
-        rows = [
-            [
-                f"{each.T_min_K:.4g} to {each.T_max_K:.4g} K",
-                f"± {kelvin(each.expanded_K)}",
-                each.largest,
-                kelvin(each.combined_K),
-                *(kelvin(each.parts_K[part.name]) for part in parts),
-            ]
-            for each in study.budget
-        ]
-        table = self.budget
-        table.fill(["Range", "95 %", "Largest part", "Combined", *(p.name for p in parts)], rows)
-        for number, part in enumerate(parts, 4):
-            if heading := table.horizontalHeaderItem(number):
-                heading.setToolTip(tip(part.note))
-        table.setVisible(bool(rows))
-        lines = min(len(rows), 6) * table.verticalHeader().defaultSectionSize()
-        bars = table.horizontalHeader(), table.horizontalScrollBar()
-        table.setFixedHeight(lines + sum(bar.sizeHint().height() for bar in bars) + 2)
-        missing = [
-            f"{part.name} ({part.note})" if part.note else part.name
-            for part in parts
-            if part.missing
-        ]
-        text = f"Missing from these figures: {'; '.join(missing)}" if missing else ""
-        if len(parts) == 1:
-            text = "This is the fit alone: the file says nothing of reference or instruments."
-        self.missing.setText(text)
-        self.missing.setVisible(bool(text))
+        self.budget.show_study(study)
+        return figures.uncertainty(study, axes, self.target)

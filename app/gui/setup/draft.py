@@ -150,7 +150,11 @@ class Draft:
             profile = parse_profile(self.text, str(self.path or self.name), self.folder)
         except ProfileError as error:
             return None, typos + error.problems
-        return profile, typos + problems_of(profile, simulate=simulate)
+        found = problems_of(profile, simulate=simulate)
+        return profile, typos + [
+            Problem(each.key, each.text.replace("use --simulate", "choose the simulator"))
+            for each in found
+        ]
 
     def changed_on_disk(self) -> bool:
         try:

@@ -140,6 +140,7 @@ class Sheet(QWidget):
 
     def rows(self, key: Key, rows: Rows) -> None:
         grid, count = QGridLayout(), self.draft.count(key)
+        grid.setSpacing(4)
         for across, entry in enumerate(rows.columns if count else ()):
             grid.addWidget(label(entry.title, "hint"), 0, across)
             grid.setColumnStretch(across, 1)
