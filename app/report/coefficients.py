@@ -78,10 +78,10 @@ def equivalent_series(label: str, calibration: Calibration) -> list[Table]:
         target = Target.of(calibration, None, False)
         # Whoever types it in should lose little of the accuracy that is certified.
         relative = combined_K(calibration, target.T_K) / target.T_K
-        enough = np.clip(np.quantile(np.nan_to_num(relative, nan=1), 0.2), 1e-5, 1e-4)
+        enough = float(np.quantile(np.nan_to_num(relative, nan=1), 0.2).clip(1e-5, 1e-4))
         if isinstance(calibration.curve, BreakpointCurve):
             enough = 2e-3  # more ranges would only follow its kinks
-        series = Piecewise(as_chebyshev(target, float(enough), most_ranges=2 * _ACROSS))
+        series = Piecewise(as_chebyshev(target, enough, most_ranges=2 * _ACROSS))
     except (FitError, InputError):
         return []
     error = target.deviation(series, target.reading[::20])

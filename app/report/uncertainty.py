@@ -7,7 +7,6 @@ from ...fitting.budget import budget_by_range, components
 from ..thermal_lag import Lag
 from .blocks import Table, facts, figure
 
-
 _UNRECORDED = tuple(
     Component(name, systematic=True, note="the source of this curve does not state it")
     for name in ("reference calibration", "instruments")

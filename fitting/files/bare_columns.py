@@ -95,6 +95,11 @@ def _without_companions(grid: Grid, columns: list[int], roles: dict[str, list[in
         unwanted = counter or clock or restated or slope or spread or negative or np.ptp(v) == 0
         if len(kept) > 2 and unwanted:
             kept.remove(i)
+    if len(kept) == 4:  # two values and their uncertainties, in either usual order
+        for order in ((0, 1, 2, 3), (0, 2, 1, 3)):
+            x, u_x, y, u_y = (abs(values[kept[k]]) for k in order)
+            if np.mean((u_x < x / 100) & (u_y < y / 100)) > 0.9:
+                return [kept[0], kept[order[2]]]
     for a, b in permutations(list(kept), 2):
         close = np.isclose(values[a], values[b], rtol=0.05).mean() > 0.8
         if close and len(kept) > 2 and a in kept and b in kept:

@@ -37,7 +37,7 @@ def unit_of(grid: Grid, column: int, quantity: str, stated: dict[str, Unit]) -> 
     unit = heading.unit if heading.unit and heading.unit.quantity == quantity else None
     if unit is None:
         unit = unit_in_remarks(grid, quantity)
-        source = "as the text above the table says" if unit else "--units changes that"
+        source = "as a remark says" if unit else "--units changes that"
         unit = unit or SI[quantity]
         grid.notes.append(f"column {name} states no unit: took {unit.name} ({source})")
     elif unit.offset and not re.search("(?i)°|deg|cel|fahr|[(\\[/]", heading.text):
@@ -59,7 +59,7 @@ def unit_in_remarks(grid: Grid, quantity: str) -> Unit | None:
     units = {unit for unit in units if unit.quantity == quantity}
     if len(units) > 1:
         names = " and ".join(sorted(unit.name for unit in units))
-        raise InputError(f"the text above the table mentions {names}: give --units")
+        raise InputError(f"the remarks mention {names}: give --units")
     return units.pop() if units else None
 
 

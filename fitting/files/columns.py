@@ -14,6 +14,7 @@ from .plausible import correlation, guesses
 from .units import CELSIUS, KELVIN, SI, VOLT, Values
 
 _TEXT_ROLES = ("sensor", "serial", "time", "usable", "excluded", "simulated")
+_LEAST_DIODE_V = 0.1
 
 
 def choose_layout(grid: Grid, columns: str | None, units: str | None) -> Layout:
@@ -63,8 +64,27 @@ def choose_layout(grid: Grid, columns: str | None, units: str | None) -> Layout:
     else:
         layout = from_values(grid, roles, [i for i, _ in readings], stated)
     _add_others(grid, roles, layout)
-    layout.units, layout.divide_by_current = stated, ratio
+    layout.units = stated
+    layout.divide_by_current = ratio or ("V" not in given and _is_ohmic(grid, layout))
     return layout
+
+
+def _is_ohmic(grid: Grid, layout: Layout) -> bool:
+    """Whether a lone voltage beside its current is a resistor's, since no diode gives it."""
+    (column, unit), *others = layout.readings
+    if others or unit.quantity != "V" or "I" not in layout.others:
+        return False
+    about = " ".join([*grid.remarks, *(h.text for h in grid.headings)]).lower()
+    if "diode" in about or grid.headings[column].text == "V_volt":
+        return False
+    volts = abs(unit.to_si(grid.values(column)))
+    rising = correlation(grid.values(layout.T), volts) > 0.9
+    if ohmic := bool(rising or np.nanmedian(volts) < _LEAST_DIODE_V):
+        grid.notes.append(
+            f"column {grid.name(column)} is no diode's voltage: divided it by the current to get "
+            f"a resistance; --columns V={column + 1} keeps the volts"
+        )
+    return ohmic
 
 
 def _role(grid: Grid, column: int) -> str:
@@ -90,7 +110,7 @@ def _temperature_column(grid: Grid, found: list[int], readings: list[int]) -> in
     if len(found) == 1:
         return found[0]
     headings = grid.headings
-    if len(own := [i for i in found if headings[i].text == "T_K"]) == 1:
+    if len(own := [i for i in found if re.fullmatch("(?i)T[_ ]K", headings[i].text)]) == 1:
         return own[0]
     kelvin = {i: (headings[i].unit or KELVIN).to_si(grid.values(i)) for i in found}
     alike = all(np.allclose(kelvin[i], kelvin[found[0]], 0, 0.3, equal_nan=True) for i in found)

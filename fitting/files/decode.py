@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from pathlib import Path
@@ -17,7 +18,7 @@ _MAX_CELLS = 5_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
@@ -32,7 +33,10 @@ _CODE_PAGES = (
     ("cp437", re.compile(r"[(\[/_ ][kmM]?Ω(?!\w)|°C\b|[(\[/_ ]µ[AVK]\b")),
     ("mac_roman", re.compile(r"[(\[/_ ][kmM]?Ω(?!\w)|°C\b")),
 )
-_LOOKALIKES = {"\u2212": "-", "\u2103": "°C"}
+_UTF8_SIGN = re.compile(r"[(\[/_ \d](?:[kKmM]?[Ω\u2126]|°[CFK]|[µ\u03bc][AVK])(?!\w)")
+# What a spreadsheet saves after it has opened UTF-8 as a Western code page.
+_LOOKALIKES = {sign.encode().decode("cp1252"): sign for sign in "Ω\u2126°µ\u03bc±\ufeff"}
+_LOOKALIKES |= {"\u2212": "-", "\u2103": "°C"}
 _LOOKALIKES |= {chr(ord(c) + 0xFEE0): c for c in "0123456789.,+-()"}  # full-width forms
 _LOOKALIKES |= dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a\x00", "")
 _LOOKALIKES |= dict.fromkeys("\xa0\u2009\u202f\u3000", " ")
@@ -49,9 +53,7 @@ def read_lines(path: Path, notes: list[str], sheet: str | None = None) -> list[s
     text = decode(data, notes).replace("\r\r\n", "\n").replace("\r\n", "\n")
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4000].rstrip("\0"))) > 20:
         raise InputError("a binary file, not a table or a curve")
-    for odd, plain in _LOOKALIKES.items():
-        text = text.replace(odd, plain)
-    text = re.sub("\u2013(?=\\d)", "-", text)
+    text = _plain(text)
     if not text.strip():
         raise InputError("the file is empty")
     if text.count("\n") > _MAX_LINES:
@@ -87,16 +89,35 @@ def decode(data: bytes, notes: list[str]) -> str:
         if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
             marked = "utf-16-be" if even > odd else "utf-16-le"
     if marked:
-        return data.decode(marked, "replace")
+        return _utf8_with_strays(data[3:]) if marked == "utf-8" else data.decode(marked, "replace")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         pass
+    if _UTF8_SIGN.search(head.decode("utf-8", "replace")):
+        notes.append("UTF-8 with stray bytes: read those in code page cp1252")
+        return _utf8_with_strays(data)
     name = next(
         (name for name, sign in _CODE_PAGES if sign.search(head.decode(name, "replace"))), "cp1252"
     )
     notes.append(f"not UTF-8: read the text in code page {name}")
     return data.decode(name, "replace")
+
+
+def _utf8_with_strays(data: bytes) -> str:
+    """As when an older program has appended to the file."""
+    return re.sub(
+        "[\udc80-\udcff]+",
+        lambda stray: stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
+        data.decode("utf-8", "surrogateescape"),
+    )
+
+
+def _plain(text: str) -> str:
+    """One spelling for each character that has several."""
+    for odd, plain in _LOOKALIKES.items():
+        text = text.replace(odd, plain)
+    return unicodedata.normalize("NFC", re.sub("\u2013(?=\\d)", "-", text))
 
 
 def _worksheet(data: bytes, notes: list[str], wanted: str | None) -> list[str]:
@@ -147,8 +168,7 @@ def _worksheets(data: bytes) -> dict[str, list[str]]:
                     if (cells := cells + len(row) + 1) > _MAX_CELLS:
                         raise InputError(f"over the limit of {_MAX_CELLS:,} cells")
                     writer.writerow("" if c is None else " ".join(str(c).split()) for c in row)
-                text = out.getvalue().translate(str.maketrans(_LOOKALIKES))
-                sheets[sheet.title] = text.split("\n")
+                sheets[sheet.title] = _plain(out.getvalue()).split("\n")
             return sheets
     except InputError:
         raise

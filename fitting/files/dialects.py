@@ -26,7 +26,7 @@ def plain_lines(lines: list[str], notes: list[str]) -> tuple[list[str], int]:
     if table := _json_table(lines):
         notes.append("read the JSON as a table; a line number below counts its rows")
         return table, 0
-    lines = _respelled(_joined_headings(lines), notes)
+    lines = _respelled(_joined_headings(_unmarked(lines)), notes)
     if table := _labelled_values(lines):
         return table, 0
     return lines, 1
@@ -34,6 +34,17 @@ def plain_lines(lines: list[str], notes: list[str]) -> tuple[list[str], int]:
 
 def _sample(lines: list[str]) -> list[str]:
     return [line[:500] for line in lines[:: len(lines) // 200 + 1] if line.strip()]
+
+
+def _unmarked(lines: list[str]) -> list[str]:
+    """A table in LaTeX, or a program's list of pairs on one line."""
+    ends = (line.rstrip().removesuffix("\\hline").rstrip() for line in lines[:60] if "&" in line)
+    if sum(end.endswith("\\\\") for end in ends) > 1:
+        rules = re.compile(r"\\(hline|(top|mid|bottom)rule|(begin|end)\{tab.*)|\\\\")
+        return [rules.sub("", line).replace("\t", " ").replace("&", "\t") for line in lines]
+    if len(lines) < 10 and len(_sample(lines)) == 1:
+        return re.split(r"(?<=[)}\]]),\s*(?=[({\[])|\n", "\n".join(lines))
+    return lines
 
 
 def _joined_headings(lines: list[str]) -> list[str]:

@@ -143,13 +143,12 @@ def find_grid(
         if n < first:
             if n in heading_lines:
                 continue
-            damaged = len(row) <= total and any(is_number(row[i]) for i in usual[:1] if row[i:])
-            why = "a value is missing or is not a number" if damaged else "text above the table"
-            why = (
-                "numbers above the headings"
-                if n < max(heading_lines, default=0) and damaged
-                else why
-            )
+            if len(row) > total or not any(is_number(row[i]) for i in usual if row[i:]):
+                why = "text above the table"
+            elif n < max(heading_lines, default=0):
+                why = "numbers above the headings"
+            else:
+                why = "a value is missing or is not a number"
         elif n > last:
             why = "results below the table"
         elif n in summaries:
@@ -179,6 +178,8 @@ def find_grid(
     notes += [left_out(numbers, why) for why, numbers in skipped.items()]
     if not grid.rows:
         raise InputError("found no complete rows")
+    _refuse_misspelled(grid, [(n, row) for n, row in rows if len(row) == width], usual)
+    grid.remarks += [line for n, line in filled[-10:] if grid.line_numbers[-1] < n <= last]
     if len(grid.rows) > 4 and trimmed(grid.rows[0]) == [str(len(grid.rows) - 1), str(width)]:
         del grid.rows[0]
         notes.append(left_out([grid.line_numbers.pop(0)], "it counts the rows and columns"))
@@ -192,6 +193,25 @@ def find_grid(
     if "," in grid.marks and decimal is None:
         notes.append("read commas in numbers as decimal commas")
     return grid
+
+
+def _refuse_misspelled(grid: Grid, rows: list[tuple[int, list[str]]], usual: list[int]) -> None:
+    """Most numbers spelled in an unknown way would leave a small part, passing for the whole."""
+    if len(rows) <= 2 * len(grid.rows):
+        return
+    taken = set(grid.line_numbers)
+    odd = [
+        (n, cell)
+        for n, row in rows
+        if n not in taken
+        for cell in (row[i] for i in usual if i < len(row))
+        if re.fullmatch(r"[^\w\s]{0,2}\d[\d.,]*[^\w\s.,]{1,2}", cell)
+    ]
+    if len(odd) > len(grid.rows):
+        raise InputError(
+            f"line {odd[0][0]}: {odd[0][1]!r} is not a number, and most rows are like it: "
+            "save plain numbers, with any minus sign in front"
+        )
 
 
 def _attach_units(grid: Grid) -> None:

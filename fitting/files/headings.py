@@ -33,7 +33,7 @@ def _words(text: str) -> frozenset[str]:
 _NAMES = {
     "T": re.compile(
         r"t|te?mps?|temperat\w*|t(ref|meas|sample|avg|mean|cal|bath|mc|mxc|act|stage)|its"
-        r"|teplota|lampotila|температура|т|温度|溫度|온도"
+        r"|(soll|ist|referenz|proben)temperatur|teplota|lampotila|температура|т|温度|溫度|온도"
     ),
     "R": re.compile(
         r"r|res|resist(?!ivit|or)\w*|resistor|widerstand|weerstand|rezystancja|r(xx|meas|avg"
@@ -46,6 +46,7 @@ _NAMES = {
     "I": re.compile(r"i|curr|current|strom|courant|corriente|excitation|iexc|ibias|ток"),
 }
 _SETPOINT = _words("setpoint setp set sp target nominal tset tsp soll sollwert consigne settemp")
+_SETPOINT |= _words("solltemperatur")
 _SPREAD = _words(
     "std stdev stddev sd sigma σ err error errors unc uncert uncertainty sem stderr ± scatter "
     "noise deviation dev δ delta fehler ecart incertitude erreur errore incertezza desviacion "
@@ -64,7 +65,7 @@ _INDEX = _words("no nr n index idx point pt bp breakpoint row step number #")
 _SENSOR = _words("sensor name channel ch thermometer device id label")
 _READING = _words("units unit reading value measurement signal raw srdg")
 _PREFERRED = _words("ref reference tref measured meas tmeas actual avg mean average its")
-_REFERENCE = _words("ref reference tref rref")
+_REFERENCE = _words("ref reference tref rref referenztemperatur")
 _ASIDES = _words("stability excitation bias resolution accuracy step steps uncertainties")
 _NEUTRAL = _words("readings note notes comment comments remark remarks")
 _DERIVED = re.compile(
@@ -72,6 +73,9 @@ _DERIVED = re.compile(
     r"|\^|\*\*|(Ω|ohms?|V|volts?)\s?(/|per)\s?(m?K|kelvin)\s*[)\]]|\bK/(s|min|h)|\bR\s?/\s?R"
     r"|(Ω|ohm)[ .*·-]?c?m\b",
     re.IGNORECASE,
+)
+_OTHER_UNIT = re.compile(
+    r"%|ppm|[pnuµμmkM]?(W|Oe|Hz|Pa|bar|Torr|[Ss]iemens|mho)|[nuµμm]?S|[pnuµμ]F|[nuµμm]H"
 )
 _BRACKET = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _FACTOR = re.compile(
@@ -132,7 +136,7 @@ def parse_heading(text: str) -> Heading:
     if present & _TIME or ("t" in lower[:1] + lower[-2:-1] and lower[-1] in _TIME_UNITS):
         return Heading(text, "time")
     variance = "var" in present and len(lower) > 1  # Var1 is MATLAB's name for any column
-    if variance or present & _OTHER or brackets[-1:] in (["%"], ["ppm"], ["W"], ["Oe"], ["Hz"]):
+    if variance or present & _OTHER or (brackets and _OTHER_UNIT.fullmatch(brackets[-1])):
         return Heading(text, "other")
     if brackets[-1:] == ["T"] and lower[0] in ("b", "h"):
         return Heading(text, "other")
@@ -165,11 +169,13 @@ def parse_heading(text: str) -> Heading:
     doubt = ""
     if factor:
         doubt = "its power of ten can be read both ways"
-    elif role == "R" and re.search(r"\bMOHM|[(\[_/ ][kKM][?\ufffdOW]?\s*[)\]]?$", short):
+    elif role == "R" and re.search(
+        r"(?<![A-Za-z])(MOHM|mohm)|[(\[_/ ][kKM][?\ufffdOW]?\s*[)\]]?$", short
+    ):
         doubt = "its unit is unclear"
         if re.search(r"[(\[_/ ]k[?\ufffdOW]?\s*[)\]]?$", short):
             doubt, unit = "", parse_unit("kohm")
-    elif role == "R" and not unit and re.search("(?i)ohm|Ω", short):
+    elif role == "R" and not unit and re.search(r"(?i:ohm)|Ω|[(\[]k[^\s\d]{1,4}[)\]]", short):
         doubt = "its unit is unclear"
     if present & _SETPOINT and not (role in ("R", "V") and "nominal" in present):
         role = "setpoint" if role in ("T", "") else "nominal" if role == "I" else "other"

@@ -145,8 +145,23 @@ def _resistor(T: Values, R: Values, rising: bool, T_known: bool) -> float:
     score = -3.0 * (low < 0.8) - 1.0 * (low < 10) - 2.0 * (high < 50)
     score -= 2.0 * (T[0] < 1 and high < 100)
     if not T_known:
-        score -= 2.5 * (slope > 1.7 and T[-1] > 30 and T[0] < 150)
         score -= 2.5 * (slope > 3 and low < 100 and T[0] < 150)
-        # Kilohms that still fall steeply at "200" are more likely at 200 mK than at 200 K.
-        score -= 2.5 * (T[-1] > 120 and low > 1500 and 0.2 < slope < 4)
+        score -= 2.5 * _too_warm(T, R)
     return float(score)
+
+
+def _too_warm(T: Values, R: Values) -> int:
+    """The signs that a falling resistance belongs to a colder sensor than `T` says."""
+    slope, low = _slope(T, R), np.quantile(R, 0.02)
+    steep = slope > 1.7 and T[-1] > 30 and T[0] < 150
+    # Kilohms that still fall steeply at "200" are more likely at 200 mK than at 200 K.
+    high = (T[-1] > 120 and low > 1500) or (T[-1] > 30 and T[0] > 5 and low > 5000)
+    return int(steep) + int(high and 0.2 < slope < 4)
+
+
+def like_millikelvin(T: Values, R: Values) -> bool:
+    """Whether a resistor's temperatures suit a dilution refrigerator better than they do kelvin."""
+    keep = (T > 0) & (R > 0) & (T < 1e30) & (R < 1e30)
+    order = np.argsort(T[keep])
+    T, R = T[keep][order], R[keep][order]
+    return len(T) > 3 and 5 < T[0] < 150 and correlation(T, R) < -0.9 and _too_warm(T, R) > 0

@@ -39,7 +39,8 @@ def spaced(line: str) -> list[str]:
 
 
 def mixed(line: str) -> list[str]:
-    return re.findall(r"[^\s,;&|()\[\]{}\\\"']+", line)
+    # A lone number keeps its brackets: to a spreadsheet they are a minus sign.
+    return re.findall(r"\(\d+\.\d+\)|[^\s,;&|()\[\]{}\\\"']+", line)
 
 
 def _comma_space(line: str) -> list[str]:

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..points import Array, Origin
-from .column_units import unit_of
+from .column_units import unit_in_remarks, unit_of
 from .columns import choose_layout
 from .grid import Grid, left_out
 from .layout import Layout
-from .plausible import correlation, guesses
+from .plausible import correlation, guesses, like_millikelvin
 from .series import Series
 from .text import STAMP, plain_text
 from .units import CELSIUS, Unit
@@ -69,6 +69,8 @@ def _check_temperatures(grid: Grid, layout: Layout, T_K: Array) -> None:
     """Refuse a temperature column with no unit whose values cannot be kelvin."""
     if "T" in layout.units or layout.T_unit.name != "K" or grid.headings[layout.T].unit:
         return
+    if unit_in_remarks(grid, "T"):
+        return
     known = T_K[abs(T_K) < _OVERFLOW]
     column, unit = layout.readings[0]
     falling = correlation(T_K, grid.values(column)) < -0.9 and unit.quantity == "R"
@@ -79,6 +81,8 @@ def _check_temperatures(grid: Grid, layout: Layout, T_K: Array) -> None:
         doubt = "would suit this resistor in °C"
     elif len(known) and np.quantile(known, 0.9) > (600 if falling else 1500):
         doubt = f"reaches {known.max():g}, so it may be in mK"
+    elif falling and like_millikelvin(T_K, unit.to_si(grid.values(column))):
+        doubt = "would suit this resistor in mK"
     else:
         return
     raise InputError(

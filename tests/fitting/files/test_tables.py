@@ -118,6 +118,18 @@ RESISTORS = {
         "T (K)  R (Ohm)  T (K)  R (Ohm)",
         *(f"{a} {b}" for a, b in zip(rows("{} {}")[:5], rows("{} {}")[5:], strict=True)),
     ],
+    "latex table": [
+        *("\\begin{tabular}{cc}", "\\hline $T$ (K) & $R$ (k$\\Omega$) \\\\ \\hline"),
+        *rows("{} & {} \\\\", T, R / 1e3),
+    ],
+    "pairs on one line": ["{" + ", ".join(rows("{{{}, {}}}")) + "}"],
+    "resaved in a code page": ["T (K),R (kÎ©)", *rows("{},{}", T, R / 1e3)],
+    "units below": ["T R", *rows("{} {}", T * 1e3, R / 1e3), "Note: T in mK, R in kOhm"],
+    "volts and current": ["T (K),I (uA),V (mV)", *rows("{},2,{}", T, R * 2e-3)],
+    "spreads, no header": rows("{0} {0}e-3 {1} {1}e-4"),
+    "spreads last, no header": rows("{0} {1} {0}e-3 {1}e-4"),
+    "set and actual": ["Solltemperatur;Isttemperatur;Widerstand", *rows("1{0};{0};{1}")],
+    "recased": ["t_k,T_BEFORE_K,r_ohm", *rows("{0},{0}1,{1}")],
     "mercury": ["# Sensor curve", "# Temperature (K) Resistance (Ohm)", *rows("{} {}")],
 }
 DIODES = {
@@ -167,6 +179,15 @@ def test_encodings_and_line_ends(tmp_path, encoding, header, end):
     check(save(tmp_path, [header, *rows("{}\t{}", T - 273.15, R / 1e3)], encoding, end))
 
 
+@pytest.mark.parametrize("mark", [b"", b"\xef\xbb\xbf"])
+def test_a_stray_byte_changes_neither_unit_nor_sensor(tmp_path, mark):
+    names = ["cafe\u0301", *["café"] * 9]
+    body = [f"{name},{row}" for name, row in zip(names, rows("{},{}", T, R / 1e3), strict=True)]
+    path = save(tmp_path, ["sensor,T (K),R (kΩ)", *body])
+    path.write_bytes(mark + path.read_bytes().replace("é".encode(), b"\xe9", 1))
+    assert check(path).origin.sensor == "café"
+
+
 def test_workbooks(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Read me"])
@@ -195,6 +216,8 @@ def test_workbooks(tmp_path):
         (["T,R", *rows("{},{}", T - 273.15, R)], "--units", {"units": "C"}),
         (["T,R (10^3 Ohm)", *rows("{},{}", T, R / 1e3)], "--units", {"units": "kohm"}),
         (["T,R (x1000 Ohm)", *rows("{},{}", T, R / 1e3)], "--units", {"units": "kohm"}),
+        (["T,R (kohn)", *rows("{},{}", T, R / 1e3)], "--units", {"units": "kohm"}),
+        (["t (k),r (mohm)", *rows("{},{}", T, R / 1e6)], "--units", {"units": "Mohm"}),
         (["T_A,T_B,R", *rows("1{0},{0},{1}")], "--columns", {"columns": "T=T_B"}),
         (rows("{0} {1} {1}1"), "--columns", {"columns": "T,R"}),
         (rows("{0} {1}1 {1}"), "--columns", {"columns": "1,3"}),
@@ -219,6 +242,9 @@ def test_doubt_is_named_and_the_flag_settles_it(tmp_path, lines, flag, options):
         (["T,R", "10,103.9", "50,119.4", "100,138.5"], "°C"),
         (["T,R", "5,25400", "25,10000", "50,3603", "80,1258"], "°C"),
         (["4.2 20", "10 4.8", "20 2", "77 0.45", "150 0.24", "300 0.125"], "--units"),
+        (["T,R", "12,31000", "20,17000", "45,9100", "90,6400"], "in mK"),
+        (["T (K),G (uS)", *rows()], "no temperature beside a resistance"),
+        (["T (°C),R", "(90.5),64", "(60.5),76", "(30.5),88", "(9.5),96", "20.5,108"], "line 2"),
         (["hello"], "no rows"),
         ([""], "empty"),
     ],
@@ -254,6 +280,11 @@ def test_bad_rows_are_named_and_repeats_and_outliers_kept(tmp_path):
     notes = "\n".join(table.notes)
     assert all(f"line {n}:" in notes for n in (4, 5, 6, 7, 8, 10))
     assert "refilled" in notes
+
+
+def test_a_damaged_first_row_is_not_called_a_title(tmp_path):
+    table = read_points(save(tmp_path, ["T_K,R_ohm", "n/a,9000", *rows()]))
+    assert table.notes == ("left out line 2: a value is missing or is not a number",)
 
 
 def test_a_gap_in_a_spaced_table_does_not_shift_columns(tmp_path):
