@@ -7,7 +7,7 @@ import sys
 import tempfile
 import threading
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -186,15 +186,20 @@ def run(
 def resume(
     folder: _Path,
     *,
+    addresses: Mapping[str, str] | None = None,
     speed: float | None = None,
     on_point: Callable[[Point], object] | None = None,
     planner: Callable[[Record], float | None] | None = None,
     traffic_log: bool = False,
     quiet: bool = False,
 ) -> Run:
-    """Carry on after any interruption. Otherwise as `run`."""
+    """Carry on after any interruption. Otherwise as `run`.
+
+    `addresses` gives the new address of each instrument that has moved, by its name.
+    """
     with _listening(on_point, quiet) as listeners:
-        ending = resume_run(Path(folder), Options(speed, traffic_log, planner, listeners))
+        options = Options(speed, traffic_log, planner, listeners)
+        ending = resume_run(Path(folder), options, addresses)
     return _result(ending)
 
 

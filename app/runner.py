@@ -3,7 +3,7 @@
 import socket
 import sqlite3
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
@@ -31,7 +31,7 @@ from .locks import hold_folder, hold_instruments
 from .processes import start_mark
 from .products import write_products
 from .profile import Profile
-from .profile.rules import check_profile
+from .profile.rules import check_profile, readdressed
 from .record import Point, Record, Status, requests
 from .record.reader import utc_now
 from .record.rows import State
@@ -97,7 +97,10 @@ def start_run(
         raise
 
 
-def resume_run(folder: Path, options: Options) -> Ending:
+def resume_run(
+    folder: Path, options: Options, addresses: Mapping[str, str] | None = None
+) -> Ending:
+    """`addresses` has those that have changed, by instrument, as a USB port's may on a reboot."""
     record = Record(folder)
     with hold_folder(record.folder):
         keys = "embedded", "seed", "speed", "scripted", "reference_curve"
@@ -108,7 +111,8 @@ def resume_run(folder: Path, options: Options) -> Ending:
                 "resume(folder, planner=...)."
             )
         meta["speed"] = options.speed or (None if meta["embedded"] else meta["speed"])
-        return _Sitting(record.profile, record.folder, meta, options, record).sit()
+        profile = readdressed(record.profile, addresses) if addresses else record.profile
+        return _Sitting(profile, record.folder, meta, options, record).sit()
 
 
 class _Sitting:
@@ -219,6 +223,12 @@ class _Sitting:
         try:
             writer = stack.enter_context(closing(Writer(self.folder, shared_drive=bool(hazard))))
             writer.set_meta(speed=self.meta["speed"], ending=None)
+            if self.profile.text != record.profile.text:  # The watchdog needs the new addresses.
+                writer.set_meta(profile=record.meta("profile") | {"text": self.profile.text})
+                self.warnings.append(
+                    f"The addresses are now {', '.join(addresses_of(self.profile))}."
+                )
+                record = Record(self.folder)
         except sqlite3.Error as error:
             raise JobFailed(f"The record in {self.folder} cannot be written: {error}") from error
         requests.collect(self.folder)  # Those were meant for an earlier sitting.

@@ -67,7 +67,7 @@ class Plan:
 
 
 def _fitted(points: Points) -> Calibration | None:
-    with suppress(FitError):
+    with suppress(FitError, ArithmeticError, ValueError):  # No failing fit may end the sweep.
         # With so few points, a knee looks like an outlier.
         return fit(points, outliers="keep")
     return None

@@ -73,14 +73,22 @@ def run(
 
 
 def resume(
-    folder: RunFolder, speed: Speed = None, traffic: Traffic = False, quiet: Quiet = False
+    folder: RunFolder,
+    address: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=WHERE", help="Of an instrument that has moved: meter=COM5."),
+    ] = None,
+    speed: Speed = None,
+    traffic: Traffic = False,
+    quiet: Quiet = False,
 ) -> None:
     """Carry on after any interruption."""
     from ..progress import progress_display
     from ..runner import Options, resume_run
 
+    moved = {name: where for name, _, where in (pair.partition("=") for pair in address or ())}
     with progress_display(quiet) as listeners:
-        ending = resume_run(folder, Options(speed, traffic, listeners=listeners))
+        ending = resume_run(folder, Options(speed, traffic, listeners=listeners), moved)
     _conclude(ending, quiet)
 
 

@@ -1,7 +1,7 @@
 """Whether a profile makes sense for its instruments and within its limits. Contacts nothing."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 
 from ...drivers import InstrumentError, check_address, check_options
@@ -9,10 +9,10 @@ from ...fitting import MODELS, InputError
 from ...fitting import check_options as check_model_options
 from ...simulators import Bench, VirtualClock
 from ..engine.limits import RigLimits, current_breach
-from ..errors import Problem, ProfileError
+from ..errors import BadInput, Problem, ProfileError
 from ..simulation import NAMED_KINDS, bench_spec, reference_curve, sensor_spec
 from ..units import format_quantity
-from .loading import suggest
+from .loading import change_text, parse_profile, suggest
 from .roles import info_of, options_of, used_instruments, wiring_of
 from .schema import Profile, Sensor
 
@@ -273,6 +273,17 @@ def address_problems(profile: Profile) -> Problems:
             seen[place] += 1
             if seen[place] > 1:
                 yield Problem(key, "another instrument has this address")
+
+
+def readdressed(profile: Profile, addresses: Mapping[str, str]) -> Profile:
+    for name in addresses:
+        if name not in profile.instruments:
+            raise BadInput(f"There is no instrument {name!r}. {suggest(name, profile.instruments)}")
+    changes = {f"instruments.{name}.address": address for name, address in addresses.items()}
+    moved = parse_profile(change_text(profile.text, changes), profile.source, profile.folder)
+    if problems := list(address_problems(moved)):
+        raise ProfileError(moved.source, problems)
+    return moved
 
 
 def _real(profile: Profile) -> Problems:

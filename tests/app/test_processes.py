@@ -9,7 +9,7 @@ import pytest
 from benchmarks import kills
 from benchmarks.kills import begin, served, wait_for
 from benchmarks.nights import left_on
-from cryocal.app import InUse, JobFailed, Record, resume, run
+from cryocal.app import InUse, JobFailed, Record, Run, load_profile, resume, run
 from cryocal.app.cli.main import main
 from cryocal.app.profile import change_text
 from cryocal.drivers import LinkError
@@ -61,6 +61,19 @@ def test_kills_at_random_moments_lose_and_double_nothing(tmp_path):
     assert to_safe_s  # An output was on.
     assert [tally[key] for key in ("lost", "duplicated", "wrong", "exceeded", "left on")] == [0] * 5
     assert tally["completed"]
+
+
+def test_a_resume_finds_instruments_at_new_addresses(tmp_path, capsys):
+    profile, out = brief({"sensors.1.currents": ["10 µA"]}, "diode"), tmp_path / "run"
+    with served(profile, tmp_path) as (_, path), pytest.raises(JobFailed, match="Stopped"):
+        run(path, out, speed=kills.SPEED, quiet=True, on_point=lambda _: Run(out).stop())
+    assert main(["resume", str(out), "--address=metre=COM5"]) == 2
+    assert "Did you mean 'meter'?" in capsys.readouterr().err
+    with served(profile, tmp_path) as (_, path):
+        moved = {name: entry.address for name, entry in load_profile(path).instruments.items()}
+        assert main(["resume", str(out), *(f"--address={n}={at}" for n, at in moved.items())]) == 0
+    assert len(Record(out).points()) == 2
+    assert Record(out).profile.instruments["meter"].address == moved["meter"]
 
 
 def test_the_watchdog_kills_a_hung_sweep_and_a_resume_wants_the_same_instruments(tmp_path):
