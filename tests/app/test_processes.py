@@ -11,7 +11,9 @@ from benchmarks.kills import begin, served, wait_for
 from benchmarks.nights import left_on
 from cryocal.app import InUse, JobFailed, Record, Run, load_profile, resume, run
 from cryocal.app.cli.main import main
+from cryocal.app.engine.context import Listeners
 from cryocal.app.profile import change_text
+from cryocal.app.runner import Options, start_run
 from cryocal.drivers import LinkError
 from cryocal.simulators import Fault
 from tests.app.nights import brief
@@ -65,8 +67,11 @@ def test_kills_at_random_moments_lose_and_double_nothing(tmp_path):
 
 def test_a_resume_finds_instruments_at_new_addresses(tmp_path, capsys):
     profile, out = brief({"sensors.1.currents": ["10 µA"]}, "diode"), tmp_path / "run"
-    with served(profile, tmp_path) as (_, path), pytest.raises(JobFailed, match="Stopped"):
-        run(path, out, speed=kills.SPEED, quiet=True, on_point=lambda _: Run(out).stop())
+    options = Options(kills.SPEED, listeners=Listeners([lambda _: Run(out).stop()]), derive=False)
+    with served(profile, tmp_path) as (_, path):
+        assert (
+            start_run(load_profile(path), out, simulate=False, options=options).state == "stopped"
+        )
     assert main(["resume", str(out), "--address=metre=COM5"]) == 2
     assert "Did you mean 'meter'?" in capsys.readouterr().err
     with served(profile, tmp_path) as (_, path):
