@@ -26,10 +26,8 @@ class FormDialog(QDialog):
         self.outcome = label(wrap=True)
         self.outcome.hide()
         self._form, self._buttons = QFormLayout(), row(None)
-        about_label = label(about, "hint", wrap=True)
-        self.setLayout(
-            column(about_label, self._form, self.outcome, None, self._buttons, margin=14)
-        )
+        self.about = label(about, "hint", wrap=True)
+        self.setLayout(column(self.about, self._form, self.outcome, None, self._buttons, margin=14))
 
     def add(self, name: str, field: _Widget) -> _Widget:
         self.fields[name] = field

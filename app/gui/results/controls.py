@@ -1,5 +1,6 @@
 """What a run is doing, what is wrong with it, and the buttons that steer it."""
 
+import re
 import time
 from functools import partial
 
@@ -65,7 +66,7 @@ class Controls(QWidget):
         status, state = pulse.status, pulse.status.state
         self.state.setText(state.capitalize())
         set_role(self.state, "error" if state in ("failed", "interrupted") else "heading")
-        self.activity.setText(status.activity.removeprefix("Complete: "))
+        self.activity.setText(re.sub(f"^{state}:? ", "", status.activity, flags=re.IGNORECASE))
         say(self.alarm, alarm(pulse), "alarm")
         self.summary.setText(pulse.adaptive_summary)
         self.summary.setVisible(bool(pulse.adaptive_summary) and pulse.live)

@@ -98,7 +98,9 @@ class Cryostat(QSplitter):
         self._pulse = pulse
         self.log.add(pulse.new_events)
         changed = self._drawn != (len(pulse.history), pulse.live)
-        if changed and self.isVisible() and time.monotonic() - self._drawn_s > _REDRAW_S:
+        # Half a second more of a whole night moves no pixel.
+        rest_s = _REDRAW_S * (6 if len(pulse.history) > 20_000 and not self.span.value else 1)
+        if changed and self.isVisible() and time.monotonic() - self._drawn_s > rest_s:
             self._draw()
 
     def _draw(self) -> None:

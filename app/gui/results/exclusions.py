@@ -27,6 +27,8 @@ class Exclusions(QObject):
         self._path, self._is_run, self._key = path, is_run, ""
         self.left_out: dict[str, list[int]] = {}
         self._history: list[tuple[str, list[int], bool]] = []
+        self.refreshing = 0
+        """How many rewrites of the run's curve files are under way."""
         self._refresh = QTimer(self, singleShot=True, interval=_REFRESH_AFTER_MS)
         self._refresh.timeout.connect(self._refresh_products)
 
@@ -84,9 +86,11 @@ class Exclusions(QObject):
     def _refresh_products(self) -> None:
         """The curve files in the run's folder must not go on holding an excluded point."""
         process = spawn("gui.data.refresh", str(self._path))
+        self.refreshing += 1
         jobs.start(self, process.wait, self._refreshed, self.failed.emit)
 
     def _refreshed(self, status: int) -> None:
+        self.refreshing -= 1
         if status:
             self.failed.emit(f"The curve files in {self._path} could not be brought up to date.")
 

@@ -1,0 +1,127 @@
+"""Looking into files and finished runs."""
+
+import gc
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QEvent, QObject
+
+from cryocal.app.gui.palette import DARK
+from cryocal.app.gui.preferences import Preferences
+from cryocal.app.profile import load_profile
+from cryocal.app.runner import Options, start_run
+
+T_K = np.geomspace(0.05, 1, 14)
+
+
+def table(path, warmer=1.0):
+    R_ohm = 2 * np.exp(np.sqrt(6 * warmer / T_K)) * (1 + 1e-5 * np.sin(7 * np.arange(len(T_K))))
+    rows = [f"{T:.8g},{R:.8g}" for T, R in zip(T_K, R_ohm, strict=True)]
+    path.write_text("\n".join(["T (K),R (Ω)", *rows]), encoding="utf-8")
+    return path
+
+
+def simulated(user, folder, name, changes):
+    start_run(load_profile(name, changes), folder, simulate=True, options=Options(derive=False))
+    user.drop(folder)
+    return user.study()
+
+
+def labelled(plot):
+    return {mark.label: mark for mark in plot.figure.marks}
+
+
+def test_a_dropped_file_is_fitted_limited_overlaid_and_plotted(user, tmp_path):
+    user.drop(path := table(tmp_path / "ntd Ω.csv"))
+    raw, page = path.read_bytes(), user.page
+    points, plot = user.study().selected.points, page.views.plots["curve"][0]
+    user.choose(page.sidebar.form.model, "vrh")
+    assert user.study().calibration.model == "vrh"
+    user.choose(page.views.axes, "ln R against T^−p")
+    user.click(page.sidebar.form.limited)
+    user.study()
+    plot.region.setRegion((0.5**-0.5, 0.1**-0.5))
+    fitted = user.study().calibration
+    assert 0.099 < fitted.T_min_K < 0.13 and 0.39 < fitted.T_max_K < 0.501
+
+    user.will_name(table(tmp_path / "last year.csv", warmer=1.01))
+    user.press("Overlay…")
+    found = user.study().overlay.drift
+    assert abs(found.difference_mK) == pytest.approx(10 * found.T_K, rel=0.05)
+    user.will_name(picture := tmp_path / "plot.svg")
+    user.menu("Save plot…")
+    user.until(lambda: "Saved" in user.window.statusBar().currentMessage())
+    assert "Resistance" in picture.read_text(encoding="utf-8")
+
+    user.click_at(plot, points.T_K[5], points.reading[5])
+    assert user.study().selected.aside.T_K == pytest.approx([T_K[5]])
+    user.menu("Close tab")
+    user.drop(path)
+    assert len(user.study().selected.points) == 13
+    user.menu("Take back all excluded")
+    assert len(user.study().selected.points) == 14
+    assert path.read_bytes() == raw
+
+
+def test_a_file_that_cannot_be_read_says_why(user, tmp_path):
+    (path := tmp_path / "notes.txt").write_text("nothing to see at 20 °C", encoding="utf-8")
+    user.drop(path)
+    user.until(user.page.trouble.isVisible)
+    assert "notes.txt" in user.page.trouble.text()
+    assert not user.page.sidebar.buttons["export"].isEnabled()
+    user.drop(tmp_path)
+    assert "not a run folder" in user.dialog().text()
+
+
+def test_closed_tabs_leave_nothing_behind(user, qapp, tmp_path):
+    path, counts = table(tmp_path / "ntd.csv"), []
+    for _ in range(2):
+        user.drop(path)
+        user.study()
+        user.menu("Close tab")
+        qapp.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        gc.collect()
+        counts.append((len(qapp.allWidgets()), len(user.window.findChildren(QObject))))
+    assert counts[0] == counts[1]
+
+
+def test_a_cooldown_shows_its_hysteresis_and_lag(user, tmp_path):
+    short = {"simulation.start": "100 K", "cooldown.base": "60 K", "cooldown.warm_to": "100 K"}
+    simulated(user, tmp_path / "run", "cooldown", short | {"cooldown.interval": "10 s"})
+    assert "s corrected" in user.page.sidebar.summary.text()
+    user.menu("Lag")
+    user.study()
+    gaps, lags = user.page.views.plots["lag"]
+    logged, left = (np.median(abs(m.y)) for name, m in labelled(gaps).items() if name)
+    assert logged > 1 and left < 0.2 * logged
+    assert lags.canvas.isVisible() and (lags.figure.marks[0].y > 5).all()
+
+
+def test_an_adaptive_run_shows_its_band_shrinking_and_its_budget(user, tmp_path):
+    changes = {"adaptive.from": "20 K", "adaptive.to": "100 K", "simulation.start": "20 K"}
+    simulated(
+        user, tmp_path / "run", "ge-film-adaptive", changes | {"reference.uncertainty": "1 K"}
+    )
+    user.menu("Uncertainty")
+    user.study()
+    views = user.page.views
+    first, now = (
+        views.plots["uncertainty"][0].figure.marks[0],
+        labelled(views.plots["uncertainty"][0]),
+    )
+    assert first.label.startswith("fit after 5")
+    inside = now["fit"].x < first.x.max()
+    assert np.nanmax(now["fit"].y[inside]) < np.nanmax(first.y)
+    assert now["the fit's target"].y == pytest.approx(5e-4 * now["fit"].x)
+    cells = [views.budget.table.item(0, across).text() for across in (1, 2)]
+    assert cells == ["± 2 K", "reference calibration"]
+    assert "meter accuracy" in views.budget.missing.text()
+
+    user.menu("Dark")
+    assert views.plots["curve"][0].canvas.backgroundBrush().color().name() == DARK.panel
+    user.window.open_shipped("batch")
+    least = user.window.minimumSizeHint()
+    assert least.width() <= 1366 and least.height() <= 705
+    user.window.close()
+    assert Preferences().get("theme", "") == "dark"
+    assert not Preferences().layout("window").isEmpty()
