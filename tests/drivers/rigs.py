@@ -3,6 +3,8 @@
 from collections import deque
 from dataclasses import dataclass, field
 
+import pytest
+
 from cryocal.drivers import Bus, connect, model_info, model_names
 from cryocal.simulators import Bench, BenchSpec, Fault, SensorSpec, VirtualClock
 
@@ -13,6 +15,10 @@ WIRED = [name for name in model_names() if name not in ("manual", "described")]
 
 def models(role):
     return [name for name in WIRED if role in model_info(name).roles]
+
+
+def each(role):
+    return pytest.mark.parametrize("model", models(role))
 
 
 @dataclass
@@ -51,6 +57,11 @@ def rig(instruments, kind=None, terminals=None, **spec):
     spec.setdefault("sensors", [SensorSpec("sensor", kind, terminals)] if kind else [])
     spec.setdefault("start_K", 20.0)
     return Rig(Bench(BenchSpec(instruments, **spec), clock), clock)
+
+
+def diode_rig(source, meter=None):
+    instruments = {"it": source} | ({"meter": meter} if meter else {})
+    return rig(instruments, "si-diode", dict.fromkeys(instruments, ""))
 
 
 class ScriptedPort:

@@ -1,0 +1,1 @@
+"""One suite for each role, run on every driver that plays it, against the simulator."""
