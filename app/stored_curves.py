@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +94,8 @@ def curve_for(
         table = chosen.data_format, [spec.stored(*row) for row in rows], chosen.error
         notes += chosen.notes
     code, points, error = table
+    if error.max_relative > 0.01:
+        notes.append("this table is off by over 1 % of T: use more points or a shorter --range")
     warmest = max(10**y if code == 5 else y for _, y in points)
     if limit_K is None:  # a curve file's own limit protects the rig, so it is kept
         warmest = min(warmest, calibration.conditions.get("setpoint_limit_K") or warmest)
@@ -100,14 +103,19 @@ def curve_for(
     return StoredCurve(*curve_names(calibration.origin), code, limit_K, tuple(points)), error, notes
 
 
+class InputMismatch(BadInput):
+    """An input is not set up for a curve."""
+
+    def __init__(self, channel: str, what: str) -> None:
+        super().__init__(f"Input {channel} {what}. Change its set-up first, or leave out --assign.")
+        self.what = what
+
+
 def check_input(
     setup: InputSetup, channel: str, calibration: Calibration, curve: StoredCurve
 ) -> list[str]:
     """Refuse an input whose type, range or excitation does not suit. Notes what is unknown."""
-
-    def mismatch(what: str) -> BadInput:
-        return BadInput(f"Input {channel} {what}. Change its set-up first, or leave out --assign.")
-
+    mismatch = partial(InputMismatch, channel)
     notes = []
     diode = calibration.quantity == "V_volt"
     kind, unit = ("diode", "V") if diode else ("resistor", "Ω")

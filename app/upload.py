@@ -24,7 +24,7 @@ from ..fitting import Calibration
 from ..fitting.files import Deviation
 from .errors import BadInput, JobFailed
 from .locks import hold_instruments
-from .stored_curves import check_input, curve_for, save_curve, suffix_for
+from .stored_curves import InputMismatch, check_input, curve_for, save_curve, suffix_for
 
 Progress = Callable[[str, int, int], None]
 """Called with the stage in words, the points done, and the most that there can be."""
@@ -161,10 +161,13 @@ def upload_curve(
         )
     curve, error, notes = curve_for(calibration, info, count, range_K, extrapolate, limit_K)
     assign = None if assign is None else info.check_channel(assign)
-    _refuse_control(store, slot, assign)
+    users = [c for c, used in _refuse_control(store, slot, assign).items() if used == slot]
     if assign:
         notes += check_input(store.input_setup(assign), assign, calibration, curve)
-    old = store.read_curve(slot, lambda _, done, most: report("backing up", done, most))
+    for channel in (c for c in users if c != assign):
+        notes += _check_user(store, channel, slot, calibration, curve)
+    stage = "backing up" if overwrite else "reading the slot"
+    old = store.read_curve(slot, lambda _, done, most: report(stage, done, most))
     if old and not overwrite:
         raise SlotOccupied(
             f"Curve {slot} holds {old.name!r} ({len(old.points)} points). Choose another slot, "
@@ -204,6 +207,24 @@ def _refuse_control(store: CurveStore, slot: int, assign: str | None) -> dict[st
                 "Switch that loop off, or leave out --assign."
             )
     return curves
+
+
+def _check_user(
+    store: CurveStore, channel: str, slot: int, calibration: Calibration, curve: StoredCurve
+) -> list[str]:
+    """An input that uses the slot gets the new curve too. Only another kind of sensor is refused,
+    so that a backup can always go back."""
+    setup = store.input_setup(channel)
+    try:
+        check_input(setup, channel, calibration, curve)
+    except InputMismatch as mismatch:
+        if setup.kind == ("resistor" if calibration.quantity == "V_volt" else "diode"):
+            raise BadInput(
+                f"Input {channel} uses curve {slot}, but {mismatch.what}. "
+                "Give that input another curve, or choose another slot."
+            ) from None
+        return [f"input {channel} {mismatch.what}"]
+    return []
 
 
 def _back_up(store: CurveStore, old: StoredCurve, slot: int, folder: Path) -> Path:

@@ -31,22 +31,15 @@ def export(
     sheet: Sheet = None,
 ) -> None:
     """Write a calibration as the curve file that the extension names, and report its error."""
-    from dataclasses import replace
-
     from ...fitting.files import write_curve
     from ..sources import load_calibration
 
     offline.protect(out, source)
     range_K = offline.parse_range(range_) if range_ else None
     choice = offline.choose(sensor, current, columns, units, decimal, sheet)
-    calibration = load_calibration(source, choice)
-    origin = calibration.origin
-    origin = replace(
-        origin, sensor=name or origin.sensor or source.stem, serial=serial or origin.serial
-    )
+    calibration = offline.named(load_calibration(source, choice), source, name, serial)
     offline.warn(calibration.notes)
-    written = write_curve(
-        replace(calibration, origin=origin), out, points, range_K=range_K, extrapolate=extrapolate
-    )
-    offline.warn(written.notes + ("this curve is simulated, and marked so",) * origin.simulated)
+    written = write_curve(calibration, out, points, range_K=range_K, extrapolate=extrapolate)
+    stamped = ("this curve is simulated, and marked so",) * calibration.origin.simulated
+    offline.warn(written.notes + stamped)
     print(written)

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ from ..errors import BadInput
 from ..units import parse_quantity
 
 if TYPE_CHECKING:
+    from ...fitting import Calibration
     from ..sources import Choice
 
 Source = Annotated[Path, typer.Argument(metavar="FILE|RUN", help="A file of any kind, or a run.")]
@@ -79,6 +81,15 @@ def parse_range(text: str, flag: str = "--range") -> tuple[float, float]:
     if not 0 <= low < high:
         raise BadInput(f"{flag}: {text!r} must go from a lower temperature to a higher one")
     return low, high
+
+
+def named(
+    calibration: "Calibration", source: Path, name: str | None, serial: str | None
+) -> "Calibration":
+    """With the name and serial number for a curve's header. The file's name is the last resort."""
+    own = calibration.origin
+    origin = replace(own, sensor=name or own.sensor or source.stem, serial=serial or own.serial)
+    return replace(calibration, origin=origin)
 
 
 def protect(out: Path | None, *sources: Path) -> None:

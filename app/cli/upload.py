@@ -97,18 +97,13 @@ def upload(
     sheet: Sheet = None,
 ) -> None:
     """Load a calibration into a controller or bridge, and read every point back."""
-    from dataclasses import replace
-
     from ..sources import load_calibration
     from ..upload import open_curve_store, upload_curve
 
     range_K = offline.parse_range(range_) if range_ else None
     limit_K = None if limit is None else offline.quantity("--limit", limit, "K")
     choice = offline.choose(sensor, current, columns, units, decimal, sheet)
-    calibration = load_calibration(source, choice)
-    own = calibration.origin
-    origin = replace(own, sensor=name or own.sensor or source.stem, serial=serial or own.serial)
-    calibration = replace(calibration, origin=origin)
+    calibration = offline.named(load_calibration(source, choice), source, name, serial)
     offline.warn(calibration.notes)
     wired = (assign, calibration) if assign else None
     with (

@@ -106,7 +106,8 @@ def choose_breakpoints(
     )
     notes = list(target.notes)
     if T_K.min() > 1.01 * target.T_K[0] or T_K.max() < 0.99 * target.T_K[-1]:
-        notes.append(f"the format's digits only reach from {T_K.min():g} to {T_K.max():g} K")
+        reach = f"{T_K.min():g} to {T_K.max():g} K"
+        notes.append(f"with these digits and {len(units)} points, the table runs from {reach}")
     error = target.deviation(curve, axes.reading(units))
     return Breakpoints(code, units, T_K, error, tuple(notes))
 

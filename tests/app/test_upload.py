@@ -144,6 +144,20 @@ def test_an_unsuitable_input_is_refused_before_anything_is_written(kind, curve, 
     assert not commands(bench)
 
 
+def test_an_input_that_uses_the_slot_is_checked_too(tmp_path):
+    bench = rig("lakeshore336", "si-diode", {"it": "B"})
+    store = bench.connect()
+    upload_curve(store, DIODE, 21, count=5, assign="B")
+    bench.traffic.clear()
+    replacing = {"count": 5, "overwrite": True, "backup_folder": tmp_path}
+    with pytest.raises(BadInput, match="B uses curve 21, but is set for a diode"):
+        upload_curve(store, NTC, 21, **replacing)
+    assert not commands(bench)
+    done = upload_curve(store, replace(DIODE, origin=Origin(excitation_A=1e-6)), 21, **replacing)
+    assert "input B drives 10 µA" in done.notes[0]
+    assert "over 1 % of T" in upload_curve(store, NTC, 22, count=3).notes[-1]
+
+
 @pytest.mark.parametrize("model", curve_models())
 def test_the_assigned_input_then_reads_the_true_temperature(model):
     channel = {"lakeshore370": "2", "lakeshore372": "2", "srs-sim921": "1"}.get(model, "B")
