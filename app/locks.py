@@ -12,7 +12,7 @@ import platformdirs
 import psutil
 from filelock import FileLock, Timeout
 
-from ..drivers import port_address
+from ..drivers.address import port_address
 from .errors import InUse
 from .processes import start_mark
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..fitting import Calibration
 from ..fitting.files import read_calibration, read_points
-from ..simulators import SENSOR_KINDS, BenchSpec, Fault, SensorSpec, random_faults
+from ..simulators import BenchSpec, Fault, SensorSpec, random_faults
+from ..simulators.sensors import SENSOR_KINDS
 from .estimate import duration_s
 from .profile import Profile, Sensor
 from .profile.roles import used_instruments, wiring_of

@@ -17,7 +17,8 @@ from cryocal.app.engine.context import Listeners
 from cryocal.app.estimate import duration_s
 from cryocal.app.runner import Options, start_run
 from cryocal.app.simulation import bench_spec
-from cryocal.simulators import LASTING_FAULTS, Bench, VirtualClock, random_faults
+from cryocal.simulators import Bench, VirtualClock, random_faults
+from cryocal.simulators.spec import LASTING_FAULTS
 
 FAULTS_PER_TEMPERATURE = 2
 MISDEEDS = ("lost", "duplicated", "wrong", "exceeded", "left on")

@@ -1,21 +1,16 @@
 """Instruments: links to them, the roles they play, and one module per family."""
 
-from .address import check_address, port_address
 from .base import Driver, LinkedInstrument
 from .bus import Bus
 from .catalog import check_options, connect, model_info, model_names, probe
 from .clock import Clock, RealClock
-from .described import ProbeLine
-from .description import description_text
 from .errors import InstrumentError, LinkError, SettingLost, Unsupported, WrongInstrument
-from .link import Dialect, Link
-from .ports import Port
+from .link import Dialect
 from .roles import (
     BridgeSetting,
     CurrentSource,
     CurveStore,
     InputSetup,
-    Instrument,
     LoopState,
     Reading,
     ResistanceBridge,
@@ -38,15 +33,11 @@ __all__ = [
     "Dialect",
     "Driver",
     "InputSetup",
-    "Instrument",
     "InstrumentError",
-    "Link",
     "LinkError",
     "LinkedInstrument",
     "LoopState",
     "ModelInfo",
-    "Port",
-    "ProbeLine",
     "Reading",
     "RealClock",
     "ResistanceBridge",
@@ -61,12 +52,9 @@ __all__ = [
     "Voltmeter",
     "VoltmeterSpec",
     "WrongInstrument",
-    "check_address",
     "check_options",
     "connect",
-    "description_text",
     "model_info",
     "model_names",
-    "port_address",
     "probe",
 ]

@@ -37,7 +37,7 @@ def init(
         for shipped in shipped_profiles():
             print(f"{shipped:<22}{load_profile(shipped).title}")
     elif description:
-        from ...drivers import description_text
+        from ...drivers.description import description_text
 
         _write_new(out or Path(f"{name}.description.toml"), description_text(name))
     else:

@@ -11,17 +11,11 @@ from typing import Annotated
 
 import typer
 
-from ...simulators import (
-    CRYOSTATS,
-    FAULT_KINDS,
-    MODELS,
-    SENSOR_KINDS,
-    Bench,
-    BenchSpec,
-    Fault,
-    FreeRunningClock,
-    serve,
-)
+from ...simulators import Bench, BenchSpec, Fault, FreeRunningClock, serve
+from ...simulators.cryostat import CRYOSTATS
+from ...simulators.instruments import MODELS
+from ...simulators.sensors import SENSOR_KINDS
+from ...simulators.spec import FAULT_KINDS
 from ...simulators.wiring import usual_bench
 from ..errors import BadInput, JobFailed
 

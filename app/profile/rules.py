@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 
-from ...drivers import InstrumentError, check_address, check_options
+from ...drivers import InstrumentError, check_options
+from ...drivers.address import check_address
 from ...fitting import MODELS, InputError
 from ...fitting import check_options as check_model_options
 from ...simulators import Bench, VirtualClock

@@ -10,13 +10,12 @@ from cryocal.drivers import (
     Unsupported,
     Voltmeter,
     catalog,
-    check_address,
     check_options,
     connect,
     model_info,
     model_names,
-    port_address,
 )
+from cryocal.drivers.address import check_address, port_address
 from tests.support import ROOT
 
 from .rigs import ScriptedPort

@@ -5,10 +5,10 @@ from cryocal.drivers import (
     Unsupported,
     check_options,
     connect,
-    description_text,
     model_info,
     probe,
 )
+from cryocal.drivers.description import description_text
 from cryocal.simulators import VirtualClock
 
 from .rigs import ScriptedPort, rig

@@ -3,8 +3,6 @@ import random
 import pytest
 
 from cryocal.simulators import (
-    LASTING_FAULTS,
-    MODELS,
     Bench,
     BenchSpec,
     Fault,
@@ -12,6 +10,8 @@ from cryocal.simulators import (
     VirtualClock,
     random_faults,
 )
+from cryocal.simulators.instruments import MODELS
+from cryocal.simulators.spec import LASTING_FAULTS
 from tests.simulators.talk import Client, rig
 
 

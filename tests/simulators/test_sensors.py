@@ -5,7 +5,8 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
-from cryocal.simulators import SENSOR_KINDS, Bench, BenchSpec, SensorSpec, VirtualClock
+from cryocal.simulators import Bench, BenchSpec, SensorSpec, VirtualClock
+from cryocal.simulators.sensors import SENSOR_KINDS
 from tests.simulators.talk import rig
 from tests.support import PUBLIC, needs_public
 

@@ -5,7 +5,6 @@ import pytest
 from cryocal.drivers import (
     CurrentSource,
     CurveStore,
-    Instrument,
     LinkError,
     ResistanceBridge,
     Scanner,
@@ -16,6 +15,7 @@ from cryocal.drivers import (
     connect,
     model_info,
 )
+from cryocal.drivers.roles import Instrument
 
 from ..rigs import WIRED, rig
 
