@@ -10,7 +10,7 @@ from ...fitting import (
     Points,
     SelfHeating,
 )
-from ...fitting.budget import expanded_K
+from ...fitting.budget import budget_by_range, expanded_K
 from ...fitting.files import Digits
 from ...fitting.files.approximate import table_temperatures
 from ...fitting.mapping import spread
@@ -66,6 +66,8 @@ def expanded_span(calibration: Calibration) -> str:
     U_mK = 1e3 * expanded_K(calibration, T_K)
     if np.isnan(U_mK).all():
         return "unknown"
+    # The budget's own grid may have met a higher peak.
+    U_mK = np.r_[U_mK, [1e3 * part.expanded_K for part in budget_by_range(calibration)]]
     return f"{figure(np.nanmin(U_mK), 2)} to {figure(np.nanmax(U_mK), 2)}"
 
 
