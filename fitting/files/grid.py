@@ -14,6 +14,7 @@ from .separators import (
     choose_splitter,
     commas,
     delimited,
+    headed_pairs,
     mixed,
     single_column,
     spaced,
@@ -85,6 +86,8 @@ def find_grid(
     split = choose_splitter(sample, least)
     if least == 1 and body and single_column(body, split, decimal):
         split = delimited("\t")
+    elif least == 1 and headed_pairs(body):
+        split = commas
     rows = [(n, trimmed(split(line))) for n, line in body]
     if turned := _transposed(rows):
         notes.append("the table runs across the page: read its rows as columns")

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .numbers import is_number
+from .units import parse_unit
 
 Splitter = Callable[[str], list[str]]
 _BROKEN = re.compile(r"[-+\d.,eE]+([\s;|]|,$)[-+\d\s.,;|eE]*$")
@@ -99,6 +100,16 @@ def _tally(split: Splitter, sample: list[str], least: int) -> _Tally:
         sum(any(map(_BROKEN.match, row)) for row in texts),
         sum(map(len, texts)),
     )
+
+
+def headed_pairs(body: list[tuple[int, str]]) -> bool:
+    """Whether rows like `1,500` are two numbers, as two headings above them say."""
+    first = next((k for k, (_, line) in enumerate(body[:50]) if is_number(line.strip())), 0)
+    if not first or len(names := commas(body[first - 1][1])) != 2:
+        return False
+    one_with_unit = parse_unit(names[1]) and not parse_unit(names[0])  # as in "R, Ohm"
+    paired = all(line.count(",") == 1 for _, line in body[first : first + 50])
+    return paired and all(names) and not one_with_unit
 
 
 def single_column(body: list[tuple[int, str]], split: Splitter, decimal: str | None) -> bool:

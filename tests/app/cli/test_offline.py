@@ -118,6 +118,15 @@ def test_eval_converts_a_log(cli, tmp_path):
     assert column(cli("eval", "ntd.csv", "--log", path, "--column", "2"), "R_ohm") == [200, 300]
 
 
+def test_a_logs_heading_tells_whole_numbers_from_decimal_commas(cli, tmp_path):
+    for lines, R_ohm in (
+        (["time,R (ohm)", "1,1000", "2,2000", "3,900"], [1000, 2000, 900]),
+        (["Run 3", "time,R (ohm)", "1,100", "2,200"], [100, 200]),
+        (["R, Ohm", "100,5", "200,25"], [100.5, 200.25]),
+    ):
+        assert column(cli("eval", "ntd.csv", "--log", save(tmp_path, lines)), "R_ohm") == R_ohm
+
+
 def test_a_piecewise_fit_lists_its_links(cli, tmp_path):
     T_K = np.geomspace(0.3, 1, 24)
     path = save(tmp_path, ["T,R", *rows("{},{}", T_K, hopping(T_K))])
