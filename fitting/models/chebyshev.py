@@ -36,6 +36,7 @@ OVERLAP = 2
 HIGHEST_ORDER = 15
 MOST_RANGES = 4
 RANGE_PENALTY = 10.0
+POOR_ERROR = 3e-4  # of T
 FORMULA = "T = sum of a[i]*cos(i*arccos(k)), k = ((Z - ZL) - (ZU - Z))/(ZU - ZL), Z = "
 
 
@@ -105,7 +106,7 @@ def _best_order(Z: Array, T: Array, inner: slice = slice(1, -1)) -> tuple[int, f
 
 
 def _choose_ranges(points: Points, scale: Scale) -> list[list[float]]:
-    """The division with the best leave-one-out likelihood: on a coarse grid, then refined."""
+    """The division with the least leave-one-out error: on a coarse grid, then refined."""
     T, reading = points.T_K, points.reading
     if len(T) > 200 or count_temperatures(T) < len(T):
         data = condense(points)
@@ -118,7 +119,9 @@ def _choose_ranges(points: Points, scale: Scale) -> list[list[float]]:
         low, high = max(first - OVERLAP, 0), min(end + OVERLAP, last)
         inner = slice(max(first - low, 1), min(end, last - 1) - low + 1)
         order, score = _best_order(Z[low : high + 1], T[low : high + 1], inner)
-        return float((end - first) * np.log(score) + order + RANGE_PENALTY)
+        # Likelihood alone would give up a knee to refine ranges that are already exact.
+        loss = np.log(score) + np.sqrt(score) / POOR_ERROR
+        return float((end - first) * loss + order + RANGE_PENALTY)
 
     @cache
     def best(first: int, ranges: int) -> tuple[float, tuple[int, ...]]:

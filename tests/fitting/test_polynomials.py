@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from numpy.polynomial.polynomial import polyval
 
+from benchmarks.fit_baselines import load
 from cryocal.fitting import FitError, Points, TooFewPoints, fit, ideality_factors
 from cryocal.fitting.models.orthonormal import Forsythe
+from tests.support import PUBLIC, needs_public
 
 from .sensors import GE, gaalas_rows, hopping, noisy
 
@@ -157,6 +159,12 @@ def test_chebyshev_chooses_ranges_that_meet():
     for cold, warm in pairwise(found.links):
         R = cold.parameters["limits"][0]
         assert lake_shore(cold.parameters, R) == pytest.approx(lake_shore(warm.parameters, R), 1e-5)
+
+
+@needs_public
+def test_chebyshev_spends_its_ranges_on_a_diodes_knee():
+    found = fit(load(PUBLIC / "Lakeshore_Curve10.dat", quantity="V_volt"), "chebyshev")
+    assert np.sqrt(np.mean(found.residuals_mK() ** 2)) < 10
 
 
 def test_a_polynomial_that_turns_back_is_refused():
