@@ -1,7 +1,8 @@
 """Seeded nights with random faults, judged against the simulator's truth.
 
-Every fourth night also has a lasting fault. Then the first quarter of them run with one guard
-removed, to show that the judge notices.
+Every fourth night also has a lasting fault. The first quarter of them run again with one guard
+removed, to show that the judge notices. As many again, each with a lasting fault, look for the
+rare cases where faults coincide.
 """
 
 import argparse
@@ -88,6 +89,8 @@ def main(arguments=()):
     rows = {"all guards": campaign(range(nights), tell=print, long=True)}
     for guard in GUARDS:
         rows[f"no {guard}"] = campaign(range(nights // 4), without=guard, long=True)
+    rare = range(4 * (nights // 4) + 3, 5 * nights, 4)
+    rows["all guards, a lasting fault every night"] = campaign(rare, tell=print, long=True)
     print(
         "| | Nights | Points | Lost | Duplicated | Wrong, unflagged | Limits exceeded "
         "| Left on unreported | Reported unsafe | Completed, of nights with only passing faults |"

@@ -44,7 +44,6 @@ class ThermalGuard:
         self._control = _Freeze(patience_s=12.0)
         self._reference = _Freeze(patience_s=60.0)
         self._target_K = 0.0
-        self._setpoint_K: float | None = None
         self._provoked_at_K: float | None = None
         self._coolest_K: float | None = None
         self._above: tuple[float, float] | None = None
@@ -59,9 +58,9 @@ class ThermalGuard:
         for name, read_K in ("control thermometer", control_K), ("reference", T_K):
             if read_K and self._target_K:
                 self._check_headroom(name, t_s, read_K)
-        # After a reconnection the loop runs on at its last setpoint, until it is started afresh.
-        setpoint_K = self._setpoint_K = setpoint_K or self._setpoint_K
-        if control_K is None or setpoint_K is None:
+        # After a reconnection the loop runs on by itself, until it is started afresh.
+        setpoint_K = setpoint_K or self._target_K
+        if control_K is None or not setpoint_K:
             return
         band_K = self._band.at(setpoint_K)
         self._check_runaway(t_s, max(control_K, T_K or 0.0))

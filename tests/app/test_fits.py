@@ -1,10 +1,13 @@
 """The refits that follow a run's points."""
 
 import shutil
+import subprocess
+import sys
 
 import pytest
 
-from cryocal.app import Run, fits
+from cryocal.app import Run, fits, live, runner
+from tests.app.nights import brief, spend
 from tests.app.small_run import small_run
 
 
@@ -31,3 +34,18 @@ def test_a_fit_that_crashes_costs_the_others_nothing(run, monkeypatch):
     failed, good = fits.refit(run, fresh=True)
     assert (failed.file, failed.message) == (None, "failed with ZeroDivisionError: a bug")
     assert good.load(run).n_points == 7
+
+
+def test_a_live_fit_that_never_returns_holds_up_no_point(tmp_path, monkeypatch):
+    stuck = []
+
+    def spawn(*_, stdin):
+        command = [sys.executable, "-c", "import time; time.sleep(3600)"]
+        stuck.append(subprocess.Popen(command, stdin=stdin))
+        return stuck[-1]
+
+    monkeypatch.setattr(live, "spawn", spawn)
+    monkeypatch.setattr(live, "_START_AFTER_S", -1.0)
+    monkeypatch.setattr(runner, "write_products", lambda *_: None)
+    spend(brief(), tmp_path, derive=True).assert_complete(8)
+    assert [process.poll() is not None for process in stuck] == [True]
