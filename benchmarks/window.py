@@ -19,11 +19,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from cryocal.app import Record
+from benchmarks.kills import wait_for
+from cryocal.app import Record, Run
 from cryocal.app.api import launch
 from cryocal.app.display import why_no_window
 from cryocal.app.profile import load_profile
-from cryocal.app.record import Sample, requests
+from cryocal.app.record import Sample, is_run, requests
 from cryocal.app.record.schema import FILE_NAME
 from cryocal.app.runner import Options, start_run
 from cryocal.app.series import column
@@ -142,7 +143,7 @@ def measure(folder):
     until(lambda: page.studies.latest and not page.pulse.behind)
     opened_s, before = time.perf_counter() - began_s, page.pulse.status.points_done
     family += me.children(recursive=True)
-    page.studies.change(scope="all")
+    page.studies.change(scope="all", selected="Cernox-1")  # Five resistors on one plot.
     studies = []
     page.studies.arrived.connect(lambda _: studies.append(1))
     ticks_s.clear()
@@ -166,15 +167,31 @@ def measure(folder):
     }
 
 
+def environment(folder):
+    offscreen = {"QT_QPA_PLATFORM": "offscreen"} if why_no_window() else {}
+    return os.environ | {"CRYOCAL_SETTINGS": str(folder.with_suffix(".ini"))} | offscreen
+
+
+def demo(folder):
+    """From the command to the end of its run, with the window open."""
+    command = [sys.executable, "-m", "cryocal.app", "demo", "--out", str(folder)]
+    began_s = time.monotonic()
+    with subprocess.Popen(command, env=environment(folder), stderr=subprocess.DEVNULL) as window:
+        wait_for(lambda: is_run(folder))
+        status = Run(folder).wait()
+        state = status.state if window.poll() is None else "WINDOW LOST"
+        window.kill()
+    took_s = time.monotonic() - began_s
+    return f"`cryocal demo`: {status.points_done} points, {state} after {took_s:.0f} s."
+
+
 def one_round(seed, folder, readings):
     grown(seed, folder, readings)
     run = launch(folder, "resume", str(folder), f"--speed={SPEED}")
     sweep = psutil.Process(run.status().pid)
-    env = os.environ | {"CRYOCAL_SETTINGS": str(folder / "window.ini")}
-    env |= {"QT_QPA_PLATFORM": "offscreen"} if why_no_window() else {}
     try:
         command = [sys.executable, "-m", "benchmarks.window", str(folder)]
-        return json.loads(subprocess.check_output(command, env=env, timeout=600))
+        return json.loads(subprocess.check_output(command, env=environment(folder), timeout=600))
     finally:
         with suppress(psutil.Error):
             family = [*sweep.children(recursive=True), sweep]
@@ -186,6 +203,7 @@ def one_round(seed, folder, readings):
 def main():
     found = {size: [] for size in SIZES}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        print(demo(Path(scratch, "demo")), end="\n\n")
         seed_run(seed := Path(scratch, "seed"))
         for number in range(ROUNDS):
             for size in SIZES:

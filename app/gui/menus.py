@@ -37,6 +37,7 @@ class Menus:
         self._menu: QMenu
         for title, fill in (
             ("&File", self._file),
+            ("&Edit", self._edit),
             ("&Run", self._run),
             ("&Curve", self._curve),
             ("&View", self._view),
@@ -93,7 +94,6 @@ class Menus:
         self._menu.addSeparator()
         self._on_setup("&Save profile", "Ctrl+S", SetupPage.save)
         self._on_setup("Save profile as…", "Ctrl+Shift+S", SetupPage.save_as)
-        self._on_setup("&Undo a change to the profile", "Ctrl+Alt+Z", SetupPage.undo)
         self._on_results("Save &plot…", "Ctrl+P", ResultsPage.save_plot)
         self._on_results(
             "Save cryostat plot…", "", lambda p: p.save_plot(p.cryostat.plots), lambda p: p.watch
@@ -101,6 +101,15 @@ class Menus:
         self._menu.addSeparator()
         self._add("&Close tab", "Ctrl+W", lambda: window.close_tab(window.tabs.currentIndex()))
         self._add("&Quit", "Ctrl+Q", window.close)
+
+    def _edit(self) -> None:
+        def undo() -> None:
+            page = self._window.page
+            if isinstance(page, SetupPage | ResultsPage):
+                page.undo()
+
+        self._add("&Undo", "Ctrl+Z", undo, self._window.tabs.currentIndex)
+        self._on_results("&Take back all excluded", "", lambda page: page.exclusions.restore_all())
 
     def _run(self) -> None:
         self._on_setup("&Start", "Ctrl+Return", lambda page: page.launcher.start.click())
@@ -121,8 +130,6 @@ class Menus:
         def fitted(page: ResultsPage) -> object:
             return page.calibration
 
-        self._on_results("&Undo exclusion", "Ctrl+Z", lambda page: page.exclusions.undo())
-        self._on_results("&Take back all excluded", "", lambda page: page.exclusions.restore_all())
         self._on_results("&Overlay another, or remove it…", "Ctrl+L", ResultsPage.overlay)
         self._menu.addSeparator()
         self._on_results("&Export…", "Ctrl+E", ResultsPage.export, fitted)

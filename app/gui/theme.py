@@ -47,9 +47,16 @@ QTabBar::tab {{
 QTabBar::tab:selected {{ color: {p.ink}; border-bottom-color: {p.accent}; }}
 QTabBar::tab:hover {{ color: {p.ink}; }}
 QListWidget, QTableWidget, QPlainTextEdit, QTextEdit {{ border: none; background: {p.panel}; }}
-QListWidget[role=roomy]::item {{ padding: 6px; }}
 QListWidget[role=problems]::item {{ padding: 4px 0; border-top: 1px solid {p.line}; }}
 QListWidget::item:selected {{ background: {p.selection}; color: {p.ink}; }}
+QCheckBox::indicator, QRadioButton::indicator {{
+    width: 12px; height: 12px; border: 1px solid {faint}; background: {p.panel}; }}
+QCheckBox::indicator {{ border-radius: 2px; }}
+QRadioButton::indicator {{ border-radius: 7px; }}
+QCheckBox::indicator:checked, QRadioButton::indicator:checked {{
+    border-color: {p.accent}; background: {p.accent}; }}
+QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
+QHeaderView {{ background: {p.panel}; }}
 QHeaderView::section {{
     background: {p.panel}; color: {p.muted}; padding: 3px 6px;
     border: none; border-bottom: 1px solid {p.line}; }}

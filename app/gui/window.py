@@ -53,6 +53,7 @@ class Window(QMainWindow):
         self.tabs.addTab(self.start_page, "Start")
         self.menus = Menus(self)
         self.tabs.currentChanged.connect(self._update)
+        self.tabs.currentChanged.connect(self.cursor_readout.clear)
         self.setAcceptDrops(True)
         if not self.restoreGeometry(Preferences().layout("window")):
             room = self.screen().availableSize()

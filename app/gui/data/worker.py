@@ -14,16 +14,17 @@ import psutil
 
 from ...errors import JobFailed
 from ...processes import spawn
+from .wording import for_window
 
 _Result = TypeVar("_Result")
 
 
 def explain(error: BaseException) -> str:
-    """An error in the words of the command line."""
+    """An error's cause, place and remedy."""
     from ...cli.main import _explain
 
     text = _explain(error)[1] if isinstance(error, Exception) else repr(error)
-    return text.removesuffix(" Run with --debug to see where.")
+    return for_window(text)
 
 
 class Worker:

@@ -195,7 +195,7 @@ def lag(study: Study, axes: Axes) -> list[Figure]:
     hint = "The lag is found once a cooling and a warming branch overlap."
     return [
         Figure(axes.T, Scale("Hysteresis", "K"), gaps, hint),
-        Figure(axes.T, Scale("Lag", "s"), lags, "Until then, none is removed.", y_span=(0, 1)),
+        Figure(axes.T, Scale("Lag", "s"), lags, "No lag is corrected yet.", y_span=(0, 1)),
     ]
 
 

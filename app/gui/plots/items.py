@@ -153,7 +153,7 @@ class Items:
         width = mark.width if len(x) <= 400 else 1.0
         pen = pg.mkPen(_shade(colour, mark.opacity), width=width, style=style)
         self._take("line", pg.PlotCurveItem, 1).setData(
-            x[kept], y[kept], connect="finite", pen=pen, antialias=True
+            x[kept], y[kept], connect="finite", pen=pen, antialias=len(x) <= 400
         )
 
     def _band(self, figure: Figure, mark: Band, colour: str, x: Array, view: Any) -> None:

@@ -52,10 +52,11 @@ class Controls(QWidget):
             "stop": button("Stop", self._stop, hint="End in the safe state. It can be resumed."),
             "resume": button("Resume", self._resume, "primary", "Carry on where it left off."),
         }
-        line = row(self.state, self.activity, *self.buttons.values(), grow=self.activity)
+        words = column(self.activity, self.summary)
+        words.setSpacing(0)
+        line = row(self.state, words, *self.buttons.values(), grow=words)
         line.setContentsMargins(4, 0, 0, 0)
-        self.setLayout(column(self.alarm, line, self.summary))
-        self.summary.setContentsMargins(4, 0, 0, 0)
+        self.setLayout(column(self.alarm, line))
         watch.beat.connect(self._show)
         watch.lost.connect(self._lost)
 
@@ -68,12 +69,18 @@ class Controls(QWidget):
         set_role(self.state, "error" if state in ("failed", "interrupted") else "heading")
         self.activity.setText(re.sub(f"^{state}:? ", "", status.activity, flags=re.IGNORECASE))
         say(self.alarm, alarm(pulse), "alarm")
+        if status.activity in self.alarm.text():
+            self.activity.setText("")
+        profile = pulse.profile
+        has_steps = profile.sweep or profile.adaptive or pulse.steps
         self.summary.setText(pulse.adaptive_summary)
         self.summary.setVisible(bool(pulse.adaptive_summary) and pulse.live)
         steerable = state in ("starting", "running", "paused")
         for name, each in self.buttons.items():
-            each.setVisible(pulse.live)
-            each.setEnabled(steerable and (name not in ("add", "retake") or pulse.profile.heats))
+            offered = name not in ("add", "retake") or bool(has_steps)
+            if name != "resume":
+                each.setVisible(pulse.live and offered)
+                each.setEnabled(steerable and offered)
         self.buttons["pause"].setText("Continue" if state == "paused" else "Pause")
         resumable = not pulse.live and state != "complete"
         self.buttons["resume"].setVisible(resumable)

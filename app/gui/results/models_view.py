@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QPlainTextEdit, QSplitter
 from ....fitting import Calibration, Comparison
 from .. import jobs
 from ..data.study import Study, compare_models
+from ..data.wording import for_window
 from ..data.worker import call_once
 from ..widgets import Table, button, column, holding, label, row, say
 
@@ -31,7 +32,7 @@ def describe(calibration: Calibration) -> str:
         lines += [f"    {key} = {_figure(value)}" for key, value in link.parameters.items()]
     if calibration.max_relative_error is not None:
         lines.append(f"Largest error of the reading: {100 * calibration.max_relative_error:.3g} %")
-    return "\n".join([*lines, *(f"Note: {note}" for note in calibration.notes)])
+    return "\n".join([*lines, *(f"Note: {for_window(note)}" for note in calibration.notes)])
 
 
 class ModelsView(QSplitter):

@@ -114,6 +114,9 @@ class ResultsPage(QWidget):
         latest = self.studies.latest
         return latest.calibration if latest and self.studies.settled else None
 
+    def undo(self) -> None:
+        self.exclusions.undo()
+
     def leave(self) -> None:
         self.exclusions.finish()
         Preferences().put_layout(f"panes{self.split.count()}", self.split.saveState())

@@ -48,7 +48,7 @@ def summary(study: Study) -> str:
         return "\n".join([*lines, trace.message])
     lines.append(f"{calibration.model}, {calibration.T_min_K:.4g} to {calibration.T_max_K:.4g} K")
     used = np.delete(trace.residual_mK, list(trace.outliers))
-    if len(used := used[np.isfinite(used)]):
+    if (used := used[np.isfinite(used)]).any():
         sizes_mK = np.sqrt(np.mean(used**2)), abs(used).max()
         rms, most = (format_quantity(size_mK / 1e3, "K", 2) for size_mK in sizes_mK)
         lines.append(f"{rms} RMS, at most {most}")
@@ -103,6 +103,8 @@ class Sidebar(QFrame):
         pressed = list(self.buttons.values())
         self.setLayout(column(area, row(*pressed[:2]), row(*pressed[2:]), margin=5, grow=area))
         self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0") * 31)
+        self.curves.setFixedHeight(self.fontMetrics().height())
+        self.scope.hide()
         self.overlay.hide()
         self.answer.hide()
         self.value.returnPressed.connect(self._convert)

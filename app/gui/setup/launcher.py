@@ -1,5 +1,6 @@
 """Beside the forms: simulated or real, the sweep to come, what stands in its way, and Start."""
 
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,7 @@ from ...advice import profile_advice
 from ...api import start
 from ...cli.window import DEMO_SPEED
 from ...errors import Problem
-from ...estimate import describe_plan, step_durations_s
+from ...estimate import describe_plan, duration_s, step_durations_s
 from ...profile import Profile
 from ...units import format_quantity
 from .. import ask, jobs
@@ -30,8 +31,12 @@ def preview(profile: Profile | None) -> Figure:
     time, temperature = Scale("Estimated time", "h"), Scale("Setpoint", "K")
     if profile is None:
         return Figure(time, temperature, hint="The sweep is drawn once the profile can be read.")
+    if (goal := profile.adaptive) and not profile.plan_K:
+        t_h = np.linspace(0, duration_s(profile) / 3600, 20)
+        path = Line(t_h, np.geomspace(goal.from_K, goal.to_K, 20), dashed=True, width=2)
+        return Figure(time, temperature, [replace(path, label="roughly: the fit chooses")])
     if not profile.plan_K:
-        hint = "The fit chooses the temperatures." if profile.adaptive else "There are no steps."
+        hint = "A cooldown has no steps to draw." if profile.cooldown else "Add temperatures."
         return Figure(time, temperature, hint=hint)
     T_K = np.array(profile.plan_K)
     t_h = np.cumsum(step_durations_s(profile, profile.plan_K)) / 3600
@@ -58,6 +63,7 @@ class Launcher(QFrame):
         self.problems, self.folder = QListWidget(), QLineEdit()
         self.problems.setWordWrap(True)
         self.problems.setProperty("role", "problems")
+        self.problems.ensurePolished()  # Or its rows are measured without their padding.
         self.problems.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.problems.setCursor(Qt.CursorShape.PointingHandCursor)
         self.problems.clicked.connect(lambda at: self.shown.emit(self._problems[at.row()]))
@@ -68,13 +74,16 @@ class Launcher(QFrame):
             self.plot,
             self.verdict,
             self.problems,
+            None,
             label("Into a new folder", "heading"),
             row(self.folder, button("Choose…", self._choose), grow=self.folder),
             self.start,
             margin=12,
             grow=self.plot,
         )
-        layout.setStretchFactor(self.problems, 1)
+        layout.setStretchFactor(self.plot, 50)
+        layout.setStretchFactor(self.problems, 50)
+        self.plot.setMaximumHeight(self.fontMetrics().height() * 30)
         self.setLayout(layout)
         self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0") * 50)
         self._suggest()

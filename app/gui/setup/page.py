@@ -4,9 +4,16 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QTimer, Signal
+from PySide6.QtCore import QSize, QTimer, Signal
 from PySide6.QtGui import QFontDatabase
-from PySide6.QtWidgets import QLabel, QListWidget, QPlainTextEdit, QScrollArea, QWidget
+from PySide6.QtWidgets import (
+    QLabel,
+    QListWidget,
+    QListWidgetItem,
+    QPlainTextEdit,
+    QScrollArea,
+    QWidget,
+)
 
 from ....drivers import InstrumentError
 from ...errors import Problem
@@ -38,8 +45,9 @@ class SetupPage(QWidget):
         self._last_readable: Profile | None = None
         self._sensor = 0
         self.sections, self.text = QListWidget(), QPlainTextEdit()
-        self.sections.setProperty("role", "roomy")
-        self.sections.addItems(list(TITLES.values()))
+        for title in TITLES.values():
+            item = QListWidgetItem(title, self.sections)
+            item.setSizeHint(QSize(50, 2 * self.fontMetrics().height()))
         self.sections.setFixedWidth(self.fontMetrics().horizontalAdvance("0") * 23)
         self.text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.text.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)

@@ -116,7 +116,8 @@ class Sheet(QWidget):
     def _line(self, key: Key, entry: Entry, field: QWidget) -> None:
         number = self._grid.rowCount()
         self._grid.addWidget(label(entry.title), number, 0)
-        self._grid.addWidget(field, number, 1, 1, 1 if entry.about or entry.choices else 2)
+        long = len(entry.placeholder) > 20 or entry.key in ("title", "notes")
+        self._grid.addWidget(field, number, 1, 1, 2 if long and not entry.about else 1)
         if entry.about:
             self._grid.addWidget(label(entry.about, "hint", wrap=True), number, 2)
         self.wide(self._error(key), first=1)

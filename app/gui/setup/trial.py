@@ -42,6 +42,8 @@ def identify(profile: Profile, name: str, simulate: bool) -> str:
                 inspect_loop(profile, {name: found}, clock)
             except (BadInput, JobFailed) as error:
                 raise JobFailed("\n".join([*lines, str(error)])) from error
+    if simulate and profile.instruments[name].address:
+        lines.append("Its address was not tried. For that, choose Real rig.")
     return "\n".join(lines)
 
 

@@ -69,6 +69,16 @@ def test_a_file_that_cannot_be_read_says_why(user, tmp_path):
     user.until(user.page.trouble.isVisible)
     assert "notes.txt" in user.page.trouble.text()
     assert not user.page.sidebar.buttons["export"].isEnabled()
+    rows = "\n".join(f"{n} {7 * n} {100 - n * n} {n + 4}" for n in range(1, 9))
+    path.write_text(f"a b c d\n{rows}", encoding="utf-8")
+    user.menu("Read again")
+    user.until(lambda: "“Columns”" in user.page.trouble.text())
+    user.press("Read as…")
+    form = user.dialog()
+    user.type(form.fields["Columns"], "T=4,R=3")
+    user.type(form.fields["Units"], "K,kohm")
+    user.press("Read", form)
+    assert user.study().selected.points.reading.max() == 99_000
     user.drop(tmp_path)
     assert "not a run folder" in user.dialog().text()
 

@@ -84,7 +84,7 @@ def test_a_real_run_is_refused_beside_the_field_until_the_limits_are_stated(user
         user.choose(page.sheet.fields["instruments.controller.model"], "lakeshore335")
         user.click(page.sheet.buttons["test controller"])
         user.until(lambda: page.answers["controller"].property("role") == "error")
-        user.menu("Undo a change to the profile")
+        user.menu("Undo")
         user.press("Start on the REAL rig…")
         assert "takes it to 12 K" in user.dialog().text()
         user.press("Cancel", user.dialog())
