@@ -6,9 +6,11 @@ from .address import Address
 from .clock import Clock, RealClock
 from .link import Dialect, Link
 from .options import Options, SerialSettings
-from .ports import Port, VisaPort
+from .ports import Port, PortInUse, VisaPort
 from .prologix import Adapter, PrologixWire
 from .wire import Connection, DirectWire, Traffic, Wire
+
+_RELEASE_WAITS_S = (0.05, 0.1, 0.25, 0.6)
 
 
 class Bus:
@@ -32,6 +34,7 @@ class Bus:
     def _link(
         self, title: str, address: Address, dialect: Dialect, options: Options, clock: Clock | None
     ) -> Link:
+        clock = self.clock if clock is None else clock
         direct = address.gpib is None
         on_serial_port = direct and address.kind == "serial"
         dialect = dialect.with_options(options, on_serial_port)
@@ -42,6 +45,12 @@ class Bus:
         def dial() -> Port:
             if self._dial:
                 return self._dial(address.port)
+            # Windows can hold a port for a moment after closing it, and switching off reopens it.
+            for wait_s in _RELEASE_WAITS_S:
+                try:
+                    return VisaPort(address, options.visa_library, serial, dialect.timeout_s)
+                except PortInUse:
+                    clock.sleep(wait_s)
             return VisaPort(address, options.visa_library, serial, dialect.timeout_s)
 
         connection = Connection(address.port, dial, self._traffic)
@@ -57,6 +66,4 @@ class Bus:
             if on_serial_port
             else (" and which interface is chosen on the front panel.")
         )
-        return Link(
-            f"{title} at {address}", wire, dialect, self.clock if clock is None else clock, hint
-        )
+        return Link(f"{title} at {address}", wire, dialect, clock, hint)

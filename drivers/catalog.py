@@ -14,6 +14,7 @@ from . import (
     lakeshore_controllers,
     manual,
     picowatt,
+    plug_ins,
     srs,
 )
 from .address import parse_address
@@ -52,14 +53,7 @@ def _driver(name: str) -> Driver:
         return _BUILT_IN[name]
     if name not in _plug_ins():
         raise Unsupported(f"There is no model {name!r}. {suggestion(name, model_names())}")
-    entry = _plug_ins()[name]
-    try:
-        driver = entry.load()
-    except Exception as error:
-        raise Unsupported(f"The driver {name!r} ({entry.value}) does not load: {error}") from error
-    if not isinstance(driver, Driver):
-        raise Unsupported(f"The entry point {name!r} ({entry.value}) must name a Driver.")
-    return driver
+    return plug_ins.load(_plug_ins()[name])
 
 
 def _resolve(name: str, options: Mapping[str, object] | None) -> tuple[Driver, Options]:

@@ -1,4 +1,4 @@
-"""Time, passed in: nothing else sleeps or reads a clock."""
+"""Time, passed in: only a real port waits by any other clock."""
 
 import time
 from typing import Protocol

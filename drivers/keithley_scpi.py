@@ -1,6 +1,7 @@
 """Keithley's SCPI sources and voltmeters: 6220, 6221, 2400, 2182A and 2000."""
 
 import math
+import re
 
 from .base import Driver, LinkedInstrument
 from .electrical import compliance_for, current_for, range_for, source_spec, voltmeter_spec
@@ -11,6 +12,7 @@ from .roles import Reading
 from .specs import ModelInfo, SourceRange, SourceSpec, VoltmeterSpec
 
 _NO_READING = 9.9e37
+_DC_VOLTS = "VOLT(AGE)?(:DC)?"
 _error = matching(r'[+-]?[0-9]+, ?".*"')
 _word = matching(r'"?([A-Z][A-Z0-9:,"]*?)"?')
 _measured = matching(r"[+-]?[0-9]+\.[0-9]+E[+-]?[0-9]{2}")
@@ -58,11 +60,12 @@ class ScpiInstrument(LinkedInstrument):
         self.link.write(f"{header} {value:.7g}")
         return self._check(header)
 
-    def _choose(self, header: str, argument: str, start: str) -> None:
+    def _choose(self, header: str, argument: str, reply: str) -> None:
+        """`reply` is a regular expression for one of the words that it gives back."""
         self.link.write(f"{header} {argument}")
         found = self.link.ask(f"{header}?", _word)[1]
-        if not any(part.strip('"').startswith(start) for part in found.split(",")):
-            self.confirm(header, found, start)
+        if not any(re.fullmatch(reply, part.strip('"')) for part in found.split(",")):
+            raise self.lost(f"{header} reads back as {found}, not {argument}")
 
     def _set_range(self, header: str, range_V: float | None) -> None:
         self._held.pop(header, None)
@@ -137,8 +140,10 @@ class Keithley2400(ScpiSource):
         self._nplc: float | None = None
 
     def _prepare(self) -> None:
-        self._choose(":SOUR:FUNC", "CURR", "CURR")
-        self._choose(":SOUR:CURR:MODE", "FIXED", "FIX")
+        if self._nplc is None:
+            self._held.pop(":SYST:RSEN", None)  # for `output_on` to set again
+        self._choose(":SOUR:FUNC", "CURR", "CURR.*")
+        self._choose(":SOUR:CURR:MODE", "FIXED", "FIX.*")
         self._set_range(":SENS:VOLT:RANG", None)  # a fixed one bounds the limit on both sides
 
     def configure_source(self, compliance_V: float) -> float:
@@ -154,18 +159,27 @@ class Keithley2400(ScpiSource):
             range_V = min(self._range_V, holding_V or math.inf)
         self._set_range(":SENS:VOLT:RANG", range_V)
 
+    def output_on(self) -> None:
+        self._require_set_up()
+        if ":SYST:RSEN" not in self._held:
+            # Left on four wires, it would watch its limit on leads that may not be connected.
+            self._set(":SYST:RSEN", self.options.extra.get("four_wire", False))
+        super().output_on()
+
     def in_compliance(self) -> bool:
         return bool(self.link.ask(":SENS:VOLT:PROT:TRIP?", integer))
 
     def configure_voltmeter(self, range_V: float | None, nplc: float) -> None:
         self._range_V, self._nplc = range_for(self, range_V, nplc), nplc
-        self._choose(":SENS:FUNC", '"VOLT"', "VOLT")
-        self._choose(":FORM:ELEM", "VOLT,STAT", "STAT")
+        self._choose(":SENS:FUNC", '"VOLT"', _DC_VOLTS)
+        self._choose(":FORM:ELEM", "VOLT,STAT", "STAT.*")
         self._set(":SYST:RSEN", self.options.extra.get("four_wire", True))
         self._set(":SENS:VOLT:NPLC", nplc, 0.006)
         self._set(":SENS:AVER:STAT", 0)
         self._set(":TRIG:COUN", 1)
         self._fix_range()
+        if self._held.get(":OUTP", (0, 0))[0]:  # a change of wiring may switch it off
+            self._check(":OUTP")
 
     def read_voltage(self) -> Reading:
         if self._nplc is None:
@@ -192,9 +206,9 @@ class ScpiVoltmeter(ScpiInstrument):
         chosen_V = range_for(self, range_V, nplc)
         self._set(":INIT:CONT", 0)  # free-running, it would hand over an older conversion
         self.link.write(":ABOR")
-        self._choose(":SENS:FUNC", f"'{self.function}'", "VOLT")
-        self._choose(":FORM:ELEM", "READ", "READ")
-        self._choose(":TRIG:SOUR", "IMM", "IMM")
+        self._choose(":SENS:FUNC", f"'{self.function}'", _DC_VOLTS)
+        self._choose(":FORM:ELEM", "READ", "READ.*")
+        self._choose(":TRIG:SOUR", "IMM", "IMM.*")
         for header, value in (*self.switches, (":TRIG:COUN", 1), (":SAMP:COUN", 1)):
             self._set(header, value)
         self._set_range(self.range, chosen_V)

@@ -1,8 +1,10 @@
 """What Lake Shore's controllers and bridges share: status, and the heater loop's commands."""
 
+import contextlib
 import math
 
 from .base import LinkedInstrument
+from .errors import LinkError
 from .link import Dialect
 from .parsing import fields, integer, number, plain, printed, shows
 from .roles import LoopState
@@ -87,18 +89,24 @@ class LakeShore(LinkedInstrument):
         return self.link.ask(self._command("SETP?", output), printed)
 
     def _loop_settings(self) -> dict[str, str]:
-        queries = [
-            self._command(name, output)
-            for output in self._spec.outputs
-            for name in ("SETP?", "PID?", "RAMP?")
-        ]
-        found = {query: self.link.ask(query, str) for query in queries}
+        found = {}
+        for output in self._spec.outputs:
+            for query in (self._command(name, output) for name in ("SETP?", "PID?", "RAMP?")):
+                found[query] = self.link.ask(query, str) if output < 3 else self._if_known(query)
         for output in self._spec.outputs:
             channel, _, mode = self._loop(output)
             found[f"output {output}"] = (
                 f"input {channel}, {mode}, range {self._heater_range(output)}"
             )
         return found
+
+    def _if_known(self, query: str) -> str:
+        """No source shows that every firmware gives its analog outputs a loop."""
+        for _ in range(2):
+            with contextlib.suppress(LinkError):
+                return self.link.ask(query, str)
+            self.link.synchronise()
+        return "no reply"
 
     def loop_state(self, output: int) -> LoopState:
         self._check_output(output)
@@ -187,9 +195,20 @@ class LakeShore(LinkedInstrument):
 
     def heater_off(self, output: int) -> bool:
         self._check_output(output)
-        return self.switch_off(
-            f"heater {output}",
-            (self._range_command(output, 0),),
-            # The range does not stop an output that is in monitor mode.
-            lambda: self._heater_range(output) == 0 and self._loop(output)[2] != "monitor",
-        )
+        mode = ""
+
+        def is_off() -> bool:
+            nonlocal mode
+            if self._heater_range(output):
+                return False
+            mode = self._loop(output)[2]
+            return mode != "monitor"  # the range does not stop an output in that mode
+
+        name, commands = f"heater {output}", (self._range_command(output, 0),)
+        off = self.switch_off(name, commands, is_off)
+        ramps = mode == "zone" and self.link.ask(self._command("RAMP?", output), _ramp)[0]
+        if ramps and self._ramping(output):
+            # A ramp that went on into the next zone could take that zone's range. Halt it.
+            self.link.write(self._command("SETP", output, plain(self._setpoint(output)[0])))
+            off = self.switch_off(name, commands, is_off)
+        return off

@@ -18,6 +18,7 @@ _GAALAS = replace(_SILICON, full_scale=7.5)
 _PLATINUM = InputSetup("resistor", None, excitation_A=1e-3, rises_with_T=True)
 _NTC = InputSetup("resistor", None, rises_with_T=False)
 _UNKNOWN = InputSetup("unknown", None)
+_DIODE_CURRENTS_A = {"0": 1e-5, "1": 1e-3}
 _loop_setup = matching(r"([A-D][1-4]?), *([0-9]), *([0-9])(?:, *[0-9]){1,2}")
 
 
@@ -166,6 +167,18 @@ class LakeShore340(LakeShore331):
 class LakeShore336(_Controller):
     intype_fields = 5
     top_range_ohm = 1e5
+    chooses_diode_current = True
+
+    def start(self) -> None:
+        super().start()
+        self._faults_read: set[int] = set()
+
+    def heater_fault(self, output: int) -> str | None:
+        fault, first = super().heater_fault(output), output not in self._faults_read
+        self._faults_read.add(output)
+        if fault and first:
+            return f"{fault}, or was earlier: the controller keeps a fault until it is read"
+        return fault
 
     def _intype(self, channel: str) -> list[int]:
         return self.link.ask(f"INTYPE? {channel}", integers(self.intype_fields))
@@ -178,11 +191,21 @@ class LakeShore336(_Controller):
         channel = self.info.channels[index - 1]
         return channel, self._intype(channel)[4] == 1, name
 
+    def _type_and_diode_A(self, channel: str) -> tuple[list[int], float | None]:
+        if not self.chooses_diode_current:
+            return self._intype(channel), _SILICON.excitation_A
+
+        def parse(reply: str) -> tuple[list[int], float | None]:
+            intype, _, current = reply.partition(";")
+            return integers(self.intype_fields)(intype), _DIODE_CURRENTS_A.get(current.strip())
+
+        return self.link.ask(f"INTYPE? {channel};DIOCUR? {channel}", parse)
+
     def _input(self, channel: str) -> InputSetup:
-        code, autorange, index, _, _, *excitation = self._intype(channel)
+        (code, autorange, index, _, _, *excitation), diode_A = self._type_and_diode_A(channel)
         fixed_ohm = (10.0, 30.0)[index % 2] * 10 ** (index // 2)
         if code == 1:
-            return replace(_SILICON, full_scale=10.0 if index else 2.5)
+            return replace(_SILICON, excitation_A=diode_A, full_scale=10.0 if index else 2.5)
         if code == 2:
             return replace(_PLATINUM, full_scale=1e4 if autorange else fixed_ohm)
         if code == 3:
@@ -215,6 +238,7 @@ class LakeShore335(LakeShore336):
 class LakeShore350(LakeShore336):
     intype_fields = 6
     top_range_ohm = 3e5
+    chooses_diode_current = False
 
 
 def _driver(

@@ -86,9 +86,12 @@ class Avs47(LinkedInstrument):
         self.link.write("ADC")  # without it, the last result is repeated
         self.link.clock.sleep(_CONVERSION_S)
         value_ohm = self._get("RES")
-        if self._get("OVL") or value_ohm >= _OVERLOAD_OHM:
+        overloaded = self._get("OVL")
+        for name in ("INP", "MUX", "DIS"):  # it has no status, and converts whatever is selected
+            self.confirm(name, self._get(name), self._wanted[name])
+        if overloaded or value_ohm >= _OVERLOAD_OHM:
             return Reading(math.nan, ("overflow",))
-        return Reading(value_ohm)
+        return Reading(value_ohm, () if value_ohm > 0 else ("bad-status",))
 
     def excitation_off(self, channel: str) -> bool:
         """Grounds the input, which all channels share."""

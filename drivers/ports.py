@@ -5,6 +5,7 @@ import errno
 import select
 import socket
 import sys
+import time
 import warnings
 from collections.abc import Iterator
 from typing import Any, Protocol
@@ -13,6 +14,12 @@ from .address import Address
 from .options import SerialSettings
 
 _CHUNK = 4096
+_POLL_S = 0.002
+_VISA_TIMEOUT = "-1073807339"
+
+
+class PortInUse(OSError):
+    """Held by another program, or not yet given back by the system."""
 
 
 class Port(Protocol):
@@ -64,16 +71,28 @@ class VisaPort:
                 self.close()
                 raise
         except OSError as error:
-            raise self._explained(error) from error
+            raise self._explained(error, library) from error
 
-    def _explained(self, error: OSError) -> OSError:
+    def _explained(self, error: OSError, library: str) -> OSError:
         held = error.errno in (errno.EBUSY, errno.EAGAIN) or any(
             words in str(error) for words in ("PermissionError(13", "VI_ERROR_RSRC_BUSY")
         )
         if held:
-            return OSError("the port is in use by another program")
+            return PortInUse("the port is in use by another program")
         if self._kind == "serial" and error.errno == errno.EACCES:
             return OSError(f"{error}; join the group that owns the port, usually 'dialout'")
+        if "Could not open VISA library" in str(error) or "Could not locate a VISA" in str(error):
+            return OSError(
+                f"the VISA library {library!r} does not load; it must be installed, and match "
+                f"Python in being 32 or 64 bit ({' '.join(str(error).split()).rstrip(':')})"
+            )
+        if library == "@py" and "gpib" in str(error).lower():
+            return OSError(
+                "for a GPIB card, install its maker's VISA and set the option "
+                f'visa_library = "@ivi". Without it: {str(error).rstrip(".")}'
+            )
+        if self._kind == "socket" and _VISA_TIMEOUT in str(error):
+            return OSError("nothing answers there")  # on Windows, a refusal ends like this too
         return OSError(str(error))
 
     def _set_up(self, serial: SerialSettings) -> None:
@@ -94,6 +113,7 @@ class VisaPort:
         if self._kind == "serial":
             if sys.platform != "win32" and hasattr(below, "exclusive"):
                 below.exclusive = True  # type: ignore[union-attr]  # as it always is on Windows
+            self._wait_at_most(self._write_timeout_s)
             self._frame(serial)
 
     def _frame(self, serial: SerialSettings) -> None:
@@ -113,7 +133,7 @@ class VisaPort:
             ) from error
 
     def _wait_at_most(self, timeout_s: float) -> None:
-        if timeout_s != self._timeout_s:  # setting it reconfigures a serial port
+        if timeout_s != self._timeout_s:
             self._resource.timeout = 1000 * timeout_s
             self._timeout_s = timeout_s
 
@@ -145,10 +165,13 @@ class VisaPort:
                 return resource.read_bytes(len(arrived))
             raise ConnectionResetError("the other end closed the connection")
         if self._kind == "serial":
-            if waiting := resource.bytes_in_buffer:
-                return resource.read_bytes(min(waiting, _CHUNK))
-            if not timeout_s:
-                return b""
+            # A new timeout would reconfigure the port, perhaps under a message still going out.
+            deadline_s = time.monotonic() + timeout_s
+            while not (waiting := resource.bytes_in_buffer):
+                if time.monotonic() >= deadline_s:
+                    return b""
+                time.sleep(_POLL_S)
+            return resource.read_bytes(min(waiting, _CHUNK))
         self._wait_at_most(timeout_s)
         # VISA drops a partial reply on a timeout, so a stream is read a byte at a time.
         return resource.read_raw() if self._kind == "message" else resource.read_bytes(1)

@@ -93,6 +93,9 @@ class Sim921(LinkedInstrument):
         # The hardware's own filter stays even with the digital one off.
         self.link.clock.sleep(2 + 10 * _TIME_CONSTANTS_S.get(self._get("TCON"), 0.3))
 
+    def _excited(self) -> bool:
+        return bool(self._get("EXON")) and self._get("EXCI") >= 0
+
     def _read(self, query: str, channel: str, ignored: int) -> Reading:
         self.info.check_channel(channel)
         self.link.clock.sleep(_UPDATE_S)
@@ -102,7 +105,7 @@ class Sim921(LinkedInstrument):
             return Reading(value, ("overflow",))
         if status & 4:
             return Reading(value, ("compliance",))
-        bad = status or value == 0 or not self._get("EXON")
+        bad = status or value == 0 or not self._excited()
         return Reading(value, ("bad-status",) if bad else ())
 
     def read_resistance(self, channel: str) -> Reading:
@@ -130,7 +133,7 @@ class Sim921(LinkedInstrument):
     def input_setup(self, channel: str) -> InputSetup:
         self.info.check_channel(channel)
         has_curve = self._header(self._get("CURV"))[2] >= 2
-        if not self._get("EXON") or self._get("EXCI") < 0:
+        if not self._excited():
             return InputSetup("off", has_curve)
         current_A = abs(self.link.ask("IEXC?", _value))
         return InputSetup("resistor", has_curve, current_A, _RANGES_OHM.get(self._get("RANG")))

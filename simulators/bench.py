@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+import re
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -60,7 +61,8 @@ def _socket_address(port: int) -> str:
 def _check(spec: BenchSpec) -> None:
     require("cryostat", spec.cryostat, CRYOSTATS)
     for model in spec.instruments.values():
-        require("model", model, MODELS)
+        if model not in MODELS:
+            raise ValueError(f"{model!r} has no simulator; these have: {', '.join(MODELS)}")
     for quirk in spec.quirks:
         require("quirk", quirk, QUIRKS)
     if spec.controller is not None:
@@ -235,7 +237,12 @@ class Bench:
         probes = self._lab.probes
         if fault.target is None:
             return [p for p in probes.values() if p.on_stage] or list(probes.values())
-        found = [p for name, p in probes.items() if fault.target in (name, name.rpartition(":")[0])]
+        found = [
+            probe
+            for name, probe in probes.items()
+            # An instrument's only input has no name here, and is 1 in a profile.
+            if fault.target in (name, name.rpartition(":")[0], re.sub(":$", ":1", name))
+        ]
         if not found:
             require(f"thermometer for the fault {fault.kind},", fault.target, probes)
         return found

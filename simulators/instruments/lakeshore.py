@@ -34,7 +34,7 @@ _SILENCE_S = 0.05
 class Control:
     """An output's settings, whichever commands hold them on this model."""
 
-    mode: str  # "off", "pid", "zone" or "manual"
+    mode: str  # "off", "pid", "zone", "manual" or "monitor"
     input: str | None
     units: int
     full_W: float
@@ -302,12 +302,12 @@ class LakeShore(Instrument):
         loop = self.loops[output]
         loop.full_W = control.full_W
         loop.manual = self.of_output("MOUT", output)[0] / 100
-        on = control.mode != "off" and control.full_W > 0
+        on = control.mode not in ("off", "monitor") and control.full_W > 0
         if not on:
             loop.rest()
         if not self.of_output("RAMP", output)[0]:
             loop.aim(t, loop.target, 0.0)
-        self.lab.show(t, f"{self.name}:{output}", "heater", on)
+        self.lab.show(t, f"{self.name}:{output}", "heater", on or control.mode == "monitor")
 
     def setpoint_ceiling_K(self, output: str) -> float:
         channel = self.controls[output].input
@@ -353,7 +353,7 @@ class LakeShore(Instrument):
 
     def _heat(self, t: float, K_per_W: float, drift_K: float) -> float:
         loop, control = self.loops[self.heater], self.controls[self.heater]
-        if control.mode == "off" or not control.full_W:
+        if control.mode in ("off", "monitor") or not control.full_W:
             return 0.0
         if self.overheated(t):
             self.heaters_off(t)

@@ -22,10 +22,11 @@ from .lakeshore_fields import (
     real,
     whole,
 )
-from .lakeshore_inputs import RANGES_OHM, Controller, Front, wiring
+from .lakeshore_inputs import RANGES_OHM, Controller, Front, Reading, wiring
 from .stored_curves import StoredCurve
 
 _ANALOG_W = 1.0
+_OLD_READING = 2
 _LOOP_MODES = {2: "zone", 3: "manual"}
 
 
@@ -37,6 +38,7 @@ class LakeShore336(Controller):
         self.top_range = 5 if model == "lakeshore350" else 3
         self.identity = f"LSCI,MODEL{model[-3:]},{{}}/#######,2.7"
         self._previous: dict[str, str | None] = {}
+        self._unread_faults: set[str] = set()
         super().__init__(lab, name, model)
 
     @classmethod
@@ -69,7 +71,7 @@ class LakeShore336(Controller):
         self.handlers |= {
             "ALARMST?": lambda t, a: "0,0",
             "HTR?": lambda t, a: self.percent(key(a[0], outputs[:2])),
-            "HTRST?": lambda t, a: str(int(self.heater_open(key(a[0], outputs[:2])))),
+            "HTRST?": lambda t, a: self._heater_status(key(a[0], outputs[:2])),
             "OPST?": lambda t, a: "000",
             "OPSTR?": lambda t, a: "000",
             "TEMP?": lambda t, a: "+295.00",
@@ -79,6 +81,18 @@ class LakeShore336(Controller):
         for channel, probe in self.probes.items():
             self.get("INTYPE", channel)[:4] = types.get(wiring(probe), [3, 1, 0, 1])
         self.get("OUTMODE", self.heater)[:2] = 1, inputs.index(self.control_input) + 1
+
+    def _heat(self, t: float, K_per_W: float, drift_K: float) -> float:
+        watts = super()._heat(t, K_per_W, drift_K)
+        if self.lab.heater_fault and self.heater_open(self.heater):
+            self._unread_faults.add(self.heater)
+        return watts
+
+    def _heater_status(self, output: str) -> str:
+        """A fault is kept until it is read."""
+        faulty = output in self._unread_faults or self.heater_open(output)
+        self._unread_faults.discard(output)
+        return str(int(faulty))
 
     def run(self, t: float, mnemonic: str, arguments: list[str]) -> str | None:
         """On a 336, a read-back that follows its write too closely gives the previous value."""
@@ -103,7 +117,8 @@ class LakeShore336(Controller):
     def front(self, channel: str) -> Front:
         kind, auto, index, _, _, *rest = self.get("INTYPE", channel)
         if kind == 1:
-            return Front("diode", (10.0 if index else 2.5,))
+            amps = 1e-3 if self.get("DIOCUR", channel)[0] else 1e-5
+            return Front("diode", (10.0 if index else 2.5,), diode_A=amps)
         count = 7 if kind == 2 else 10 if rest else 9
         ranges = RANGES_OHM[:count] if auto else (RANGES_OHM[index],)
         name = {2: "platinum", 3: "ntc", 4: "thermocouple"}.get(kind, "off")
@@ -114,7 +129,7 @@ class LakeShore336(Controller):
         channel = self.inputs[number - 1] if number else None
         heater_range = self.get("RANGE", output)[0]
         return Control(
-            {1: "pid", 2: "zone", 3: "manual"}.get(mode, "off"),
+            {1: "pid", 2: "zone", 3: "manual", 4: "monitor"}.get(mode, "off"),
             channel,
             self.get("INTYPE", channel)[4] if channel else KELVIN,
             self.heater_W(heater_range) if output in "12" else _ANALOG_W * heater_range,
@@ -216,12 +231,23 @@ class LakeShore340(LakeShore331):
             "CRVSAV": self._save_curves,
             "HTR?": lambda t, a: self.percent("1")[1:],
             "HTRST?": lambda t, a: "05" if self.heater_open("1") else "00",
+            "RDGST?": lambda t, a: self._status(t, key(a[0], self.inputs)),
         }
+        self._sent: dict[str, Reading] = {}
         for channel, probe in self.probes.items():
             code = {"silicon": 1, "gaalas": 2, "platinum": 3, "ntc": 8}[wiring(probe)]
             self.values["INTYPE", channel] = self._preset(code)
         self.get("CSET", self.heater)[2] = 1
         self._saved = _copied(self.curves)
+
+    def _each(self, t: float, channel: str, quantity: str, zero: float = 0.0) -> str:
+        channel = key(channel, self.inputs)
+        self._sent[channel] = self._reading(t, channel)
+        return super()._each(t, channel, quantity, zero)
+
+    def _status(self, t: float, channel: str) -> str:
+        reading = self._reading(t, channel)
+        return f"{reading.status + _OLD_READING * (reading is self._sent.get(channel)):03d}"
 
     def _save_curves(self, t: float, arguments: list[str]) -> None:
         self._saved = _copied(self.curves)

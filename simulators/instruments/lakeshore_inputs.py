@@ -36,6 +36,7 @@ class Front:
     kind: str  # "off", "diode", "platinum", "ntc" or "thermocouple"
     ranges: Sequence[float] = (2.5,)
     excitation_V: float = 0.01
+    diode_A: float = 1e-5
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ class Controller(LakeShore):
         return values
 
     def changed(self, t: float, mnemonic: str, at: str) -> None:
-        if mnemonic not in ("INTYPE", "INCRV"):
+        if mnemonic not in ("INTYPE", "INCRV", "DIOCUR"):
             return
         self._latest.pop(at, None)
         self._fronts.pop(at, None)
@@ -140,7 +141,7 @@ class Controller(LakeShore):
             return Reading(0.0, 0.0, INVALID)
         if front.kind == "diode":
             full = front.ranges[0]
-            units, gain, offset, noise = probe.volts(T, 1e-5), 5e-5, 8e-5, 3e-6
+            units, gain, offset, noise = probe.volts(T, front.diode_A), 5e-5, 8e-5, 3e-6
         else:
             full = front.ranges[fitting_range(probe.sensor.reading(T), front.ranges)]
             amps = 1e-3 if front.kind == "platinum" else front.excitation_V / full

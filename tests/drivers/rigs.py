@@ -115,3 +115,19 @@ def lakeshore_port(model="336", **replies):
     identity = f"LSCI,MODEL{model},LSA165V/#######,2.7\r\n".encode()
     named = {name.replace("_", "? "): reply for name, reply in replies.items()}
     return ScriptedPort({"*IDN?": identity, "*ESR?": b"000\r\n", "RDGST? A": b"000\r\n"} | named)
+
+
+def keithley_port(identity, replies):
+    lines = {query: reply.encode() + b"\n" for query, reply in replies.items()}
+    return ScriptedPort({"*IDN?": f"KEITHLEY INSTRUMENTS INC.,{identity}\n".encode()} | lines)
+
+
+class Obedient(ScriptedPort):
+    """Also gives back whatever was set, with CR alone as on a Keithley's serial port."""
+
+    def write(self, data):
+        header, _, value = data.decode().strip().partition(" ")
+        if value:
+            value = "0" if value == "OFF" else value.replace("'", '"')
+            self.replies[f"{header}?"] = value.encode() + b"\r"
+        super().write(data)

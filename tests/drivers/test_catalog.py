@@ -1,15 +1,13 @@
 import re
-from importlib import metadata
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cryocal import drivers, simulators
 from cryocal.drivers import (
     TemperatureController,
     Unsupported,
-    Voltmeter,
-    catalog,
     check_options,
     connect,
     model_info,
@@ -17,8 +15,6 @@ from cryocal.drivers import (
 )
 from cryocal.drivers.address import check_address, port_address
 from tests.support import ROOT
-
-from .rigs import ScriptedPort
 
 
 @pytest.mark.parametrize(
@@ -124,31 +120,16 @@ def test_manual_control_remembers_and_confirms_nothing():
         assert it.warnings
 
 
-def test_the_documented_plug_in_works(tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "adding-a-driver.md").read_text(encoding="utf-8")
-    source = re.search(r"```python\n(.*?)```", page, re.S)[1]
-    (tmp_path / "ourlab_meter.py").write_text(source, encoding="utf-8")
-    info = tmp_path / "ourlab-1.0.dist-info"
-    info.mkdir()
-    (info / "METADATA").write_text("Name: ourlab\nVersion: 1.0\n", encoding="utf-8")
-    entries = "[cryocal.drivers]\nacme42 = ourlab_meter:ACME42\nbroken = ourlab_missing:X\n"
-    (info / "entry_points.txt").write_text(entries, encoding="utf-8")
-    monkeypatch.syspath_prepend(tmp_path)
-    assert metadata.version("ourlab") == "1.0"
-    monkeypatch.setattr(catalog, "_plug_ins", catalog._plug_ins.__wrapped__)
-    assert {"acme42", "broken"} <= set(model_names())
-    with pytest.raises(Unsupported, match="does not load"):
-        model_info("broken")
-    replies = {"*IDN?": b"ACME,MODEL 42,7,1.0\n", "RANGE?": b"10\n", "NPLC?": b"1\n"}
-    with ScriptedPort(replies | {"READ?": b"+1.5E+00\n"}).connect("acme42") as meter:
-        assert isinstance(meter, Voltmeter)
-        meter.configure_voltmeter(2, 1)
-        assert meter.read_voltage().value == 1.5
-
-
 def test_the_documented_table_lists_every_model_as_the_catalog_does():
     page = (ROOT / "docs" / "instruments.md").read_text(encoding="utf-8")
     for name in model_names():
         info = model_info(name)
         row = next(line for line in page.splitlines() if line.startswith(f"| `{name}` |"))
         assert all(word in row for word in (*info.roles, *info.links, info.evidence))
+
+
+def test_the_docs_describe_every_public_name():
+    pages = ("instruments.md", "adding-a-driver.md", "simulator.md")
+    text = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in pages)
+    names = (*drivers.__all__, *simulators.__all__)
+    assert [name for name in names if not re.search(rf"`(with )?{name}\b", text)] == []

@@ -23,7 +23,7 @@ from cryocal.simulators import (
     serve,
 )
 
-from .rigs import WIRED, lakeshore_port, rig
+from .rigs import WIRED, Obedient, keithley_port, lakeshore_port, rig
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 
@@ -177,10 +177,60 @@ def test_serial_defaults_and_overrides(vendor, model, serial, expected):
 @pytest.mark.parametrize("address", ["GPIB0::12::INSTR", "127.0.0.1:7777", "COM3"])
 def test_a_vendors_library(vendor, address):
     resource = vendor(lakeshore_port(KRDG_A=b"+293.150\r\n"))
-    it = connect("lakeshore336", address, clock=VirtualClock(), options={"visa_library": "@ivi"})
+    options = {"visa_library": "@ivi", "timeout_s": 0.05}
+    it = connect("lakeshore336", address, clock=VirtualClock(), options=options)
     assert (it.read_kelvin("A").value, resource.library) == (293.15, "@ivi")
     with pytest.raises(LinkError, match="no reply"):
         it.read_kelvin("B")
+
+
+def test_a_serial_port_is_not_reconfigured_while_a_message_may_be_on_its_way(vendor):
+    port = Obedient(keithley_port("MODEL 2000,1,A17", {}).replies)
+    port.replies[":READ?"] = (b"", b"+1.0E+00\r")  # not there at the first look
+    resource = vendor(port)
+    meter = connect("keithley2000", "COM3")
+    timeout = resource.timeout
+    meter.configure_voltmeter(1, 10)
+    assert meter.read_voltage().value == 1
+    assert resource.timeout == timeout
+
+
+def failing(monkeypatch, *errors):
+    """The next attempts to open a port fail, each in its way."""
+    waiting, open_resource = list(errors), ports.open_resource
+
+    def attempt(*arguments):
+        if waiting:
+            raise waiting.pop(0)
+        return open_resource(*arguments)
+
+    monkeypatch.setattr(ports, "open_resource", attempt)
+
+
+def test_the_heater_goes_off_though_windows_is_slow_to_give_the_port_back(vendor, monkeypatch):
+    port = lakeshore_port(RANGE_1=b"0\r\n", OUTMODE_1=b"0,0,0\r\n", KRDG_A=b"?\r\n")
+    vendor(port)
+    it = connect("lakeshore336", "COM3", clock=VirtualClock())
+    with pytest.raises(LinkError):
+        it.read_kelvin("A")
+    denied = OSError("could not open port: PermissionError(13, 'Access is denied.', None, 5)")
+    failing(monkeypatch, *[denied] * 4)
+    assert it.heater_off(1)
+    assert b"RANGE 1,0\r\n" in port.written
+
+
+@pytest.mark.parametrize(
+    ("address", "library", "error", "words"),
+    [
+        ("GPIB0::12::INSTR", "@py", ValueError("Please install linux-gpib"), "visa_library"),
+        ("GPIB0::12::INSTR", "@ivi", OSError("Could not open VISA library:\n"), "'@ivi'.*64"),
+        ("127.0.0.1:7777", "@py", Exception("could not connect: -1073807339"), "nothing answers"),
+    ],
+)
+def test_a_failure_to_open_names_the_remedy(monkeypatch, address, library, error, words):
+    failing(monkeypatch, error)
+    with pytest.raises(LinkError, match=words):
+        connect("lakeshore336", address, clock=VirtualClock(), options={"visa_library": library})
 
 
 def test_ports_that_cannot_be_opened_give_link_errors(tmp_path):

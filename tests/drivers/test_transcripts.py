@@ -4,12 +4,7 @@ import pytest
 
 from cryocal.drivers import LoopState, Reading, SettingLost, Unsupported
 
-from .rigs import GPIB, SOCKET, ScriptedPort, lakeshore_port
-
-
-def keithley_port(identity, replies):
-    lines = {query: reply.encode() + b"\n" for query, reply in replies.items()}
-    return ScriptedPort({"*IDN?": f"KEITHLEY INSTRUMENTS INC.,{identity}\n".encode()} | lines)
+from .rigs import GPIB, SOCKET, Obedient, ScriptedPort, keithley_port, lakeshore_port
 
 
 def test_224_needs_no_status_word():
@@ -124,17 +119,56 @@ def test_2400_is_never_asked_to_read_with_its_output_off():
     ],
 )
 def test_scpi_voltmeters(model, identity, reply, reading):
-    class Obedient(ScriptedPort):
-        def write(self, data):
-            header, _, value = data.decode().strip().partition(" ")
-            if value:
-                self.replies[f"{header}?"] = value.replace("'", '"').encode() + b"\r"
-            super().write(data)
-
     meter = Obedient(keithley_port(identity, {":READ?": reply}).replies).connect(model)
     meter.configure_voltmeter(None, 5)
     found = meter.read_voltage()
     assert found == reading if reading else found.flags == ("overflow",)
+
+
+def commands(port):
+    return [message.decode().strip() for message in port.written if b"?" not in message]
+
+
+def test_2182a_set_up():
+    port = Obedient(keithley_port("MODEL 2182A,1340129,C02  /A02", {}).replies)
+    port.connect("keithley2182a").configure_voltmeter(2, 5)
+    assert commands(port) == [
+        *(":INIT:CONT 0", ":ABOR", ":SENS:FUNC 'VOLT'", ":FORM:ELEM READ", ":TRIG:SOUR IMM"),
+        *(":SENS:CHAN 1", ":SENS:VOLT:DFIL 0", ":SENS:VOLT:LPAS 0", ":SENS:VOLT:REF:STAT 0"),
+        *(":TRIG:COUN 1", ":SAMP:COUN 1", ":SENS:VOLT:CHAN1:RANG:AUTO 0"),
+        *(":SENS:VOLT:CHAN1:RANG 10", ":SENS:VOLT:NPLC 5"),
+    ]
+
+
+def test_2000_set_up():
+    port = Obedient(keithley_port("MODEL 2000,0944865,A17  /A02  ", {}).replies)
+    port.connect("keithley2000").configure_voltmeter(None, 0.1)
+    assert commands(port) == [
+        *(":INIT:CONT 0", ":ABOR", ":SENS:FUNC 'VOLT:DC'", ":FORM:ELEM READ", ":TRIG:SOUR IMM"),
+        *(":SENS:VOLT:DC:AVER:STAT 0", ":SENS:VOLT:DC:REF:STAT 0", ":TRIG:COUN 1"),
+        *(":SAMP:COUN 1", ":SENS:VOLT:DC:RANG:AUTO 1", ":SENS:VOLT:DC:NPLC 0.1"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("status", "flags"),
+    [("+3.482000E+04", ()), ("+3.482800E+04", ("compliance",)), ("+1.003560E+05", ("compliance",))],
+)
+def test_2400_sources_and_measures(status, flags):
+    replies = {":READ?": f"+6.486189E-01,{status}"}
+    port = Obedient(keithley_port("MODEL 2400,1033388,C27", replies).replies)
+    it = port.connect("keithley2400")
+    it.configure_source(2)
+    it.configure_voltmeter(None, 1)
+    it.set_current(4.56e-3)
+    it.output_on()
+    assert it.read_voltage() == Reading(0.6486189, flags)
+    assert [c for c in commands(port) if c != ":SENS:VOLT:RANG:AUTO 1"] == [
+        *(":OUTP OFF", ":SOUR:CURR:LEV 0", ":SOUR:FUNC CURR", ":SOUR:CURR:MODE FIXED"),
+        *(":SOUR:CURR:RANG:AUTO 1", ":SOUR:CURR:LEV 0", ":SENS:VOLT:PROT 2", ':SENS:FUNC "VOLT"'),
+        *(":FORM:ELEM VOLT,STAT", ":SYST:RSEN 1", ":SENS:VOLT:NPLC 1", ":SENS:AVER:STAT 0"),
+        *(":TRIG:COUN 1", ":SOUR:CURR:LEV 0.00456", ":OUTP 1"),
+    ]
 
 
 def test_705():
@@ -235,8 +269,7 @@ def test_range_and_autorange_swap_places_between_the_bridges(model, query, befor
     port.replies[f"{query}? 1"] = [f"{reply}\r\n".encode() for reply in (before, off, on)]
     bridge = port.connect(f"lakeshore{model}")
     bridge.apply("1", bridge.plan(1000, 1e-8))
-    commands = [message.decode().strip() for message in port.written if b"?" not in message]
-    assert commands == [*(f"{query} 1,{s.replace('09', '9')}" for s in (off, on)), "SCAN 1,0"]
+    assert commands(port) == [*(f"{query} 1,{s.replace('09', '9')}" for s in (off, on)), "SCAN 1,0"]
     assert bridge.link.clock.now() > 3 + 18
     assert bridge.read_resistance("1") == Reading(108.278)
 
@@ -279,6 +312,7 @@ def test_sim921_in_a_mainframe():
     port = ScriptedPort(
         replies | {"RVAL?": b"+1.130924E+02\r\n", "OVCR?": b"32\r\n", "EXON?": b"1\r\n"}
     )
+    port.replies["EXCI?"] = b"3\r\n"
     bridge = port.connect("srs-sim921", slot=5)
     assert bridge.read_resistance("1") == Reading(113.0924)
     port.written.clear()
@@ -298,7 +332,10 @@ def test_sim921_switches_off_if_it_drives_more_than_planned():
 
 
 def test_avs47_grounds_its_input_to_change_channel_and_knows_its_overload_value():
-    replies = {"*IDN?": b"*IDN PICOWATT,AVS47-IB,0,3.1\n", "INP?": [b"INP 0\n", b"INP 1\n", b"0\n"]}
+    replies = {
+        "*IDN?": b"*IDN PICOWATT,AVS47-IB,0,3.1\n",
+    }
+    replies["INP?"] = [b"INP 0\n", *[b"INP 1\n"] * 3, b"0\n"]
     replies |= {
         f"{s[:3]}?": f"{s}\n".encode()
         for s in ("ARN 0", "DIS 0", "MUX 3", "RAN 4", "EXC 3", "OVL 0")

@@ -199,3 +199,27 @@ def test_a_370_holds_its_output_while_the_scanner_is_away():
     client.write("SCAN 2,0;SETP 0.2")
     bench.clock.sleep(300)
     assert bench.sample_K() == pytest.approx(0.1, rel=2e-3)
+
+
+def test_a_heater_fault_is_kept_until_it_is_read():
+    bench, unit = rig({"it": "lakeshore336"}, controller="it")
+    unit.write("SETP 1,50;RANGE 1,3")
+    bench.inject(Fault("heater-open", bench.clock.now(), 5))
+    bench.clock.sleep(20)
+    assert unit.ask("HTRST? 2;HTRST? 1;HTRST? 1") == "0;1;0"
+
+
+def test_a_340_marks_a_reading_that_it_has_sent_as_old():
+    _, unit = rig({"it": "lakeshore340"})
+    assert unit.ask("RDGST? A") == "000"
+    unit.pause_s, statuses = 0.055, set()
+    for _ in range(5):
+        unit.ask("KRDG? A")
+        statuses.add(unit.ask("RDGST? A"))
+    assert statuses == {"000", "002"}
+
+
+def test_the_range_does_not_stop_an_output_in_monitor_mode():
+    bench, unit = rig({"it": "lakeshore350"})
+    unit.write("OUTMODE 3,4,1,0;RANGE 3,0")
+    assert bench.outputs()["it:3"].on

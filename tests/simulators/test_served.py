@@ -1,7 +1,9 @@
 """Clients that others wrote, unmodified, against simulators on loopback."""
 
 import socket
-from contextlib import contextmanager
+import subprocess
+import sys
+from contextlib import closing, contextmanager
 from dataclasses import replace
 
 import pytest
@@ -132,6 +134,34 @@ def test_pymeasure_prologix():
         meter.measure_voltage(10)
         assert meter.voltage == pytest.approx(bench.true_reading("sensor1", 6.5), abs=1e-3)
         adapter.close()
+
+
+def test_each_client_against_the_command_in_another_process():
+    import lakeshore
+    from pymeasure.adapters import PrologixAdapter
+    from pymeasure.instruments import keithley
+
+    models = ["lakeshore335", "lakeshore336", "lakeshore372", "keithley6221", "keithley2182a"]
+    models += ["keithley2400", "keithley2000", "keithley224"]
+    command = [sys.executable, "-m", "cryocal.app", "simulate", *models, "--speed", "100"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as process:
+        try:
+            at = {m.removeprefix("keithley"): process.stdout.readline().strip() for m in models}
+            for number, *baud in ((335, 57600), (336,), (372, 57600)):
+                place = loopback(at[f"lakeshore{number}"])
+                with getattr(lakeshore, f"Model{number}")(*baud, **place) as unit:
+                    assert unit.get_kelvin_reading("A") == pytest.approx(6.5, rel=0.01)
+            for number in ("6221", "2182a", "2400", "2000"):
+                unit = getattr(keithley, f"Keithley{number[:4]}")(at[number], **LINE)
+                with closing(unit.adapter):
+                    unit.reset()
+                    assert f"MODEL {number.upper()},CRYOSIM" in unit.id
+                    assert unit.check_errors() == []
+            with closing(PrologixAdapter(at["224"].split(" via ")[1], 19, **LINE)) as adapter:
+                adapter.write("I1E-05X")
+                assert adapter.read().startswith("NDCI+1.0000E-5")
+        finally:
+            process.terminate()
 
 
 def test_a_dropped_connection_closes_the_socket():
