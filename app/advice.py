@@ -27,8 +27,8 @@ def profile_advice(profile: Profile) -> Iterator[str]:
         info = info_of(profile, profile.heater.instrument)
         if info.controller and not info.controller.has_cutout:
             yield (
-                f"{info.title} has no over-temperature cut-out: if this computer fails, nothing "
-                "guards the heater."
+                f"cryocal can arm no over-temperature cut-out on the {info.title}: if this "
+                "computer or its link fails, nothing guards the heater."
             )
         control = profile.heater.instrument, profile.heater.input
         if control == (profile.reference.instrument, profile.reference.channel):

@@ -36,8 +36,10 @@ class Hold:
         off_K, band_K = steered_K(sample) - self._target_K, rule.band.at(self._target_K)
         if abs(off_K) > band_K:
             window.clear()
+            whose = "" if sample.control_K in (None, sample.T_K) else "the control thermometer is "
             return (
-                f"{format_quantity(abs(off_K), 'K', 3)} too {'warm' if off_K > 0 else 'cold'}, "
+                f"{whose}{format_quantity(abs(off_K), 'K', 3)} "
+                f"too {'warm' if off_K > 0 else 'cold'}, "
                 f"the band is ±{format_quantity(band_K, 'K', 3)}"
             )
         window.append((sample.t_s, sample.T_K))
