@@ -127,6 +127,7 @@ class Window(QMainWindow):
         close = button("×", lambda: self.close_tab(self.tabs.indexOf(page)), "quiet", "Close")
         self.tabs.tabBar().setTabButton(number, QTabBar.ButtonPosition.RightSide, close)
         self.tabs.setCurrentIndex(number)
+        page.setFocus()  # Or a stray Space would press the first button.
 
     def _say(self, words: str) -> None:
         self.statusBar().showMessage(words, _MESSAGE_MS)

@@ -96,7 +96,7 @@ def residuals(study: Study, axes: Axes, target: Tolerance | None) -> Figure:
     hint = f"No fit: {trace.message}" if len(trace.points) else "Residuals follow the first fit."
     reach_mK = 0.0
     if fit and np.isfinite(fit.band_K).any():
-        reach_mK = 1e3 * float(np.nanquantile(fit.band_K, 0.8))
+        reach_mK = 1e3 * float(np.nanquantile(fit.band_K, 0.6))
     reach_mK = max(reach_mK, 0.01)
     return Figure(axes.T, Scale("Residual", "mK"), marks, hint, y_span=(-reach_mK, reach_mK))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtCore import QEvent, QPointF, Qt, Signal
 from PySide6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from .. import theme
@@ -72,6 +72,9 @@ class Plot(QWidget):
 
     def hasHeightForWidth(self) -> bool:
         return False
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self.pointed.emit("")
 
     def share_x(self, *others: "Plot") -> None:
         for plot in (fellows := [self, *others]):

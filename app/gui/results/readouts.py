@@ -76,7 +76,7 @@ class Readouts(QWidget):
         self.setpoint.name.setText("Setpoint" if rate is None else "Rate")
         if rate is not None and (last := pulse.last("T_K")):
             show(self.setpoint, f"{rate:+.3g} K/min", last[1])
-        elif status.setpoint_K and pulse.live:
+        elif status.setpoint_K and pulse.live and not status.safe:
             band = f"± {format_quantity(status.band_K, 'K', 2)}" if status.band_K else ""
             self.setpoint.show_value(format_quantity(status.setpoint_K, "K"), band, True)
         else:
@@ -102,6 +102,6 @@ class Readouts(QWidget):
         self._bar.setValue(min(done, total or 1))
         note = f"{format_duration(status.t_s)} {'so far' if pulse.live else 'in all'}"
         if pulse.live and status.remaining_s:
-            note = f"about {format_duration(status.remaining_s)} left"
-            note += " of simulated time" * (pulse.speed != 1)
+            left = format_duration(status.remaining_s)
+            note = f"about {left} left" if pulse.speed == 1 else f"{left} to simulate"
         self.progress.show_value(f"{done} of {total}" if total else str(done), note, pulse.live)

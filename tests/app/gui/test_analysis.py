@@ -35,8 +35,12 @@ def test_a_dropped_file_is_fitted_limited_overlaid_and_plotted(user, tmp_path):
     user.drop(path := table(tmp_path / "ntd Ω.csv"))
     raw, page = path.read_bytes(), user.page
     points, plot = user.study().selected.points, page.views.plots["curve"][0]
-    user.choose(page.sidebar.form.model, "vrh")
+    user.menu("Models")
+    user.until(page.views.models.table.rowCount)
+    user.pick(page.views.models.table, "vrh")
+    user.press("Use selected")
     assert user.study().calibration.model == "vrh"
+    user.menu("Curve")
     user.choose(page.views.axes, "ln R against T^−p")
     user.click(page.sidebar.form.limited)
     user.study()

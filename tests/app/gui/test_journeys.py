@@ -190,13 +190,15 @@ def test_the_demo_outlives_its_killed_window_and_is_found_again(user, tmp_path):
         before, sweep = Record(out).points(), Record(out).status().pid
         user.window.reattach()
         assert (user.page.path, user.window.badge.text()) == (out.resolve(), "SIMULATED")
+        user.until(lambda: user.page.pulse.status.points_done > max(len(before), 44))
+        user.press("Pause")  # However slow this machine's fits are, the run must not end.
+        user.state("Paused")
         study = user.study(lambda study: all(trace.fit for trace in study.traces))
         assert len(study.traces) == 11
-        user.until(lambda: user.page.pulse.status.points_done > len(before))
         assert len(user.page.views.plots["curve"][0].items.shown("line")) == 11
         assert Record(out).points()[: len(before)] == before
         assert Record(out).status().pid == sweep
         user.window.close()
         user.press("Leave it running", user.dialog())
         assert not user.window.isVisible()
-        assert Record(out).status().state == "running"
+        assert Record(out).status().state == "paused"
