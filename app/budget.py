@@ -10,7 +10,8 @@ from scipy.ndimage import uniform_filter1d
 
 from ..fitting import Calibration, Component
 from ..fitting.budget import combined_K
-from ..fitting.files import Deviation, csv_text
+from ..fitting.files import Deviation
+from ..fitting.files.text import csv_text
 from ..fitting.points import Array
 from .profile import Profile
 from .profile.roles import info_of, wiring_of

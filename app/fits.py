@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ..fitting import Calibration, FitError, InputError, TooFewPoints, fit
-from ..fitting.files import safe_filename
+from ..fitting.files.text import safe_filename
 from .budget import with_budget
 from .profile.schema import ModelEntry
 from .record import Record

@@ -10,7 +10,9 @@ import numpy as np
 from ..drivers import CurveSpec, InputSetup, ModelInfo, StoredCurve
 from ..fitting import Calibration
 from ..fitting.curves import BreakpointCurve, unscaled
-from ..fitting.files import Deviation, Digits, choose_breakpoints, curve_names
+from ..fitting.files import Deviation
+from ..fitting.files.breakpoints import Digits, choose_breakpoints
+from ..fitting.files.formats import curve_names
 from ..fitting.files.target import Target
 from ..fitting.files.text import STAMP, header_text
 from ..fitting.files.write import replace_file, write_breakpoints

@@ -25,9 +25,8 @@ def seconds(job: Callable[[], object], calls: int = 1, repeats: int = 5) -> floa
 
 
 def row(job: str, ours: float, baseline: str, theirs: float) -> None:
-    print(
-        f"| {job} | {1e3 * ours:.3g} ms | {baseline} | {1e3 * theirs:.4g} ms | {theirs / ours:.3g} |"
-    )
+    times = f"{1e3 * ours:.3g} ms | {baseline} | {1e3 * theirs:.4g} ms"
+    print(f"| {job} | {times} | {theirs / ours:.3g} |")
 
 
 def hopping() -> None:

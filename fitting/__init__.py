@@ -8,9 +8,8 @@
 
 from .budget import BudgetRange, budget_by_range, combined_K, expanded_K
 from .calibration import Calibration
-from .catalogue import MODELS, Model, Option, check_options
+from .catalogue import MODELS
 from .comparison import Comparison, Extrapolation, compare, fit_shared_p, try_extrapolation
-from .curves import BreakpointCurve, ChebyshevRange, CurvatureSpline, Curve, Piecewise, SmoothCurve
 from .errors import FitError, InputError, OutOfRange, TooFewPoints
 from .fitter import fit
 from .ideality import Ideality, ideality_factors
@@ -21,35 +20,26 @@ from .sensitivity import Region, Sensitivities, dimensionless_sensitivity
 
 __all__ = [
     "MODELS",
-    "BreakpointCurve",
     "BudgetRange",
     "Calibration",
-    "ChebyshevRange",
     "Comparison",
     "Component",
-    "CurvatureSpline",
-    "Curve",
     "Extrapolation",
     "FitError",
     "Ideality",
     "InputError",
     "Link",
-    "Model",
-    "Option",
     "Origin",
     "OutOfRange",
     "Outlier",
-    "Piecewise",
     "Points",
     "Quantity",
     "Region",
     "SelfHeating",
     "Sensitivities",
-    "SmoothCurve",
     "TooFewPoints",
     "ZeroPower",
     "budget_by_range",
-    "check_options",
     "combined_K",
     "compare",
     "dimensionless_sensitivity",

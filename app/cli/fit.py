@@ -87,6 +87,7 @@ def fit(
     A resistor measured at several currents is first extrapolated to zero power.
     """
     from ... import fitting
+    from ...fitting.catalogue import check_options
     from ..sources import load_dataset
     from . import studies
 
@@ -121,7 +122,7 @@ def fit(
             f"--out takes a .json file; `cryocal export` then makes a {out.suffix} of it"
         )
     name = model or "auto"
-    fitting.check_options(name, {})
+    check_options(name, {})
     if compare and "tolerance" not in fitting.MODELS[name].options:
         given.pop("tolerance", None)  # it is meant for the rivals
     options: dict[str, Any] = _model_options(name, given) | (
@@ -166,7 +167,8 @@ def _with_provenance(
 
 def _model_options(model: str, typed: dict[str, str]) -> dict[str, Any]:
     """Turn typed values into what each option of the model takes."""
-    from ...fitting import MODELS, check_options
+    from ...fitting import MODELS
+    from ...fitting.catalogue import check_options
 
     options: dict[str, Any] = {}
     for key, text in typed.items():

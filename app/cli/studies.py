@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import fitting
 from ...fitting import Calibration, Points, SelfHeating
-from ...fitting.files import safe_filename
+from ...fitting.files.text import safe_filename
 from ...fitting.points import plain
 from ..errors import BadInput
 from ..report.tables import residual_figures

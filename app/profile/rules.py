@@ -7,7 +7,7 @@ from itertools import pairwise
 from ...drivers import InstrumentError, check_options
 from ...drivers.address import check_address
 from ...fitting import MODELS, InputError
-from ...fitting import check_options as check_model_options
+from ...fitting.catalogue import check_options as check_model_options
 from ...simulators import Bench, VirtualClock
 from ..engine.limits import RigLimits, current_breach
 from ..errors import BadInput, Problem, ProfileError

@@ -5,18 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ...fitting import (
+from ...fitting import Calibration, FitError, InputError, Link
+from ...fitting.budget import combined_K
+from ...fitting.curves import (
     BreakpointCurve,
-    Calibration,
     ChebyshevRange,
     CurvatureSpline,
-    FitError,
-    InputError,
-    Link,
     Piecewise,
     SmoothCurve,
 )
-from ...fitting.budget import combined_K
 from ...fitting.files.approximate import as_chebyshev
 from ...fitting.files.cof import FORMULA as CHEBYSHEV
 from ...fitting.files.target import Target

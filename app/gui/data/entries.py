@@ -8,7 +8,8 @@ from typing import Any
 import tomlkit
 from pydantic import ValidationError
 
-from ....fitting import MODELS, check_options
+from ....fitting import MODELS
+from ....fitting.catalogue import check_options
 from ...cli.offline import parse_range
 from ...errors import BadInput
 from ...profile.schema import ModelEntry

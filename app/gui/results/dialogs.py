@@ -7,7 +7,8 @@ from pathlib import Path
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from ....fitting import Calibration
-from ....fitting.files import CURVE_FORMATS, ReadOptions, safe_filename
+from ....fitting.files import CURVE_FORMATS, ReadOptions
+from ....fitting.files.text import safe_filename
 from ...cli.offline import parse_range
 from .. import ask
 from ..data import entries, outputs

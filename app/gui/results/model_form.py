@@ -5,7 +5,8 @@ from collections.abc import Callable
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
 
-from ....fitting import MODELS, InputError, Option
+from ....fitting import MODELS, InputError
+from ....fitting.catalogue import Option
 from ...errors import BadInput
 from ...profile.schema import ModelEntry
 from ...units import format_quantity

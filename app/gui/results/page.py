@@ -9,7 +9,8 @@ from PySide6.QtGui import QDesktopServices, QShowEvent
 from PySide6.QtWidgets import QSplitter, QWidget
 
 from ....fitting import Calibration
-from ....fitting.files import ReadOptions, safe_filename
+from ....fitting.files import ReadOptions
+from ....fitting.files.text import safe_filename
 from ...profile.schema import ModelEntry
 from ...record import is_run
 from .. import ask, jobs

@@ -9,7 +9,7 @@ import numpy as np
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QLineEdit, QListWidget, QRadioButton
 
-from ....fitting.files import safe_filename
+from ....fitting.files.text import safe_filename
 from ...advice import profile_advice
 from ...api import start
 from ...cli.window import DEMO_SPEED

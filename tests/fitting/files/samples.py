@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cryocal.fitting import Calibration, Origin, SmoothCurve
+from cryocal.fitting import Calibration, Origin
+from cryocal.fitting.curves import SmoothCurve
 
 T = np.array([1.5, 2.25, 4.125, 7.75, 12.5, 20.25, 41.5, 77.35, 150.5, 295.25])
 R = np.round(40 * np.exp((60 / T) ** 0.45), 2)

@@ -6,18 +6,11 @@ import pytest
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
-from cryocal.fitting import Calibration, ChebyshevRange, FitError, InputError, Origin, Points, fit
-from cryocal.fitting.files import (
-    CURVE_FORMATS,
-    Digits,
-    choose_breakpoints,
-    csv_text,
-    read_calibration,
-    read_points,
-    safe_filename,
-    write_curve,
-)
-from cryocal.fitting.files.text import plain_text
+from cryocal.fitting import Calibration, FitError, InputError, Origin, Points, fit
+from cryocal.fitting.curves import ChebyshevRange
+from cryocal.fitting.files import CURVE_FORMATS, read_calibration, read_points, write_curve
+from cryocal.fitting.files.breakpoints import Digits, choose_breakpoints
+from cryocal.fitting.files.text import csv_text, plain_text, safe_filename
 from cryocal.fitting.files.write import write_breakpoints
 
 from .samples import smooth
