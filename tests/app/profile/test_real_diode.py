@@ -19,6 +19,5 @@ def test_a_real_diodes_curve_comes_back_within_50_mK(tmp_path):
     changes |= {"sweep.temperatures": real.T_K[swept].tolist(), "stability.interval": "10 s"}
     simulate(load_profile("si-diode", changes), tmp_path)
     found_K = Run(tmp_path).calibration().temperature(real.reading[swept], extrapolate=True)
-    print(len(swept), np.abs(found_K - real.T_K[swept]).max())
     assert len(swept) > 20
     assert np.abs(found_K - real.T_K[swept]).max() < 0.05

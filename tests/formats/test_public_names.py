@@ -1,0 +1,29 @@
+"""What programs may rely on. Add a new public name to `public.txt`; never take one out."""
+
+import inspect
+from importlib import import_module
+from pathlib import Path
+
+from typer.main import get_command
+
+from cryocal.app.cli import main
+
+PACKAGES = "app", "drivers", "fitting", "fitting.files", "simulators"
+
+
+def public_names():
+    """Each name, each argument of a function, and each flag of a command."""
+    for package in PACKAGES:
+        module = import_module(f"cryocal.{package}")
+        for name in module.__all__:
+            thing = getattr(module, name)
+            arguments = inspect.signature(thing).parameters if inspect.isfunction(thing) else ()
+            yield f"{package}.{name}", list(arguments)
+    for name, command in get_command(main._build([])).commands.items():
+        shown = (option for option in command.params if not getattr(option, "hidden", False))
+        yield f"cryocal:{name}", [flag for o in shown for flag in o.opts if flag.startswith("-")]
+
+
+def test_the_public_names_are_those_on_the_list():
+    lines = Path(__file__).with_name("public.txt").read_text(encoding="utf-8").splitlines()
+    assert dict(public_names()) == {name: rest for name, *rest in map(str.split, lines)}
