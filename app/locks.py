@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from ..drivers.address import port_address
 from .errors import InUse
-from .processes import start_mark
+from .processes import find_process, start_mark
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,12 @@ def hold_folder(folder: Path) -> Iterator[None]:
         yield
 
 
+def _lock_folder() -> Path:
+    return platformdirs.user_state_path("cryocal", appauthor=False) / "locks"
+
+
 def _port_locks(addresses: list[str]) -> dict[str, Path]:
-    folder = platformdirs.user_state_path("cryocal", appauthor=False) / "locks"
+    folder = _lock_folder()
     folder.mkdir(parents=True, exist_ok=True)
     ports = sorted({port_address(address) for address in addresses if address})
     digests = (hashlib.sha256(port.encode("utf-8")).hexdigest()[:16] for port in ports)
@@ -85,3 +89,13 @@ def hold_instruments(
 def owners(addresses: list[str]) -> set[Owner]:
     """Whoever last took these instruments and has not given them back."""
     return {_owner_of(path) for path in _port_locks(addresses).values()} - {Owner()}
+
+
+def held_runs() -> dict[Path, bool]:
+    """The runs that have not given their instruments back, and whether each one's sweep lives."""
+    runs: dict[Path, bool] = {}
+    for owner in map(_owner_of, sorted(_lock_folder().glob("*.owner"))):
+        if owner.run and owner.host == socket.gethostname():
+            alive = find_process(owner.pid, owner.start_s) is not None
+            runs[Path(owner.run)] = alive or runs.get(Path(owner.run), False)
+    return runs

@@ -46,16 +46,17 @@ class FormDialog(QDialog):
         """Add the buttons, the first as the default, and appear."""
         for name, act in acts.items():
             first = not self.buttons
-            self.buttons[name] = button(name, partial(self._try, act), "primary" * first)
+            self.buttons[name] = button(name, partial(self.attempt, act), "primary" * first)
             self.buttons[name].setDefault(first)
         self.buttons["Close"] = button("Close", self.reject)
         for each in self.buttons.values():
             self._buttons.addWidget(each)
         ask.present(self)
 
-    def _try(self, act: Callable[[], object]) -> None:
+    def attempt(self, act: Callable[..., object], *arguments: object) -> None:
+        """What goes wrong is shown in the dialog."""
         try:
-            act()
+            act(*arguments)
         except Exception as error:
             self._ended("error", explain(error))
 

@@ -8,22 +8,16 @@ from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QPainter, QShowEvent
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStyle, QStyledItemDelegate, QWidget
 
-from ..errors import BadInput, JobFailed
+from ..errors import BadInput
 from ..profile import load_profile, shipped_profiles
-from ..record import Record, Status, is_run
+from ..record import LIVE_STATES
 from . import theme
+from .data.rigs import Going, status_of
 from .preferences import Preferences
 from .widgets import button, card, column, label, row, tip
 
 _VALUE, _ABOUT = Qt.ItemDataRole.UserRole, Qt.ItemDataRole.UserRole + 1
 _Index = QModelIndex | QPersistentModelIndex
-
-
-def status_of(path: Path) -> Status | None:
-    try:
-        return Record(path).status() if is_run(path) else None
-    except (BadInput, JobFailed, OSError):
-        return None
 
 
 def _add(target: QListWidget, name: str, about: str, value: str) -> None:
@@ -63,12 +57,16 @@ class StartPage(QWidget):
         self, demo: Callable[[], None], open_run: Callable[[], None], open_file: Callable[[], None]
     ) -> None:
         super().__init__()
-        self.profiles, self.recent = QListWidget(), QListWidget()
+        self.profiles, self.recent, self.going = QListWidget(), QListWidget(), QListWidget()
+        self._going_card = card(
+            column(label("On this computer's rigs", "heading"), self.going, margin=14)
+        )
+        self._going_card.hide()
         self.demo = button("Watch a simulated calibration", demo, "primary")
         self._empty = label(
             "Runs, profiles and files that you open are listed here.", "hint", wrap=True
         )
-        for each in self.profiles, self.recent:
+        for each in self.profiles, self.recent, self.going:
             each.setItemDelegate(_TwoLines(each))
             each.setMouseTracking(True)
             each.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -101,9 +99,19 @@ class StartPage(QWidget):
         top = row(
             column(label("Calibrate cryogenic thermometers", "title"), words), None, self.demo
         )
-        page = column(top, cards, margin=22, grow=cards)
+        page = column(top, self._going_card, cards, margin=22, grow=cards)
         page.setSpacing(16)
         self.setLayout(page)
+
+    def show_going(self, runs: list[Going]) -> None:
+        self.going.clear()
+        for run in runs:
+            status, kind = run.status, "simulated" if run.simulated else "REAL"
+            state = status.state if status.state in LIVE_STATES else "DIED, outputs may be on"
+            name = f"{run.folder.name}  ({kind}, {state}, {status.points_done} points)"
+            _add(self.going, name, str(run.folder.parent), str(run.folder))
+        self.going.setFixedHeight(min(len(runs), 3) * max(self.going.sizeHintForRow(0), 0) + 6)
+        self._going_card.setVisible(bool(runs))
 
     def showEvent(self, event: QShowEvent) -> None:
         self.recent.clear()

@@ -12,7 +12,8 @@ from PySide6.QtWidgets import QApplication, QMainWindow, QTabBar, QTabWidget, QW
 from ..api import start
 from ..cli.window import DEMO, DEMO_SPEED
 from ..record import LIVE_STATES, Record, is_run
-from . import ask, jobs, safety
+from . import ask, jobs, pick, safety
+from .data import rigs
 from .data.worker import explain
 from .form import FormDialog
 from .menus import Menus
@@ -20,18 +21,11 @@ from .preferences import Preferences
 from .results.page import ResultsPage
 from .setup.draft import Draft
 from .setup.page import SetupPage
-from .start_page import StartPage, status_of
+from .start_page import StartPage
 from .widgets import button, holding, label, row, set_role, tip
 
 _MESSAGE_MS = 12_000
-
-
-def _needs_watching(path: Path) -> bool:
-    status = status_of(path)
-    died = status is not None and status.state == "interrupted" and not status.safe
-    return bool(status and status.state in LIVE_STATES) or (
-        died and not Record(path).meta("embedded")
-    )
+_BUSY = "A dialog is still at work. Let it finish first."
 
 
 class Window(QMainWindow):
@@ -51,7 +45,8 @@ class Window(QMainWindow):
         self.start_page.shipped.connect(self.open_shipped)
         self.start_page.opened.connect(self.open)
         self.tabs.addTab(self.start_page, "Start")
-        self.menus = Menus(self)
+        self.menus, self.lookout = Menus(self), safety.Lookout(self)
+        self.lookout.changed.connect(self._show_going)
         self.tabs.currentChanged.connect(self._update)
         self.tabs.currentChanged.connect(self.cursor_readout.clear)
         self.setAcceptDrops(True)
@@ -70,10 +65,14 @@ class Window(QMainWindow):
     def _runs(self) -> list[ResultsPage]:
         return [page for page in self._pages() if isinstance(page, ResultsPage) and page.pulse]
 
+    def _show_going(self) -> None:
+        self.start_page.show_going(self.lookout.runs)
+        self._update()
+
     def reattach(self) -> None:
         """Open the recent runs that are still going, or that died with their rig unsafe."""
         for path in reversed(Preferences().recent("opened")):
-            if _needs_watching(path):
+            if rigs.needs_watching(path):
                 self.open(path)
 
     def open(self, path: Path) -> None:
@@ -97,12 +96,10 @@ class Window(QMainWindow):
         self._add(SetupPage(Draft.shipped(name)))
 
     def ask_for_file(self) -> None:
-        if path := ask.file_to_open(self, "A profile, a table or a curve file", "data"):
-            self.open(path)
+        pick.file_to_open(self, "A profile, a table or a curve file", self.open)
 
     def ask_for_run(self) -> None:
-        if path := ask.folder(self, "A run's folder", "data"):
-            self.open(path)
+        pick.folder(self, "A run's folder", "data", self.open)
 
     def _demo(self) -> None:
         def ended(trouble: str) -> None:
@@ -119,8 +116,10 @@ class Window(QMainWindow):
         page.said.connect(self._say)
         page.changed.connect(self._update)
         if isinstance(page, SetupPage):
-            page.launcher.started.connect(self.open)
+            page.launcher.started.connect(self._begun)
         else:
+            if page.watch:
+                page.controls.resumer.called_back.connect(self.make_safe)
             page.pointed.connect(self.cursor_readout.setText)
         self.statusBar().clearMessage()
         number = self.tabs.addTab(page, "")
@@ -128,6 +127,11 @@ class Window(QMainWindow):
         self.tabs.tabBar().setTabButton(number, QTabBar.ButtonPosition.RightSide, close)
         self.tabs.setCurrentIndex(number)
         page.setFocus()  # Or a stray Space would press the first button.
+
+    def _begun(self, folder: Path, called_off: bool) -> None:
+        self.open(folder)
+        if called_off:
+            self.make_safe()
 
     def _say(self, words: str) -> None:
         self.statusBar().showMessage(words, _MESSAGE_MS)
@@ -151,8 +155,10 @@ class Window(QMainWindow):
     def _mode(self) -> tuple[str, str]:
         """Of the page in sight; a real run that is going on behind it is named too."""
         page = self.page
-        real = [p for p in self._runs() if p.pulse and p.pulse.live and not p.simulated]
-        behind = "  (a REAL run is on)" * (bool(real) and page not in real)
+        real = {p.path for p in self._runs() if p.pulse and p.pulse.live and not p.simulated}
+        going = (run for run in self.lookout.runs if run.status.state in LIVE_STATES)
+        real |= {run.folder for run in going if not run.simulated}
+        behind = "  (a REAL run is on)" * bool(real)
         if isinstance(page, SetupPage | ResultsPage) and page.simulated:
             return "SIMULATED" + behind, "simulated"
         if isinstance(page, SetupPage) or page in self._runs():
@@ -162,18 +168,22 @@ class Window(QMainWindow):
         return "From a file" if isinstance(page, ResultsPage) else "", "offline"
 
     def make_safe(self) -> None:
-        """Every run that may have outputs on, and the rig of the page in sight."""
-        runs = [
-            (page.path, pulse.profile, pulse.embedded)
-            for page in self._runs()
-            if (pulse := page.pulse)
-            if pulse.live or page is self.page or not (pulse.status.safe or pulse.embedded)
-        ]
+        """Every run that may have outputs on, open or not, and the rig of the page in sight."""
+        runs: dict[Path, rigs.Known | None] = dict.fromkeys(rigs.holding_a_rig())
+        unopened = runs.keys() - {page.path for page in self._runs()}
+        for page in self._pages():
+            if isinstance(page, SetupPage):
+                page.launcher.called_off = True
+            elif isinstance(page, ResultsPage) and page.watch:
+                page.controls.resumer.called_off = True
+                page.watch.hurry()
+                pulse = page.watch.pulse
+                if pulse.live or page is self.page or not (pulse.status.safe or pulse.embedded):
+                    runs[page.path] = rigs.Known(pulse.profile, pulse.embedded)
         profile = self.page.real_profile if isinstance(self.page, SetupPage) else None
         safety.make_safe(self, runs, profile)
-        for page in self._runs():
-            if page.watch:
-                page.watch.hurry()
+        for folder in filter(is_run, unopened):  # If this fails, a second press must find them.
+            self.open(folder)
 
     def close_tab(self, number: int) -> None:
         if number > 0 and (page := self.tabs.widget(number)):
@@ -192,11 +202,11 @@ class Window(QMainWindow):
             return
         page, rest = pages[0], partial(self._when_allowed, pages[1:], then)
         if any(form.busy for form in page.findChildren(FormDialog)):
-            ask.tell(self, "Not yet", "A transfer is under way. Let it finish first.")
+            ask.tell(self, "Not yet", _BUSY)
         elif isinstance(page, SetupPage) and page.draft.unsaved:
             self.tabs.setCurrentWidget(page)
             answers: dict[str, Callable[[], object]]
-            answers = {"Save": lambda: page.save() and rest(), "Discard": rest}
+            answers = {"Save": partial(page.save, rest), "Discard": rest}
             ask.choose(self, "Unsaved changes", f"{page.draft.name} has changed.", answers)
         elif isinstance(page, ResultsPage) and _is_steerable(page):
 
@@ -216,7 +226,9 @@ class Window(QMainWindow):
         self.close()
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if not self._may_close:
+        if any(form.busy for form in self.findChildren(FormDialog)) and not self._may_close:
+            ask.tell(self, "Not yet", _BUSY)
+        elif not self._may_close:
             self._when_allowed(self._pages(), self._close_for_good)
         event.setAccepted(self._may_close)
         if self._may_close:

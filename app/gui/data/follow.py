@@ -69,7 +69,7 @@ class Follower:
         self._record = Record(folder)
         self._simulated, self._embedded = self._record.simulated, self._record.meta("embedded")
         self._rows = np.empty((_SAMPLES_AT_ONCE, len(Sample._fields)))
-        self._samples = self._events = self._point = 0
+        self._samples = self._events = self._point = self._pid = 0
         self._latest: dict[str, Point] = {}
         self._steps: list[Step] = []
         self._steps_at: object = None
@@ -87,6 +87,9 @@ class Follower:
     def look(self) -> Pulse:
         record = self._record
         status = record.status()
+        if status.pid != self._pid:  # Resumed, perhaps with new addresses in its profile.
+            record = self._record = Record(record.folder)
+            self._pid = status.pid
         behind = self._read_samples()
         for point in record.points(max(self._point, status.points_done - _LATEST_POINTS)):
             self._latest[point.sensor], self._point = point, point.id

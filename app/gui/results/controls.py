@@ -6,15 +6,15 @@ from functools import partial
 
 from PySide6.QtWidgets import QPushButton, QWidget
 
-from ...api import launch
 from ...engine.limits import RigLimits
 from ...errors import BadInput
 from ...record.requests import Action, Request
 from ...units import format_duration, format_quantity, parse_quantity
-from .. import ask, jobs
+from .. import ask
 from ..data.follow import Pulse
 from ..form import FormDialog
 from ..widgets import Choice, Elided, button, column, label, row, say, set_role
+from .resume import Resumer
 from .watch import Watch
 
 _SILENT_S = 15.0
@@ -39,7 +39,7 @@ def alarm(pulse: Pulse) -> str:
 class Controls(QWidget):
     def __init__(self, watch: Watch) -> None:
         super().__init__()
-        self._watch, self._resuming = watch, False
+        self._watch, self.resumer = watch, Resumer(watch, self)
         self.state, self.activity = label("", "heading"), Elided()
         self.alarm, self.summary = label("", "alarm", wrap=True), Elided("hint")
         self.buttons: dict[str, QPushButton] = {
@@ -50,7 +50,9 @@ class Controls(QWidget):
             "retake": button("Retake…", self._retake, hint="Take a finished temperature again."),
             "add": button("Add temperature…", self._add),
             "stop": button("Stop", self._stop, hint="End in the safe state. It can be resumed."),
-            "resume": button("Resume", self._resume, "primary", "Carry on where it left off."),
+            "resume": button(
+                "Resume", self.resumer.offer, "primary", "Carry on where it left off."
+            ),
         }
         words = column(self.activity, self.summary)
         words.setSpacing(0)
@@ -84,7 +86,7 @@ class Controls(QWidget):
         self.buttons["pause"].setText("Continue" if state == "paused" else "Pause")
         resumable = not pulse.live and state != "complete"
         self.buttons["resume"].setVisible(resumable)
-        self.buttons["resume"].setEnabled(resumable and not self._resuming)
+        self.buttons["resume"].setEnabled(resumable and not self.resumer.busy)
 
     def _send(self, action: Action, T_K: float | None = None) -> bool:
         return self._watch.ask(Request(action, T_K), partial(ask.tell, self, "Not asked"))
@@ -132,25 +134,3 @@ class Controls(QWidget):
             form.accept()
 
         form.offer({"Retake": retake})
-
-    def _resume(self) -> None:
-        if self._watch.pulse.simulated:
-            self._launch()
-            return
-        text = "This switches the heater and the currents of the REAL rig on again."
-        ask.choose(self, "Resume the run?", text, {"Resume": self._launch})
-
-    def _launch(self) -> None:
-        folder, pulse = self._watch.folder, self._watch.pulse
-        paced = pulse.embedded and pulse.speed < float("inf")
-        flags = [f"--speed={pulse.speed}"] * paced
-        self._resuming = True
-        self.buttons["resume"].setEnabled(False)
-        work = partial(launch, folder, "resume", str(folder), *flags)
-        jobs.start(self, work, lambda _: self._launched(""), self._launched)
-
-    def _launched(self, trouble: str) -> None:
-        self._resuming = False
-        self._watch.hurry()
-        if trouble:
-            ask.tell(self, "Not resumed", trouble)

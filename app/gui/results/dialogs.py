@@ -10,7 +10,7 @@ from ....fitting import Calibration
 from ....fitting.files import CURVE_FORMATS, ReadOptions
 from ....fitting.files.text import safe_filename
 from ...cli.offline import parse_range
-from .. import ask
+from .. import pick
 from ..data import entries, outputs
 from ..data.worker import call_once
 from ..form import FormDialog
@@ -61,26 +61,34 @@ def export(parent: QWidget, calibration: Calibration, title: str, source: Path) 
     kind = form.add("Format", Choice(names))
     fields = CurveFields(form, calibration, title)
 
+    def write(path: Path) -> None:
+        named, count, range_K, extrapolate = fields.read()
+        work = partial(outputs.export, named, path, source, count, range_K, extrapolate)
+        form.run(work, "Writing…")
+
     def save() -> None:
-        named, *rest = fields.read()
-        name = f"{safe_filename(title)}{kind.value}"
-        if path := ask.file_to_save(form, "Export", "export", name, f"Curve (*{kind.value})"):
-            form.run(partial(outputs.export, named, path, source, *rest), "Writing…")  # type: ignore[arg-type]
+        fields.read()  # A mistake is shown before a name is asked for.
+        name, then = f"{safe_filename(title)}{kind.value}", partial(form.attempt, write)
+        pick.file_to_save(form, "Export", "export", name, then, f"Curve (*{kind.value})")
 
     form.offer({"Export…": save})
 
 
 def convert_log(parent: QWidget, calibration: Calibration, title: str) -> None:
-    if not (log := ask.file_to_open(parent, "The log to convert", "data")):
-        return
+    pick.file_to_open(parent, "The log to convert", partial(_convert, parent, calibration, title))
+
+
+def _convert(parent: QWidget, calibration: Calibration, title: str, log: Path) -> None:
     form = FormDialog(parent, "Convert a log", f"{log.name}, with {about(title, calibration)}")
     which = form.text("Column", hint="by number or heading; found if there is only one")
     unit = form.text("Its unit", hint="as its heading says; or such as kohm")
 
+    def write(out: Path) -> None:
+        arguments = calibration, log, which.text().strip(), unit.text().strip(), out
+        form.run(partial(call_once, outputs.convert_log, *arguments), "Converting…")
+
     def save() -> None:
-        if out := ask.file_to_save(form, "Save", "export", f"{log.stem}-K.csv", "CSV (*.csv)"):
-            arguments = calibration, log, which.text().strip(), unit.text().strip(), out
-            form.run(partial(call_once, outputs.convert_log, *arguments), "Converting…")
+        pick.file_to_save(form, "Save", "export", f"{log.stem}-K.csv", write, "CSV (*.csv)")
 
     form.offer({"Convert…": save})
 

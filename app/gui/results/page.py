@@ -13,7 +13,7 @@ from ....fitting.files import ReadOptions
 from ....fitting.files.text import safe_filename
 from ...profile.schema import ModelEntry
 from ...record import is_run
-from .. import ask, jobs
+from .. import ask, jobs, pick
 from ..data import outputs
 from ..data.follow import Pulse
 from ..data.study import Request, Study
@@ -200,8 +200,9 @@ class ResultsPage(QWidget):
     def overlay(self) -> None:
         if self.studies.request.overlay:
             self._change(overlay=None)
-        elif path := ask.file_to_open(self, "A calibration, curve file or run.sqlite", "data"):
-            self._change(overlay=path)
+        else:
+            title = "A calibration, curve file or run.sqlite"
+            pick.file_to_open(self, title, lambda path: self._change(overlay=path))
 
     def _with_curve(self, act: Callable[[Calibration, str], object]) -> None:
         if self.calibration and self.studies.latest:
@@ -224,12 +225,16 @@ class ResultsPage(QWidget):
     def _report(self, calibration: Calibration, title: str) -> None:
         """The run's own, unless the curve on screen is not the one that it would certify."""
         name, latest = safe_filename(title), self.studies.latest
+
+        def of_curve(out: Path) -> None:
+            self._write(partial(call_once, outputs.curve_report, calibration, name, out, self.path))
+
         if self.watch and latest and latest.sensor not in latest.request.models:
-            work = partial(call_once, outputs.run_report, self.path)
-        elif out := ask.file_to_save(self, "Report", "export", f"{name}.html", "HTML (*.html)"):
-            work = partial(call_once, outputs.curve_report, calibration, name, out, self.path)
+            self._write(partial(call_once, outputs.run_report, self.path))
         else:
-            return
+            pick.file_to_save(self, "Report", "export", f"{name}.html", of_curve, "HTML (*.html)")
+
+    def _write(self, work: Callable[[], Path]) -> None:
         self._reporting = True
         self._offer()
         jobs.start(self, work, self._reported, self._reported)
@@ -249,13 +254,14 @@ class ResultsPage(QWidget):
         if not views:
             ask.tell(self, "Nothing to save", "There is no plot in sight.")
             return
-        name = f"{safe_filename(self.path.stem)}.png"
-        if path := ask.file_to_save(
-            self, "Save the plot", "export", name, "Plot (*.png *.pdf *.svg)"
-        ):
+
+        def save(path: Path) -> None:
             title = self.path.name + " (SIMULATED)" * self.simulated
             work = partial(call_once, save_figures, views, title, path)
             failed = partial(ask.tell, self, "Not saved")
             jobs.start(
                 self, work, lambda _: self.said.emit(f"Saved {path}"), failed, must_finish=True
             )
+
+        name, kinds = f"{safe_filename(self.path.stem)}.png", "Plot (*.png *.pdf *.svg)"
+        pick.file_to_save(self, "Save the plot", "export", name, save, kinds)

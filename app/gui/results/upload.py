@@ -13,7 +13,7 @@ from ....fitting import Calibration
 from ...profile import Profile
 from ...units import parse_quantity
 from ...upload import curve_models, download_curve, open_curve_store, upload_curve
-from .. import ask
+from .. import pick
 from ..data import entries
 from ..form import FormDialog
 from ..preferences import Preferences
@@ -115,11 +115,8 @@ def upload(
 def download(parent: QWidget) -> None:
     form = _Transfer(parent, "Download a curve", "Saves a stored curve, point for point.", None)
 
-    def fetch() -> None:
+    def fetch(path: Path) -> None:
         slot, connect = int(form.slot.currentText()), form.opener()
-        name, kinds = f"curve{slot}.340", "Curve (*.340 *.curve)"
-        if not (path := ask.file_to_save(form, "Save the curve", "export", name, kinds)):
-            return
         report = form.progressed.emit
 
         def work() -> str:
@@ -129,4 +126,8 @@ def download(parent: QWidget) -> None:
 
         form.run(work, "Connecting…")
 
-    form.offer({"Download…": fetch})
+    def save() -> None:
+        name, then = f"curve{form.slot.currentText()}.340", partial(form.attempt, fetch)
+        pick.file_to_save(form, "Save the curve", "export", name, then, "Curve (*.340 *.curve)")
+
+    form.offer({"Download…": save})

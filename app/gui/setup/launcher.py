@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QFrame, QLineEdit, QListWidget, QRadioButton
+from PySide6.QtWidgets import QCheckBox, QFrame, QLineEdit, QListWidget, QMessageBox, QRadioButton
 
 from ....fitting.files.text import safe_filename
 from ...advice import profile_advice
@@ -15,15 +15,17 @@ from ...api import start
 from ...cli.window import DEMO_SPEED
 from ...errors import Problem
 from ...estimate import describe_plan, duration_s, step_durations_s
+from ...housekeeping import drive_hazard
 from ...profile import Profile
 from ...units import format_quantity
-from .. import ask, jobs
+from .. import ask, jobs, pick
 from ..plots.marks import Dots, Figure, Line
 from ..plots.plot import Plot
 from ..plots.scales import Scale
 from ..preferences import Preferences
-from ..widgets import Choice, button, column, label, row, say
+from ..widgets import Choice, button, column, label, row, say, tip
 
+_QUESTION = "start?"
 _SPEEDS = {f"{DEMO_SPEED:g} × faster": DEMO_SPEED, "60 × faster": 60.0, "Real time": 1.0}
 
 
@@ -44,9 +46,17 @@ def preview(profile: Profile | None) -> Figure:
     return Figure(time, temperature, [Line(t_h, T_K, opacity=0.5), Dots(t_h, T_K, size=5)])
 
 
+def _runs_folder() -> Path:
+    """Windows often keeps Documents in OneDrive, which is no place for a record being written."""
+    if chosen := Preferences().get("folder/runs", ""):
+        return Path(chosen)
+    usual = Preferences().folder("runs")
+    return Path.home() / "cryocal runs" if drive_hazard(usual) else usual
+
+
 class Launcher(QFrame):
-    started = Signal(object)
-    """The new run's folder."""
+    started = Signal(object, bool)
+    """The new run's folder, and whether it was `called_off`."""
     wanted = Signal()
     """Start was pressed."""
     shown = Signal(object)
@@ -56,6 +66,8 @@ class Launcher(QFrame):
         super().__init__()
         self.setProperty("role", "card")
         self.name, self._problems = name, list[Problem]()
+        self.called_off = False
+        """Outputs safe was pressed since Start, when there may have been no sweep to stop yet."""
         self.simulated, self.real = QRadioButton("Simulator"), QRadioButton("Real rig")
         self.simulated.setChecked(True)
         self.speed, self.plot = Choice({**_SPEEDS, "Flat out": None}), Plot()
@@ -67,6 +79,10 @@ class Launcher(QFrame):
         self.problems.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.problems.setCursor(Qt.CursorShape.PointingHandCursor)
         self.problems.clicked.connect(lambda at: self.shown.emit(self._problems[at.row()]))
+        self.traffic = QCheckBox("Keep a traffic log")
+        self.traffic.setToolTip(tip("Every byte to and from the instruments, in traffic.log."))
+        self.real.toggled.connect(self.withdraw)
+        self.folder.textEdited.connect(self.withdraw)
         self.start = button("", self.wanted.emit, "primary")
         layout = column(
             row(label("Run on", "heading"), self.simulated, self.real, None, self.speed),
@@ -75,7 +91,7 @@ class Launcher(QFrame):
             self.verdict,
             self.problems,
             None,
-            label("Into a new folder", "heading"),
+            row(label("Into a new folder", "heading"), None, self.traffic),
             row(self.folder, button("Choose…", self._choose), grow=self.folder),
             self.start,
             margin=12,
@@ -90,12 +106,14 @@ class Launcher(QFrame):
 
     def _suggest(self) -> None:
         stem = f"{safe_filename(self.name)}-{datetime.now():%Y-%m-%d-%H%M%S}"
-        self.folder.setText(str(Preferences().folder("runs") / stem))
+        self.folder.setText(str(_runs_folder() / stem))
 
     def _choose(self) -> None:
-        if parent := ask.folder(self, "Where runs are kept", "runs"):
+        def use(parent: Path) -> None:
             Preferences().put("folder/runs", str(parent))
             self._suggest()
+
+        pick.folder(self, "Where runs are kept", "runs", use)
 
     def show_profile(self, profile: Profile | None, problems: list[Problem]) -> None:
         simulate = self.simulated.isChecked()
@@ -127,13 +145,25 @@ class Launcher(QFrame):
         text = f"This sends up to {most_A} through the sensors of the REAL rig"
         if profile.heats:
             text += f" and takes it to {max(profile.setpoints_K.values()):g} K"
-        ask.choose(self, "Start the run?", f"{text}.\n\n{describe_plan(profile)}", {"Start": go})
+        self.withdraw()
+        box = ask.choose(
+            self, "Start the run?", f"{text}.\n\n{describe_plan(profile)}", {"Start": go}
+        )
+        box.setObjectName(_QUESTION)
+
+    def withdraw(self) -> None:
+        """The forms stay usable behind the question, which must not start what they once held."""
+        for box in self.findChildren(QMessageBox, _QUESTION):
+            box.close()
 
     def _launch(self, profile: Profile, folder: Path, simulate: bool) -> None:
         speed = self.speed.value if simulate and isinstance(self.speed.value, float) else None
         self.start.setEnabled(False)
+        self.called_off = False
         say(self.verdict, "Connecting…", "hint")
         work = partial(start, profile, folder, simulate=simulate, speed=speed)
+        if self.traffic.isChecked():
+            work = partial(work, traffic_log=True)
         jobs.start(self, work, lambda _: self._begun(folder), self._refused, must_finish=True)
 
     def _begun(self, folder: Path) -> None:
@@ -141,7 +171,7 @@ class Launcher(QFrame):
         say(self.verdict, f"Started {folder.name}.", "hint")
         Preferences().put("folder/runs", str(folder.parent))
         self._suggest()
-        self.started.emit(folder)
+        self.started.emit(folder, self.called_off)
 
     def _refused(self, why: str) -> None:
         self.start.setEnabled(True)

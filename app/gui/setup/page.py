@@ -19,7 +19,7 @@ from ....drivers import InstrumentError
 from ...errors import Problem
 from ...profile import Profile
 from ...profile.roles import info_of
-from .. import ask, jobs
+from .. import ask, jobs, pick
 from ..data.worker import explain
 from ..preferences import Preferences
 from ..widgets import Choice, button, card, column, label, row, say
@@ -43,6 +43,7 @@ class SetupPage(QWidget):
         self.problems: list[Problem] = []
         self.answers: dict[str, QLabel] = {}
         self._last_readable: Profile | None = None
+        self._tested: dict[str, object] = {}
         self._sensor = 0
         self.sections, self.text = QListWidget(), QPlainTextEdit()
         for title in TITLES.values():
@@ -101,6 +102,7 @@ class SetupPage(QWidget):
         self._reshape()
 
     def _reshape(self) -> None:
+        self.launcher.withdraw()
         bar = self._area.verticalScrollBar()
         scrolled = bar.value()
         self._lay_out()
@@ -178,6 +180,10 @@ class SetupPage(QWidget):
         self._edited()
 
     def _edited(self) -> None:
+        for name, answer in self.answers.items():  # It was about another model or address.
+            if self._tested.get(name) != self.draft.get(("instruments", name)):
+                say(answer, "")
+        self.launcher.withdraw()
         self._later.start()
         self.changed.emit()
 
@@ -208,6 +214,7 @@ class SetupPage(QWidget):
     def _test(self, name: str) -> None:
         self.judge()
         answer, profile = self.answers[name], self.profile
+        self._tested[name] = self.draft.get(("instruments", name))
         if profile is None or self.draft.typos:
             say(answer, f"Mend this first: {self.problems[0]}", "error")
             return
@@ -230,25 +237,26 @@ class SetupPage(QWidget):
         else:
             run(partial(trial.identify, profile, name, self.simulated))
 
-    def save(self) -> bool:
-        """Whether it was saved. A file that something else has changed is not just replaced."""
+    def save(self, then: Callable[[], object] | None = None) -> None:
+        """`then` follows only if it was saved. What something else has changed is not replaced."""
         if self.path is None or self.draft.changed_on_disk():
-            return self.save_as()
-        return self._save(self.path)
+            self.save_as(then)
+        else:
+            self._save(then, self.path)
 
-    def save_as(self) -> bool:
-        name = str(self.path or f"{self.draft.name}.toml")
-        path = ask.file_to_save(self, "Save the profile", "profiles", name, "Profile (*.toml)")
-        return path is not None and self._save(path)
+    def save_as(self, then: Callable[[], object] | None = None) -> None:
+        name, save = str(self.path or f"{self.draft.name}.toml"), partial(self._save, then)
+        pick.file_to_save(self, "Save the profile", "profiles", name, save, "Profile (*.toml)")
 
-    def _save(self, path: Path) -> bool:
+    def _save(self, then: Callable[[], object] | None, path: Path) -> None:
         try:
             self.draft.save(path)
         except Exception as error:
             ask.tell(self, "Not saved", explain(error))
-            return False
+            return
         Preferences().remember("opened", path)
         self.launcher.name = self.draft.name
         self.said.emit(f"Saved {path}")
         self.judge()
-        return True
+        if then:
+            then()

@@ -30,11 +30,11 @@ def apart(qapp, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def user(apart, qtbot, monkeypatch):
+def user(apart, qtbot):
     window = Window()
     window.resize(1366, 705)
     window.show()
     qtbot.waitExposed(window, timeout=60_000)
-    yield User(window, qtbot, monkeypatch)
+    yield User(window, qtbot)
     window.hide()
     window.deleteLater()

@@ -48,12 +48,12 @@ def test_a_dropped_file_is_fitted_limited_overlaid_and_plotted(user, tmp_path):
     fitted = user.study().calibration
     assert 0.099 < fitted.T_min_K < 0.13 and 0.39 < fitted.T_max_K < 0.501
 
-    user.will_name(table(tmp_path / "last year.csv", warmer=1.01))
     user.press("Overlay…")
+    user.name(table(tmp_path / "last year.csv", warmer=1.01))
     found = user.study().overlay.drift
     assert abs(found.difference_mK) == pytest.approx(10 * found.T_K, rel=0.05)
-    user.will_name(picture := tmp_path / "plot.svg")
     user.menu("Save plot…")
+    user.name(picture := tmp_path / "plot.svg")
     user.until(lambda: "Saved" in user.window.statusBar().currentMessage())
     assert "Resistance" in picture.read_text(encoding="utf-8")
 

@@ -54,8 +54,8 @@ def test_from_first_start_to_a_curve_in_the_controller(user, tmp_path):
     user.type(setup.sheet.fields["sensors.1.name"], "<b>Ω&µ°")
     user.type(setup.sheet.fields["sensors.1.readings"], "4")
     user.type(setup.sheet.fields["sensors.1.currents"], "10uA")
-    user.will_name(path := tmp_path / "my rig.toml")
     user.press("Save")
+    user.name(path := tmp_path / "my rig.toml")
     assert load_profile(path).sensors[0].name == "<b>Ω&µ°"
 
     user.choose(setup.launcher.speed, "Flat out")
@@ -77,8 +77,8 @@ def test_from_first_start_to_a_curve_in_the_controller(user, tmp_path):
     assert (record.points(), record.readings()) == measured
 
     user.press("Export…")
-    user.will_name(curve := tmp_path / "diode.340")
     user.press("Export…", form := user.dialog())
+    user.name(curve := tmp_path / "diode.340")
     assert "simulated" in user.outcome(form)
     exported, middle = read_calibration(curve), measured[0][3]
     assert exported.T_max_K == pytest.approx(120, abs=0.5)

@@ -2,6 +2,7 @@
 
 import pytest
 from PySide6.QtCore import QLocale
+from PySide6.QtWidgets import QApplication
 
 from benchmarks.kills import served
 from benchmarks.nights import left_on
@@ -48,8 +49,8 @@ def test_saving_changes_only_what_was_typed_and_keeps_comments(user, tmp_path):
     opened(user, section="sensors")
     enter(user, "sensors.1.max_voltage", "7 V")
     user.window.close()
-    user.will_name(path := tmp_path / "rig.toml")
     user.press("Save", user.dialog())
+    user.name(path := tmp_path / "rig.toml")
     assert not user.window.isVisible()
     expected = shipped_text("gaalas-diode").replace('"8 V"  # it', '"7 V"  # it')
     assert path.read_text(encoding="utf-8") == expected != shipped_text("gaalas-diode")
@@ -60,8 +61,11 @@ def test_a_file_changed_by_something_else_is_not_replaced_unasked(user, tmp_path
     user.drop(path)
     enter(user, "instruments.meter.address", "COM9")
     path.write_text("# theirs", encoding="utf-8")
-    user.will_name("")
     user.press("Save")
+    user.name(path)
+    assert "already exists" in user.dialog().text()
+    assert QApplication.activeModalWidget() is None
+    user.press("Cancel", user.dialog())
     assert path.read_text(encoding="utf-8") == "# theirs"
     assert user.page.draft.unsaved
 
@@ -82,14 +86,16 @@ def test_a_real_run_is_refused_beside_the_field_until_the_limits_are_stated(user
         user.click(page.sheet.buttons["test controller"])
         user.until(lambda: "MODEL336" in page.answers["controller"].text())
         user.choose(page.sheet.fields["instruments.controller.model"], "lakeshore335")
+        assert not page.answers["controller"].isVisible()
         user.click(page.sheet.buttons["test controller"])
         user.until(lambda: page.answers["controller"].property("role") == "error")
         user.menu("Undo")
         user.press("Start on the REAL rig…")
         assert "takes it to 12 K" in user.dialog().text()
-        user.press("Cancel", user.dialog())
-
-        enter(user, "instruments.meter.accuracy", "half typed")
+        question = user.dialog()
+        user.type(page.sheet.fields["instruments.meter.accuracy"], "half typed")
+        assert not question.isVisible()
+        page.judge()
         user.click(user.window.safe)
         assert "controller output 1 off: confirmed" in user.outcome(user.dialog())
         assert left_on(bench) == []

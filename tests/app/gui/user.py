@@ -6,7 +6,14 @@ from contextlib import contextmanager, suppress
 import psutil
 from PySide6.QtCore import QEventLoop, QMimeData, QPointF, Qt, QTimer, QUrl
 from PySide6.QtGui import QDropEvent, QKeyEvent
-from PySide6.QtWidgets import QApplication, QDialog, QFileDialog, QPushButton
+from PySide6.QtWidgets import (
+    QApplication,
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QLineEdit,
+    QPushButton,
+)
 
 from cryocal.app import Record
 from cryocal.app.processes import find_process
@@ -17,8 +24,8 @@ PATIENCE_S = 120
 
 
 class User:
-    def __init__(self, window, qtbot, monkeypatch):
-        self.window, self._qtbot, self._monkeypatch = window, qtbot, monkeypatch
+    def __init__(self, window, qtbot):
+        self.window, self._qtbot = window, qtbot
 
     @property
     def page(self):
@@ -83,10 +90,13 @@ class User:
         self.until(lambda: not form.busy)
         return form.outcome.text()
 
-    def will_name(self, path):
-        """The answer to the system's next file dialogs."""
-        for name in "getOpenFileName", "getSaveFileName":
-            self._monkeypatch.setattr(QFileDialog, name, lambda *_: (str(path), ""))
+    def name(self, path):
+        """Answer the file dialog."""
+        picker = self.dialog()
+        assert isinstance(picker, QFileDialog)
+        picker.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+        box = picker.findChild(QDialogButtonBox)
+        self.click(next(b for b in box.buttons() if box.buttonRole(b) == box.ButtonRole.AcceptRole))
 
     def drop(self, path):
         data = QMimeData()
