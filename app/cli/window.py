@@ -1,5 +1,6 @@
 """`gui` and `demo`."""
 
+import ctypes
 import sys
 import tempfile
 from pathlib import Path
@@ -24,9 +25,15 @@ def gui(
 
     if reason := why_no_window():
         raise JobFailed(f"The window cannot open: {reason}")
-    from ..gui.launch import open_window
+    try:
+        from ..gui.launch import open_window
 
-    open_window(folder)
+        open_window(folder)
+    except Exception as error:
+        if sys.platform == "win32" and sys.stderr is None:  # cryocal-gui has no console to say it.
+            text = f"The window cannot open: {type(error).__name__}: {error}"
+            ctypes.windll.user32.MessageBoxW(None, text, "cryocal", 0)
+        raise
 
 
 def demo(

@@ -26,13 +26,21 @@ class FormDialog(QDialog):
         self.outcome = label(wrap=True)
         self.outcome.hide()
         self._form, self._buttons = QFormLayout(), row(None)
+        self._form.setContentsMargins(0, 0, 0, 0)
+        self._sheet = QWidget()
+        self._sheet.setLayout(self._form)
         self.about = label(about, "hint", wrap=True)
-        self.setLayout(column(self.about, self._form, self.outcome, None, self._buttons, margin=14))
+        self.setLayout(
+            column(self.about, self._sheet, self.outcome, None, self._buttons, margin=14)
+        )
 
     def add(self, name: str, field: _Widget) -> _Widget:
         self.fields[name] = field
         self._form.addRow("" if isinstance(field, QCheckBox) else name, field)
         return field
+
+    def hide_field(self, field: QWidget) -> None:
+        self._form.setRowVisible(field, False)
 
     def text(self, name: str, value: str = "", hint: str = "") -> QLineEdit:
         return self.add(name, QLineEdit(value, placeholderText=hint))
@@ -51,6 +59,7 @@ class FormDialog(QDialog):
         self.buttons["Close"] = button("Close", self.reject)
         for each in self.buttons.values():
             self._buttons.addWidget(each)
+        self.resize(self.minimumWidth(), self.heightForWidth(self.minimumWidth()))
         ask.present(self)
 
     def attempt(self, act: Callable[..., object], *arguments: object) -> None:
@@ -69,7 +78,7 @@ class FormDialog(QDialog):
 
     def _set_busy(self, busy: bool) -> None:
         self.busy = busy
-        for each in self.buttons.values():
+        for each in self._sheet, *self.buttons.values():
             each.setEnabled(not busy)
 
     def _ended(self, role: str, text: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import platformdirs
 from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QAction, QShortcut
-from PySide6.QtWidgets import QFileDialog, QSplitter, QWidget
+from PySide6.QtWidgets import QFileDialog, QSplitter, QTreeView, QWidget
 
 from . import ask
 from .preferences import Preferences
@@ -48,6 +48,9 @@ class _Picker(QFileDialog):
         self.resize(110 * digit, 60 * digit)
         if split := self.findChild(QSplitter):
             split.setSizes([20 * digit, 90 * digit])
+        if files := self.findChild(QTreeView, "treeView"):
+            for number, digits in enumerate((40, 13, 13)):
+                files.setColumnWidth(number, digits * digit)
 
     def accept(self) -> None:
         if not (names := self.selectedFiles()):

@@ -16,14 +16,15 @@ from .data.rigs import Going, status_of
 from .preferences import Preferences
 from .widgets import button, card, column, label, row, tip
 
-_VALUE, _ABOUT = Qt.ItemDataRole.UserRole, Qt.ItemDataRole.UserRole + 1
+_VALUE, _ABOUT, _URGENT = (Qt.ItemDataRole.UserRole + n for n in range(3))
 _Index = QModelIndex | QPersistentModelIndex
 
 
-def _add(target: QListWidget, name: str, about: str, value: str) -> None:
+def _add(target: QListWidget, name: str, about: str, value: str, urgent: bool = False) -> None:
     item = QListWidgetItem(name, target)
     item.setData(_ABOUT, about)
     item.setData(_VALUE, value)
+    item.setData(_URGENT, urgent)
     item.setToolTip(tip(about))
 
 
@@ -40,7 +41,11 @@ class _TwoLines(QStyledItemDelegate):
             painter.fillRect(option.rect, QColor(palette.selection))
         room = option.rect.adjusted(8, 5, -8, -5)
         for text, colour, edge in (
-            (index.data(), palette.accent, Qt.AlignmentFlag.AlignTop),
+            (
+                index.data(),
+                palette.colour("error" if index.data(_URGENT) else "accent"),
+                Qt.AlignmentFlag.AlignTop,
+            ),
             (index.data(_ABOUT), palette.muted, Qt.AlignmentFlag.AlignBottom),
         ):
             painter.setPen(QColor(colour))
@@ -59,9 +64,10 @@ class StartPage(QWidget):
         super().__init__()
         self.profiles, self.recent, self.going = QListWidget(), QListWidget(), QListWidget()
         self._going_card = card(
-            column(label("On this computer's rigs", "heading"), self.going, margin=14)
+            column(label("Runs that hold a rig", "heading"), self.going, margin=14)
         )
         self._going_card.hide()
+        self._states: object = None
         self.demo = button("Watch a simulated calibration", demo, "primary")
         self._empty = label(
             "Runs, profiles and files that you open are listed here.", "hint", wrap=True
@@ -107,18 +113,25 @@ class StartPage(QWidget):
         self.going.clear()
         for run in runs:
             status, kind = run.status, "simulated" if run.simulated else "REAL"
-            state = status.state if status.state in LIVE_STATES else "DIED, outputs may be on"
+            died = status.state not in LIVE_STATES
+            state = "DIED, outputs may be on" if died else status.state
             name = f"{run.folder.name}  ({kind}, {state}, {status.points_done} points)"
-            _add(self.going, name, str(run.folder.parent), str(run.folder))
+            _add(self.going, name, str(run.folder.parent), str(run.folder), died)
         self.going.setFixedHeight(min(len(runs), 3) * max(self.going.sizeHintForRow(0), 0) + 6)
         self._going_card.setVisible(bool(runs))
+        if self.isVisible() and (states := [run.status.state for run in runs]) != self._states:
+            self._states = states
+            self._list_recent()
 
     def showEvent(self, event: QShowEvent) -> None:
+        self._list_recent()
+
+    def _list_recent(self) -> None:
         self.recent.clear()
         for path in Preferences().recent("opened"):
             if path.exists():
                 status = status_of(path)
-                state = f"  ({status.state}, {status.points_done} points)" if status else ""
+                state = f"  ({status.state})" if status else ""
                 _add(self.recent, path.name + state, str(path.parent), str(path))
         self._empty.setVisible(not self.recent.count())
 

@@ -19,6 +19,7 @@ from .form import FormDialog
 from .menus import Menus
 from .preferences import Preferences
 from .results.page import ResultsPage
+from .results.upload import give_way
 from .setup.draft import Draft
 from .setup.page import SetupPage
 from .start_page import StartPage
@@ -184,6 +185,8 @@ class Window(QMainWindow):
         safety.make_safe(self, runs, profile)
         for folder in filter(is_run, unopened):  # If this fails, a second press must find them.
             self.open(folder)
+        profiles = [page.pulse.profile for page in self._runs() if page.pulse and page.path in runs]
+        give_way(self, [*profiles, profile] if profile else profiles)
 
     def close_tab(self, number: int) -> None:
         if number > 0 and (page := self.tabs.widget(number)):

@@ -28,6 +28,8 @@ class Pulse:
     new_events: list[Event]
     history: Array
     """A row for each sample, with the columns of `Sample`."""
+    resumed_s: tuple[float, ...]
+    """When each later sitting began, on the run's clock."""
     latest: dict[str, Point]
     """Each sensor's last point."""
     speed: float
@@ -73,6 +75,7 @@ class Follower:
         self._latest: dict[str, Point] = {}
         self._steps: list[Step] = []
         self._steps_at: object = None
+        self._resumed_s: tuple[float, ...] = ()
 
     def _read_samples(self) -> bool:
         new = self._record.samples(self._samples, _SAMPLES_AT_ONCE)
@@ -100,6 +103,7 @@ class Follower:
         if events or self._steps_at != (status.setpoint_K, status.points_total):
             self._steps, self._steps_at = record.steps(), (status.setpoint_K, status.points_total)
         self._events += len(events)
+        self._resumed_s += tuple(event.t_s for event in events if event.text == "Resumed.")
         return Pulse(
             profile=record.profile,
             simulated=self._simulated,
@@ -108,6 +112,7 @@ class Follower:
             steps=self._steps,
             new_events=events,
             history=self._rows[: self._samples],
+            resumed_s=self._resumed_s,
             latest=dict(self._latest),
             speed=speed,
             adaptive_summary=summary,

@@ -1,7 +1,8 @@
 """What is made from the calibration on screen: conversions, files and reports."""
 
+import re
 import tempfile
-from contextlib import redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
 from io import StringIO
 from pathlib import Path
@@ -74,8 +75,6 @@ def curve_report(calibration: Calibration, name: str, out: Path, source: Path) -
 
 def convert_log(calibration: Calibration, log: Path, column: str, unit: str, out: Path) -> str:
     """`cryocal eval --log`, into a file. It takes over standard output: for a worker only."""
-    from contextlib import redirect_stderr
-
     from ...cli.evaluate import evaluate
 
     protect(out, log)
@@ -86,4 +85,5 @@ def convert_log(calibration: Calibration, log: Path, column: str, unit: str, out
     if not table.getvalue():
         raise BadInput(f"{log} has no rows to convert.")
     replace_file(out, table.getvalue().encode("utf-8-sig"))
-    return f"{out}: {table.getvalue().count(chr(10)) - 1} rows.\n{notes.getvalue()}".strip()
+    said = re.sub(r" \(see --[a-z-]+\)", "", notes.getvalue())  # The dialog has no such fields.
+    return f"{out}: {table.getvalue().count(chr(10)) - 1} rows.\n{said}".strip()

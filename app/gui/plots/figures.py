@@ -206,11 +206,18 @@ def cryostat(pulse: Pulse, last_s: float | None, kind: Kind) -> list[Figure]:
         rows = rows[np.searchsorted(rows[:, 0], rows[-1, 0] - last_s) :]
     hours = len(rows) and rows[-1, 0] - rows[0, 0] > 7200
     time = Scale("Run time", "h" if hours else "min")
-    t = rows[:, 0] / (3600 if hours else 60)
+    per_s = 1 / (3600 if hours else 60)
+    t = rows[:, 0] * per_s
+    breaks = np.array([t_s * per_s for t_s in pulse.resumed_s])
+    breaks = breaks[breaks > t[0]] if len(t) else breaks
 
     def line(column: int, colour: Colour, name: str = "", dashed: bool = False) -> list[Mark]:
         known = np.isfinite(rows[:, column])
-        return [Line(t[known], rows[known, column], colour, name, dashed=dashed)] * int(known.any())
+        x, y = t[known], rows[known, column]
+        if len(breaks):  # Nobody knows what happened while the run was not going.
+            at = np.searchsorted(x, breaks)
+            x, y = np.insert(x, at, breaks), np.insert(y, at, np.nan)
+        return [Line(x, y, colour, name, dashed=dashed)] * int(known.any())
 
     marks = [*line(3, "muted", "setpoint", True), *line(2, (1, 2), "control")]
     marks += line(1, (0, 2), "reference")

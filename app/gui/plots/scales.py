@@ -21,7 +21,9 @@ def _round_values(low: float, high: float, count: float) -> Array:
         return np.empty(0)
     decade = 10 ** math.floor(math.log10(least))
     step = next(m * decade for m in (1, 2, 5, 10, 20) if m * decade >= least)
-    return np.arange(math.ceil(low / step), math.floor(high / step) + 1) * float(step)
+    values = np.arange(math.ceil(low / step), math.floor(high / step) + 1) * float(step)
+    # One tick alone gives no scale.
+    return values if len(values) > 1 or count > 50 else _round_values(low, high, count + 1)
 
 
 @dataclass(frozen=True)

@@ -85,6 +85,7 @@ class Controls(QWidget):
                 each.setEnabled(steerable and offered)
         self.buttons["pause"].setText("Continue" if state == "paused" else "Pause")
         resumable = not pulse.live and state != "complete"
+        self.buttons["resume"].setText("Connecting…" if self.resumer.busy else "Resume")
         self.buttons["resume"].setVisible(resumable)
         self.buttons["resume"].setEnabled(resumable and not self.resumer.busy)
 

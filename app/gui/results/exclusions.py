@@ -1,6 +1,7 @@
 """Points that the user leaves out. A run records them; for a file the settings do."""
 
 import hashlib
+import subprocess
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -85,14 +86,18 @@ class Exclusions(QObject):
 
     def _refresh_products(self) -> None:
         """The curve files in the run's folder must not go on holding an excluded point."""
-        process = spawn("gui.data.refresh", str(self._path))
+        process = spawn("gui.data.refresh", str(self._path), stderr=subprocess.PIPE)
         self.refreshing += 1
-        jobs.start(self, process.wait, self._refreshed, self.failed.emit)
+        jobs.start(self, process.communicate, partial(self._refreshed, process), self.failed.emit)
 
-    def _refreshed(self, status: int) -> None:
+    def _refreshed(self, process: subprocess.Popen[bytes], said: tuple[bytes, bytes]) -> None:
         self.refreshing -= 1
-        if status:
-            self.failed.emit(f"The curve files in {self._path} could not be brought up to date.")
+        if process.returncode:
+            why = said[1].decode("utf-8", "replace").strip().rpartition("\n")[2]
+            self.failed.emit(
+                f"Some files in {self._path} may still show the points as they were. "
+                f"Is one open in another program?\n\n{why}"
+            )
 
 
 def _record(folder: Path, ids: Sequence[int], excluded: bool) -> None:

@@ -12,6 +12,7 @@ from ...units import format_quantity
 from .. import jobs, theme
 from ..data.outputs import convert
 from ..data.study import Study
+from ..data.wording import for_window
 from ..plots.figures import style_of
 from ..widgets import Choice, button, column, label, row, say, scrolling, tip
 from .model_form import ModelForm
@@ -74,7 +75,7 @@ class Sidebar(QFrame):
         self.form = ModelForm()
         self.summary, self.overlay = label(wrap=True), label(wrap=True)
         self.value = QLineEdit(placeholderText="Convert: 77 K, or a reading")
-        self.answer = label(wrap=True)
+        self.answer, self.notes = label(wrap=True), label(wrap=True)
         self.buttons: dict[str, QPushButton] = {
             name: button(text, partial(self.asked.emit, name), hint=hint)
             for name, text, hint in (
@@ -95,6 +96,7 @@ class Sidebar(QFrame):
             self.overlay,
             self.value,
             self.answer,
+            self.notes,
             None,
             margin=4,
         )
@@ -107,6 +109,7 @@ class Sidebar(QFrame):
         self.scope.hide()
         self.overlay.hide()
         self.answer.hide()
+        self.notes.hide()
         self.value.returnPressed.connect(self._convert)
         theme.changes().changed.connect(self._paint_icons)
 
@@ -120,6 +123,8 @@ class Sidebar(QFrame):
         self.form.show_study(study)
         failed = study.calibration is None and len(study.selected.points)
         say(self.summary, summary(study), "warning" if failed else "hint")
+        notes = study.calibration.notes if study.calibration else ()
+        say(self.notes, "\n".join(f"Note: {for_window(note)}" for note in notes), "warning")
         say(self.overlay, study.overlay.text if study.overlay else "")
         self.buttons["overlay"].setText("No overlay" if study.overlay else "Overlay…")
 

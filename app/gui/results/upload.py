@@ -1,15 +1,18 @@
 """Loading a curve into a controller, or fetching one from it."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, suppress
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from ....drivers import CurveStore, model_info
+from ....drivers import CurveStore, InstrumentError, model_info
+from ....drivers.address import port_address
 from ....fitting import Calibration
+from ...connections import addresses_of
+from ...errors import JobFailed
 from ...profile import Profile
 from ...units import parse_quantity
 from ...upload import curve_models, download_curve, open_curve_store, upload_curve
@@ -28,6 +31,7 @@ class _Transfer(FormDialog):
 
     def __init__(self, parent: QWidget, title: str, text: str, profile: Profile | None) -> None:
         super().__init__(parent, title, text)
+        self._address, self._giving_way = "", False
         models = curve_models()
         self.model = self.add("Instrument", Choice({model_info(m).title: m for m in models}))
         self.rehearse = self.tick("Rehearse on a simulated instrument")
@@ -66,12 +70,41 @@ class _Transfer(FormDialog):
         if self.busy:
             say(self.outcome, f"{stage.capitalize()}: point {done} of at most {most}", "hint")
 
+    def report(self, stage: str, done: int, most: int) -> None:
+        """Called in the transfer's thread, between points."""
+        if self._giving_way:
+            # A transfer takes this as it does Ctrl-C: it says what became of the slot.
+            raise KeyboardInterrupt("Outputs safe needed the instrument.")
+        self.progressed.emit(stage, done, most)
+
+    def give_way(self, profile: Profile) -> None:
+        with suppress(InstrumentError, KeyError):
+            ports = {port_address(address) for address in addresses_of(profile) if address}
+            self._giving_way |= bool(self._address) and port_address(self._address) in ports
+
+    def transfer(self, work: Callable[[], str]) -> None:
+        def interruptible() -> str:
+            try:
+                return work()
+            except KeyboardInterrupt as why:
+                raise JobFailed(f"{why} Nothing was changed.") from None
+
+        self.run(interruptible, "Connecting…")
+
     def opener(self) -> _Opener:
         model, address = str(self.model.value), self.address.text().strip()
         Preferences().put("upload", {"model": model, "address": address})
         options = entries.options(self.options.text())
         simulate = self.rehearse.isChecked()
+        self._address, self._giving_way = "" if simulate else address, False
         return partial(open_curve_store, model, address, simulate=simulate, options=options)
+
+
+def give_way(window: QWidget, profiles: Iterable[Profile]) -> None:
+    """End the transfers that would keep Outputs safe from these rigs for a minute."""
+    for profile in profiles:
+        for form in window.findChildren(_Transfer):
+            form.give_way(profile)
 
 
 def upload(
@@ -98,7 +131,7 @@ def upload(
             range_K=range_K,
             extrapolate=extrapolate,
             limit_K=parse_quantity(limit.text(), "K") if limit.text().strip() else None,
-            progress=form.progressed.emit,
+            progress=form.report,
         )
 
         def work() -> str:
@@ -107,24 +140,24 @@ def upload(
             simulated = ["The instrument was simulated."] * store.simulated
             return "\n".join([str(done), *done.notes, *simulated])
 
-        form.run(work, "Connecting…")
+        form.transfer(work)
 
     form.offer({"Upload": send})
 
 
 def download(parent: QWidget) -> None:
     form = _Transfer(parent, "Download a curve", "Saves a stored curve, point for point.", None)
+    form.hide_field(form.rehearse)  # A fresh simulated instrument holds no curve.
 
     def fetch(path: Path) -> None:
         slot, connect = int(form.slot.currentText()), form.opener()
-        report = form.progressed.emit
 
         def work() -> str:
             with connect() as store:
-                curve = download_curve(store, slot, path, overwrite=True, progress=report)
+                curve = download_curve(store, slot, path, overwrite=True, progress=form.report)
             return f"{path}: {curve.name!r}, {len(curve.points)} points."
 
-        form.run(work, "Connecting…")
+        form.transfer(work)
 
     def save() -> None:
         name, then = f"curve{form.slot.currentText()}.340", partial(form.attempt, fetch)

@@ -16,6 +16,8 @@ from PySide6.QtWidgets import (
 )
 
 from ....drivers import InstrumentError
+from ....drivers.description import description_text
+from ....fitting.files.write import replace_file
 from ...errors import Problem
 from ...profile import Profile
 from ...profile.roles import info_of
@@ -140,7 +142,10 @@ class SetupPage(QWidget):
             test = button("Test", partial(self._test, name), hint="Who answers? Switches nothing.")
             sheet.buttons[f"test {name}"] = test
             remove = sheet.action(f"remove {name}", "Remove", partial(self.draft.remove, key))
-            sheet.heading(key, name, "", test, remove)
+            hint = "Write its guessed protocol into a file, for you to correct and confirm."
+            describe = button("Describe…", partial(self._describe, name), hint=hint)
+            sheet.buttons[f"describe {name}"] = describe
+            sheet.heading(key, name, "", describe, test, remove)
             sections.instrument(sheet, name)
             self.answers[name] = label(wrap=True)
             self.answers[name].hide()
@@ -201,6 +206,9 @@ class SetupPage(QWidget):
                 if place == self.section and self._sensor_of(problem) in (None, self._sensor)
             ]
         )
+        for name in self.answers:
+            model = self.draft.get(("instruments", name, "model"))
+            self.sheet.buttons[f"describe {name}"].setVisible(trial.can_describe(model))
         self.launcher.show_profile(self.profile, self.problems)
         self.changed.emit()
 
@@ -236,6 +244,25 @@ class SetupPage(QWidget):
             ask.choose(self, "An unverified controller", text, {"It is unplugged": query})
         else:
             run(partial(trial.identify, profile, name, self.simulated))
+
+    def _describe(self, name: str) -> None:
+        model = str(self.draft.get(("instruments", name, "model")))
+
+        def write(path: Path) -> None:
+            try:
+                replace_file(path, description_text(model).encode("utf-8"))
+                beside = self.path and self.path.parent == path.parent
+                self.draft.put(
+                    ("instruments", name, "description"), path.name if beside else str(path)
+                )
+            except Exception as error:
+                ask.tell(self, "Not written", explain(error))
+                return
+            self._reshape()
+            self.said.emit(f"Correct {path} in a text editor, then press Test.")
+
+        suggested = f"{model}.description.toml"
+        pick.file_to_save(self, "Its description", "profiles", suggested, write, "TOML (*.toml)")
 
     def save(self, then: Callable[[], object] | None = None) -> None:
         """`then` follows only if it was saved. What something else has changed is not replaced."""

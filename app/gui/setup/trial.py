@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 
-from ....drivers import Clock, RealClock, probe
+from ....drivers import Clock, InstrumentError, RealClock, model_info, probe
 from ....simulators import Bench, VirtualClock
 from ...connections import Connections
 from ...errors import BadInput, JobFailed
@@ -52,8 +52,23 @@ def query_unverified(profile: Profile, name: str) -> str:
     entry = profile.instruments[name]
     with hold_instruments([entry.address], "a connection test"):
         replies = probe(entry.model, entry.address, options=options_of(profile, name))
-    lines = [f"{each.sent!r} gave {each.received!r}: {each.meaning}" for each in replies]
+    lines = [
+        f"{_shown(each.sent)} gave {_shown(each.received)}: {each.meaning}" for each in replies
+    ]
+    where = entry.options.get("description") or "its description, which Describe… writes out"
     if not all(each.understood for each in replies):
-        raise JobFailed("\n".join([*lines, "Not every reply was understood."]))
-    last = "If these match its display, set confirmed = true in its description."
+        raise JobFailed("\n".join([*lines, f"Not every reply was understood. Correct {where}."]))
+    last = f"If these match its display and its manual, set confirmed = true in {where}."
     return "\n".join([*lines, last])
+
+
+def _shown(data: object) -> str:
+    return repr(data).removeprefix("b")
+
+
+def can_describe(model: object) -> bool:
+    """Whether the model's protocol is a guess that its owner has to correct and confirm."""
+    try:
+        return model_info(str(model)).unconfirmed
+    except InstrumentError:
+        return False

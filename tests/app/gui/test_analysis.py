@@ -1,15 +1,22 @@
 """Looking into files and finished runs."""
 
+import csv
 import gc
+from pathlib import Path
 
 import numpy as np
 import pytest
 from PySide6.QtCore import QEvent, QObject
+from PySide6.QtGui import QDesktopServices
 
+from benchmarks.kills import served
+from cryocal.app.gui.form import FormDialog
 from cryocal.app.gui.palette import DARK
 from cryocal.app.gui.preferences import Preferences
 from cryocal.app.profile import load_profile
 from cryocal.app.runner import Options, start_run
+from cryocal.fitting.files import write_curve
+from tests.app.nights import brief
 
 T_K = np.geomspace(0.05, 1, 14)
 
@@ -85,6 +92,57 @@ def test_a_file_that_cannot_be_read_says_why(user, tmp_path):
     assert user.study().selected.points.reading.max() == 99_000
     user.drop(tmp_path)
     assert "not a run folder" in user.dialog().text()
+
+
+def test_a_cut_off_curve_file_says_what_is_missing(user, tmp_path):
+    user.drop(table(tmp_path / "ntd.csv"))
+    write_curve(user.study().calibration, path := tmp_path / "ntd.340", 30)
+    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:-10]))
+    user.drop(path)
+    user.study()
+    assert "counts 30 breakpoints, but the file has 20" in user.page.sidebar.notes.text()
+
+
+def test_a_report_and_a_converted_log_use_the_curve_on_screen(user, tmp_path, monkeypatch):
+    opened = []
+    monkeypatch.setattr(QDesktopServices, "openUrl", opened.append)
+    user.drop(table(tmp_path / "ntd.csv"))
+    points = user.study().selected.points
+    user.page.exclusions.set(user.study().selected.title, [1], excluded=True)
+    user.study(lambda study: len(study.selected.points) == 13)
+    user.press("Report")
+    user.name(tmp_path / "certificate")
+    (url,) = user.until(lambda: opened)
+    assert Path(url.toLocalFile()) == tmp_path / "certificate.html"
+    assert "excluded by hand from ntd.csv" in Path(url.toLocalFile()).read_text(encoding="utf-8")
+
+    rows = f"time,R (kΩ)\n1,{points.reading[6] / 1e3:.8g}\n2,0.001\n"
+    (log := tmp_path / "night.csv").write_text(rows, encoding="utf-8")
+    user.menu("Convert a log…")
+    user.name(log)
+    user.press("Convert…", form := user.dialog())
+    user.name(out := tmp_path / "night-K.csv")
+    said = user.outcome(form)
+    assert "2 rows" in said and "outside the calibrated range" in said and "(see --" not in said
+    inside, outside = csv.DictReader(out.read_text(encoding="utf-8-sig").splitlines())
+    assert float(inside["T_K"]) == pytest.approx(points.T_K[6], rel=1e-4)
+    assert outside["T_K"] == "nan"
+
+
+def test_outputs_safe_cuts_short_an_upload_that_holds_its_controller(user, tmp_path):
+    user.drop(table(tmp_path / "ntd.csv"))
+    user.study()
+    user.press("Upload…")
+    form = user.dialog()
+    with served(brief(), tmp_path) as (_, rig):
+        user.drop(rig)
+        user.type(form.address, user.page.profile.instruments["controller"].address)
+        user.press("Upload", form)
+        user.until(lambda: form.outcome.text().startswith("Writing"))
+        user.click(user.window.safe)
+        safe = user.window.findChildren(FormDialog)[-1]
+        assert "controller output 1 off: confirmed" in user.outcome(safe)
+        assert "needed the instrument. Curve 21 is not verified" in user.outcome(form)
 
 
 def test_closed_tabs_leave_nothing_behind(user, qapp, tmp_path):

@@ -3,8 +3,10 @@
 import os
 import subprocess
 import sys
+from contextlib import ExitStack
 from datetime import datetime
 
+import numpy as np
 import pytest
 from PySide6.QtWidgets import QApplication
 
@@ -14,8 +16,8 @@ from cryocal.app import Record
 from cryocal.app.gui.preferences import Preferences
 from cryocal.app.profile import load_profile
 from cryocal.app.record import is_run
-from cryocal.app.upload import download_curve, open_curve_store
 from cryocal.fitting.files import read_calibration
+from cryocal.simulators import serve
 from tests.app.gui.user import kill_sweep, never_left_running
 from tests.app.nights import brief
 
@@ -31,12 +33,23 @@ run(sys.argv[1], sys.argv[2], speed=200, quiet=True, planner=planner if sys.argv
 """
 
 
-def script(user, path, out, *more):
+def script(path, out, *more):
     command = [sys.executable, "-c", SCRIPT, str(path), str(out), *more]
-    process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
-    user.until(lambda: is_run(out))
-    user.window.open(out)
-    return process
+    return subprocess.Popen(command, stderr=subprocess.DEVNULL)
+
+
+def offered(user):
+    going = user.window.start_page.going
+    return going.item(0).text() if going.isVisible() else ""
+
+
+def resume_at(user, addresses):
+    user.press("Resume")
+    form = user.dialog()
+    assert "cannot connect" in form.outcome.text()
+    for name, field in form.fields.items():
+        user.type(field, addresses[name])
+    user.press("Resume", form)
 
 
 def test_from_first_start_to_a_curve_in_the_controller(user, tmp_path):
@@ -59,20 +72,28 @@ def test_from_first_start_to_a_curve_in_the_controller(user, tmp_path):
     assert load_profile(path).sensors[0].name == "<b>Ω&µ°"
 
     user.choose(setup.launcher.speed, "Flat out")
+    setup.launcher.traffic.click()
     user.type(setup.launcher.folder, str(out := tmp_path / "run Ω"))
     with never_left_running(out):
         user.press("Start the simulation")
         user.until(lambda: user.page is not setup)
         user.state("Complete")
     trace = user.study(lambda study: len(study.selected.points) == 8).selected
+    assert "SETP" in (out / "traffic.log").read_text(encoding="utf-8")
     assert trace.title == "<b>Ω&µ° at 10 µA"
     assert user.page.readouts.progress.value.text() == "8 of 8"
 
     record, plot = Record(out), user.page.views.plots["curve"][0]
     measured = record.points(), record.readings()
     last = measured[0][-1]
+    (locked,) = (out / "curves").glob("*.csv")
+    locked.unlink()
+    locked.mkdir()  # As stubborn as a file that Excel has open.
     user.click_at(plot, last.T_K, last.reading)
     user.study(lambda study: len(study.selected.points) == 7)
+    user.page.exclusions.finish()
+    assert f"{locked.name} is not written" in user.dialog().text()
+    user.press("OK", user.dialog())
     assert list(record.excluded()) == [last.id]
     assert (record.points(), record.readings()) == measured
 
@@ -95,14 +116,18 @@ def test_from_first_start_to_a_curve_in_the_controller(user, tmp_path):
         user.choose(form.slot, "25")
         user.press("Upload", form)
         assert "25" in user.outcome(form)
-        with open_curve_store("lakeshore336", address) as store:
-            download_curve(store, 25, back := tmp_path / "back.340")
+        user.press("Upload", form)
+        assert "Curve 25 holds" in user.outcome(form)
+        user.press("Close", form)
+        user.menu("Download from a controller…")
+        user.choose((form := user.dialog()).slot, "25")
+        user.press("Download…", form)
+        user.name(back := tmp_path / "back.340")
+        assert "6 points" in user.outcome(form)
     assert read_calibration(back).temperature(middle.reading) == pytest.approx(middle.T_K, abs=0.1)
     user.press("Close", form)
 
     # The run's own curve file must lose the point too.
-    user.page.exclusions.finish()
-    user.until(lambda: not user.page.exclusions.refreshing)
     (own,) = (out / "curves").glob("*.340")
     assert read_calibration(own).T_max_K == pytest.approx(120, abs=0.5)
     user.click_at(plot, last.T_K, last.reading)
@@ -112,8 +137,12 @@ def test_from_first_start_to_a_curve_in_the_controller(user, tmp_path):
 
 def test_steering_a_scripts_run_then_rescuing_it_when_it_dies(user, tmp_path):
     profile = brief(ONE_CURRENT | {"stability.hold": "20 h", "stability.timeout": "40 h"})
-    with served(profile, tmp_path) as (bench, path), never_left_running(tmp_path / "run") as out:
-        process, page = script(user, path, out), user.page
+    with ExitStack() as ports, never_left_running(tmp_path / "run") as out:
+        bench, path = ports.enter_context(served(profile, tmp_path))
+        process = script(path, out)
+        user.until(lambda: "running" in offered(user))
+        user.pick(user.window.start_page.going, offered(user))
+        page = user.page
         user.until(lambda: "10 K" in page.controls.activity.text())
         user.press("Pause")
         user.state("Paused")
@@ -143,21 +172,31 @@ def test_steering_a_scripts_run_then_rescuing_it_when_it_dies(user, tmp_path):
         user.state("Interrupted")
         assert "OUTPUTS MAY STILL BE ON" in page.controls.alarm.text()
         assert left_on(bench)
-        user.window.tabs.setCurrentIndex(0)
+        user.menu("Close tab")
+        user.until(lambda: "DIED" in offered(user))
+        user.menu("Open a file or profile…")
+        picker = user.dialog()
+        assert QApplication.activeModalWidget() is None
         user.click(user.window.safe)
         form = user.dialog()
         assert "controller output 1 off: confirmed" in user.outcome(form)
         assert left_on(bench) == []
         user.press("Close", form)
-        user.window.open(out)
+        picker.close()
+        page = user.page
         user.until(lambda: "STILL BE ON" not in page.controls.alarm.text())
 
-        user.press("Resume")
-        user.until(lambda: "controller:1" in left_on(bench))
-        user.state("Running")
-        user.window.close()
-        user.press("Stop safely", user.dialog())
-        user.until(lambda: Record(out).status().state == "stopped")
+        with serve(bench) as moved:
+            ports.close()
+            resume_at(user, moved)
+            user.until(lambda: "controller:1" in left_on(bench))
+            user.state("Running")
+            assert page.pulse.profile.instruments["meter"].address == moved["meter"]
+            drawn = page.cryostat.heater
+            user.until(lambda: any(np.isnan(mark.y).any() for mark in drawn.figure.marks))
+            user.window.close()
+            user.press("Stop safely", user.dialog())
+            user.until(lambda: Record(out).status().state == "stopped")
         assert left_on(bench) == []
         assert not user.window.isVisible()
 
@@ -165,7 +204,10 @@ def test_steering_a_scripts_run_then_rescuing_it_when_it_dies(user, tmp_path):
 def test_an_exception_in_the_sweep_is_shown_with_the_age_of_the_data(user, tmp_path, monkeypatch):
     profile = brief(ONE_CURRENT | {"sweep.temperatures": ["10 K"]})
     with served(profile, tmp_path) as (bench, path), never_left_running(tmp_path / "run") as out:
-        process, page = script(user, path, out, "break"), user.page
+        process = script(path, out, "break")
+        user.until(lambda: is_run(out))
+        user.drop(out)
+        page = user.page
         user.state("Failed")
         assert process.wait() != 0
         assert left_on(bench) == []

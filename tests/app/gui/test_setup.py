@@ -101,6 +101,28 @@ def test_a_real_run_is_refused_beside_the_field_until_the_limits_are_stated(user
         assert left_on(bench) == []
 
 
+def test_an_unverified_controller_is_queried_only_once_its_heater_is_unplugged(user, tmp_path):
+    with served(load_profile("gaalas-diode-leybold"), tmp_path) as (_, path):
+        user.drop(path)
+        page = user.page
+        user.click(page.sheet.buttons["test controller"])
+        user.press("Cancel", user.dialog())
+        assert page.answers["controller"].text() == ""
+        assert not page.sheet.buttons["describe meter"].isVisible()
+        user.click(page.sheet.buttons["describe controller"])
+        user.name(described := tmp_path / "ltc.toml")
+        guess = described.read_text(encoding="utf-8")
+        for text, verdict in (
+            (guess, "set confirmed = true in ltc.toml"),
+            (guess.replace("(?P<range>", "x(?P<range>"), "Correct ltc.toml"),
+        ):
+            described.write_text(text, encoding="utf-8")
+            user.click(page.sheet.buttons["test controller"])
+            user.press("It is unplugged", user.dialog())
+            said = user.until(lambda: "gave" in (t := page.answers["controller"].text()) and t)
+            assert "QSAMP?1" in said and verdict in said
+
+
 def test_outputs_safe_says_so_when_it_knows_no_rig(user):
     user.click(user.window.safe)
     assert "NOTHING WAS SWITCHED" in user.dialog().about.text()
