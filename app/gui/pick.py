@@ -9,6 +9,7 @@ from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QAction, QShortcut
 from PySide6.QtWidgets import QFileDialog, QSplitter, QTreeView, QWidget
 
+from ...fitting.files.text import safe_filename
 from . import ask
 from .preferences import Preferences
 
@@ -49,7 +50,7 @@ class _Picker(QFileDialog):
         if split := self.findChild(QSplitter):
             split.setSizes([20 * digit, 90 * digit])
         if files := self.findChild(QTreeView, "treeView"):
-            for number, digits in enumerate((40, 13, 13)):
+            for number, digits in enumerate((36, 13, 13, 20)):
                 files.setColumnWidth(number, digits * digit)
 
     def accept(self) -> None:
@@ -70,6 +71,11 @@ class _Picker(QFileDialog):
         Preferences().put(f"folder/{self._purpose}", str(path.parent))
         self.close()
         self._then(path)
+
+
+def stem(title: str) -> str:
+    """A name to suggest. An everyday title needs none of `safe_filename`'s checksum."""
+    return safe_filename("-".join(title.replace("µ", "u").split()), among=())
 
 
 def file_to_open(parent: QWidget, title: str, then: _Then) -> None:

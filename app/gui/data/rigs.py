@@ -86,11 +86,11 @@ def _of_run(folder: Path, known: Known | None) -> list[Outcome]:
 
 def make_safe(runs: Mapping[Path, Known | None], profile: Profile | None) -> str:
     """What each instrument confirmed. Raises `JobFailed` with the same if any did not."""
-    for folder in runs:  # No sweep goes on heating while another rig is slow to answer.
+    real_first = sorted(runs.items(), key=lambda run: bool(run[1] and run[1].embedded))
+    for folder, _ in real_first[1:]:  # No sweep goes on heating while another rig is slow.
         with suppress(OSError):
             if (status := status_of(folder)) and status.state in LIVE_STATES:
                 requests.send(folder, requests.Request("stop"))
-    real_first = sorted(runs.items(), key=lambda run: bool(run[1] and run[1].embedded))
     rigs: list[tuple[str, Callable[[], list[Outcome]]]]
     rigs = [(folder.name, partial(_of_run, folder, known)) for folder, known in real_first]
     if profile:

@@ -8,7 +8,6 @@ from PySide6.QtWidgets import QLineEdit, QWidget
 
 from ....fitting import Calibration
 from ....fitting.files import CURVE_FORMATS, ReadOptions
-from ....fitting.files.text import safe_filename
 from ...cli.offline import parse_range
 from .. import pick
 from ..data import entries, outputs
@@ -68,7 +67,7 @@ def export(parent: QWidget, calibration: Calibration, title: str, source: Path) 
 
     def save() -> None:
         fields.read()  # A mistake is shown before a name is asked for.
-        name, then = f"{safe_filename(title)}{kind.value}", partial(form.attempt, write)
+        name, then = f"{pick.stem(title)}{kind.value}", partial(form.attempt, write)
         pick.file_to_save(form, "Export", "export", name, then, f"Curve (*{kind.value})")
 
     form.offer({"Export…": save})

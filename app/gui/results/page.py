@@ -10,7 +10,6 @@ from PySide6.QtWidgets import QSplitter, QWidget
 
 from ....fitting import Calibration
 from ....fitting.files import ReadOptions
-from ....fitting.files.text import safe_filename
 from ...profile.schema import ModelEntry
 from ...record import is_run
 from .. import ask, jobs, pick
@@ -224,7 +223,7 @@ class ResultsPage(QWidget):
 
     def _report(self, calibration: Calibration, title: str) -> None:
         """The run's own, unless the curve on screen is not the one that it would certify."""
-        name, latest = safe_filename(title), self.studies.latest
+        name, latest = pick.stem(title), self.studies.latest
 
         def of_curve(out: Path) -> None:
             self._write(partial(call_once, outputs.curve_report, calibration, name, out, self.path))
@@ -263,5 +262,5 @@ class ResultsPage(QWidget):
                 self, work, lambda _: self.said.emit(f"Saved {path}"), failed, must_finish=True
             )
 
-        name, kinds = f"{safe_filename(self.path.stem)}.png", "Plot (*.png *.pdf *.svg)"
+        name, kinds = f"{pick.stem(self.path.stem)}.png", "Plot (*.png *.pdf *.svg)"
         pick.file_to_save(self, "Save the plot", "export", name, save, kinds)

@@ -10,7 +10,6 @@ import numpy as np
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QFrame, QLineEdit, QListWidget, QMessageBox, QRadioButton
 
-from ....fitting.files.text import safe_filename
 from ...advice import profile_advice
 from ...api import launch
 from ...cli.window import DEMO_SPEED
@@ -114,7 +113,7 @@ class Launcher(QFrame):
         self._suggest()
 
     def _suggest(self) -> None:
-        stem = f"{safe_filename(self.name)}-{datetime.now():%Y-%m-%d-%H%M%S}"
+        stem = f"{pick.stem(self.name)}-{datetime.now():%Y-%m-%d-%H%M%S}"
         self.folder.setText(str(_runs_folder() / stem))
 
     def _choose(self) -> None:

@@ -201,6 +201,18 @@ def test_steering_a_scripts_run_then_rescuing_it_when_it_dies(user, tmp_path):
         assert not user.window.isVisible()
 
 
+def test_outputs_safe_stops_a_run_that_was_still_starting(user, tmp_path):
+    user.window.open_shipped("si-diode")
+    setup = user.page
+    user.choose(setup.launcher.speed, "Real time")
+    user.type(setup.launcher.folder, str(out := tmp_path / "run"))
+    with never_left_running(out):
+        user.press("Start the simulation")
+        user.click(user.window.safe)
+        user.until(lambda: user.page is not setup)
+        user.state("Stopped")
+
+
 def test_an_exception_in_the_sweep_is_shown_with_the_age_of_the_data(user, tmp_path, monkeypatch):
     profile = brief(ONE_CURRENT | {"sweep.temperatures": ["10 K"]})
     with served(profile, tmp_path) as (bench, path), never_left_running(tmp_path / "run") as out:
