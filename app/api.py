@@ -250,11 +250,13 @@ def start(
     simulate: bool = False,
     seed: int = 0,
     speed: float | None = None,
+    traffic_log: bool = False,
 ) -> Run:
     """Run a profile in a process of its own, and return as soon as it has begun."""
     loaded = _loaded(profile)
     check_profile(loaded, simulate=simulate)
     flags = ["--simulate"] * simulate + [f"--speed={speed}"] * (speed is not None)
+    flags += ["--traffic"] * traffic_log
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(scratch) / "profile.toml"
         copy.write_text(loaded.text, encoding="utf-8")

@@ -17,9 +17,10 @@ from pathlib import Path
 import psutil
 
 from benchmarks.nights import TOLERANCE, judge_points, left_on, limits_exceeded, long_sweep, night
-from cryocal.app import Record
+from cryocal.app import Record, load_profile
 from cryocal.app.profile import change_text
 from cryocal.app.simulation import bench_spec
+from cryocal.drivers import RealClock, connect
 from cryocal.simulators import Bench, FreeRunningClock, serve
 
 SPEED = 200
@@ -82,11 +83,20 @@ def kill(sweep, bench):
     return None if off_s is None else max(off_s - killed_s, 0.0) / bench.clock.speed
 
 
+def _leave_unexcited(profile):
+    """As its owner would. Left on, it overloads a thermistor that cools while Python starts."""
+    entry = profile.instruments["controller"]
+    with connect(entry.model, entry.address, clock=RealClock(SPEED)) as bridge:
+        bridge.excitation_off(profile.sensors[0].channel)
+
+
 def one_night(seed, folder, kills, changes=None):
     """Kill one run up to `kills` times, then let it finish. Returns the tally and times to safe."""
     rig, draw = list(TOLERANCE)[seed % 3], random.Random(seed)
     profile, told, to_safe_s, killed = night(rig, changes or long_sweep(rig)), [], [], 0
     with served(profile, folder, seed=seed) as (bench, path):
+        if rig == "bridge":
+            _leave_unexcited(load_profile(path))
         while True:
             with begin(path, SPEED) as sweep:
                 life_s = draw.uniform(0, LONGEST_LIFE_S)

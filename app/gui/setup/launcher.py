@@ -1,6 +1,5 @@
 """Beside the forms: simulated or real, the sweep to come, what stands in its way, and Start."""
 
-import tempfile
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -11,7 +10,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QFrame, QLineEdit, QListWidget, QMessageBox, QRadioButton
 
 from ...advice import profile_advice
-from ...api import launch
+from ...api import start
 from ...cli.window import DEMO_SPEED
 from ...errors import Problem
 from ...estimate import describe_plan, duration_s, step_durations_s
@@ -52,14 +51,6 @@ def _runs_folder() -> Path:
         return Path(chosen)
     usual = Preferences().folder("runs")
     return Path.home() / "cryocal runs" if drive_hazard(usual) else usual
-
-
-def _start(profile: Profile, folder: Path, flags: list[str]) -> None:
-    """As `api.start`, with any of `cryocal run`'s flags."""
-    with tempfile.TemporaryDirectory() as scratch:
-        (copy := Path(scratch, "profile.toml")).write_text(profile.text, encoding="utf-8")
-        origin = f"--source={profile.source}", f"--folder={profile.folder}"
-        launch(folder, "run", str(copy), f"--out={folder}", *origin, *flags)
 
 
 class Launcher(QFrame):
@@ -169,8 +160,8 @@ class Launcher(QFrame):
         self.start.setEnabled(False)
         self.called_off = False
         say(self.verdict, "Connecting…", "hint")
-        flags = ["--simulate"] * simulate + [f"--speed={speed}"] * (speed is not None)
-        work = partial(_start, profile, folder, flags + ["--traffic"] * self.traffic.isChecked())
+        logged = self.traffic.isChecked()
+        work = partial(start, profile, folder, simulate=simulate, speed=speed, traffic_log=logged)
         jobs.start(self, work, lambda _: self._begun(folder), self._refused, must_finish=True)
 
     def _begun(self, folder: Path) -> None:
