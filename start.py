@@ -36,6 +36,8 @@ def install_python_packages(extras: str) -> None:
         if subprocess.call([sys.executable, "-m", "venv", str(VENV)]):
             sys.exit("Python cannot make a virtual environment here; see the message above.")
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    # Compiling all that is installed takes far longer than compiling what is imported.
+    pip += [] if sys.dont_write_bytecode else ["--no-compile"]
     if subprocess.call([*pip, "--editable", f".{extras}"], cwd=ROOT):
         sys.exit("The installation failed; see the message above.")
     for done in ("", extras):

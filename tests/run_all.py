@@ -1,5 +1,6 @@
 """Every check, as `python start.py test` runs them. Arguments go to pytest."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("app", "drivers", "fitting", "profiles", "simulators")
+# One more worker than cores, since many tests wait for another process.
+PYTEST = "pytest", "-q", f"-n{min((os.cpu_count() or 1) + 1, 4)}", "--dist=worksteal"
 
 
 def main(arguments):
@@ -25,10 +28,7 @@ def main(arguments):
         statuses = {
             "ruff check": subprocess.call([*python, "ruff", "check", "."], cwd=ROOT),
             "ruff format": subprocess.call([*python, "ruff", "format", "--check", "."], cwd=ROOT),
-            "pytest": subprocess.call(
-                [*screen, *python, "pytest", "-q", "-n", "auto", "--maxprocesses=4", *arguments],
-                cwd=ROOT,
-            ),
+            "pytest": subprocess.call([*screen, *python, *PYTEST, *arguments], cwd=ROOT),
             "mypy": mypy.wait(),
         }
     failed = [name for name, status in statuses.items() if status]
