@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -175,6 +176,11 @@ def with_table(calibration: Calibration, file_name: str, error: Deviation) -> Ca
     return replace(calibration, budget=(*calibration.budget, part))
 
 
+def heading(name: str) -> str:
+    """Of a part's column in a CSV file."""
+    return "u_{}_K".format(re.sub(r"\W+", "_", name))
+
+
 def write_point_budgets(record: Record, fitted: Sequence[tuple[Series, Calibration]]) -> None:
     """One row for each fitted point, with its standard uncertainties in kelvin."""
     rows = []
@@ -182,7 +188,7 @@ def write_point_budgets(record: Record, fitted: Sequence[tuple[Series, Calibrati
         squares: dict[str, Array] = {}
         for term in _terms(record, series, calibration):
             u_K = np.nan * series.points.T_K if term.u_K is None else term.u_K
-            key = f"u_{term.name.replace(' ', '_').replace('-', '_')}_K"
+            key = heading(term.name)
             squares[key] = squares.get(key, 0) + u_K**2
         squares["u_combined_K"] = np.nansum(list(squares.values()), axis=0)
         for i, T_K in enumerate(series.points.T_K):

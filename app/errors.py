@@ -32,3 +32,19 @@ class ProfileError(BadInput):
     def __init__(self, source: str, problems: list[Problem]) -> None:
         super().__init__("\n  ".join([f"{source} cannot be used:", *map(str, problems)]))
         self.problems = problems
+
+
+def status_and_text(error: Exception) -> tuple[int, str]:
+    """The exit status that an error calls for, and what to tell the user."""
+    from ..drivers.errors import InstrumentError, Unsupported
+    from ..fitting import FitError, InputError
+
+    if isinstance(error, BadInput | InputError | Unsupported):
+        return 2, str(error)
+    if isinstance(error, JobFailed | FitError | InstrumentError):
+        return 1, str(error)
+    if isinstance(error, OSError):
+        misnamed = FileNotFoundError | IsADirectoryError | NotADirectoryError | FileExistsError
+        text = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        return (2 if isinstance(error, misnamed) else 1), text
+    return 1, f"unexpected {type(error).__name__}: {error}. Run with --debug to see where."

@@ -7,10 +7,8 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-import psutil
-
 from ..drivers import RealClock
-from .processes import spawn
+from .processes import end, lower_priority, spawn
 from .record import Point, Record
 
 _POLL_S = 0.2
@@ -34,19 +32,15 @@ class LiveFits:
 
     def close(self) -> None:
         if self._process:
-            with self._process as process, suppress(psutil.Error):
-                # On Windows an environment's python.exe is a launcher, with Python as its child.
-                for child in psutil.Process(process.pid).children():
-                    child.kill()
-                process.kill()
+            with self._process as process:
+                end(process)
             self._process = None
 
 
 def main(folder: Path) -> None:
     from .fits import refit
 
-    with suppress(psutil.Error):
-        psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 5))
+    lower_priority()
     orphaned = threading.Event()
 
     def watch() -> None:

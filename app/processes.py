@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from typing import IO
 
 import psutil
@@ -46,3 +47,19 @@ def spawn(
         start_new_session=True,
         creationflags=flags,
     )
+
+
+def end(process: subprocess.Popen[bytes]) -> None:
+    """Kill what `spawn` started, and wait for it."""
+    with suppress(psutil.Error):
+        # On Windows an environment's python.exe is a launcher, with Python as its child.
+        for child in psutil.Process(process.pid).children():
+            child.kill()
+    process.kill()
+    process.wait()
+
+
+def lower_priority() -> None:
+    """Of this process, so that its fits never take the processor from a sweep."""
+    with suppress(psutil.Error):
+        psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 5))

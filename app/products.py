@@ -10,6 +10,8 @@ from .series import series_of
 
 CURVES = "curves"
 REPORT = "report.html"
+NOT_WRITTEN = "is not written"
+"""In each warning about a file that may now be out of date."""
 _FOR_CONTROLLERS = ".340"
 
 
@@ -37,10 +39,10 @@ def write_products(record: Record, warn: Callable[[str], None]) -> None:
                     if suffix == _FOR_CONTROLLERS:
                         fit.save(record, with_table(calibration, path.name, written.error))
             except Exception as error:
-                warn(f"{path.name} is not written: {error}")
+                warn(f"{path.name} {NOT_WRITTEN}: {error}")
     try:
         if fitted:
             write_point_budgets(record, fitted)
     except OSError as error:
-        warn(f"The points' budget is not written: {error}")
+        warn(f"The points' budget {NOT_WRITTEN}: {error}")
     write_report(record.folder, record.folder / REPORT)

@@ -34,7 +34,7 @@ from .profile import Profile
 from .profile.rules import check_profile, readdressed
 from .record import Point, Record, Status, requests
 from .record.reader import utc_now
-from .record.rows import State
+from .record.rows import RESUMED, State
 from .record.writer import Writer, create_record, require_unused
 from .simulation import bench_spec, reference_curve, reference_is_control
 from .survey import require_same, survey
@@ -249,7 +249,7 @@ class _Sitting:
         watchdog, safe = None, False
         try:
             with ExitStack() as stack:
-                context.event("Resumed." if self.earlier else "Started.")
+                context.event(RESUMED if self.earlier else "Started.")
                 context.flush()
                 if not self.embedded:
                     watchdog = Watchdog(self.folder)

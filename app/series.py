@@ -47,6 +47,11 @@ def series_title(sensor: str, nominal_A: float | None) -> str:
     return f"{sensor} at {format_quantity(nominal_A, 'A')}" if nominal_A else sensor
 
 
+def from_usual_A(origin: Origin) -> float:
+    """How far an excitation is from a controller's 10 µA. The nearest curve is shown first."""
+    return abs((origin.excitation_A or 0.0) - 1e-5)
+
+
 def column(points: Sequence[Point], name: str) -> NDArray[np.float64]:
     """One field of each point, with NaN for None."""
     return np.array([getattr(point, name) for point in points], dtype=float)

@@ -1,16 +1,19 @@
 """Looking a rig over before anything is switched: who answers, and how the loop is set up."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from ..drivers import Clock, LinkError
+from ..drivers import Clock, LinkError, RealClock
+from ..simulators import Bench, VirtualClock
 from .connections import Connections
 from .engine.heater import Heater
 from .engine.limits import RigLimits
 from .errors import BadInput, JobFailed
+from .locks import hold_instruments
 from .profile import Profile
+from .simulation import bench_spec
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,19 @@ class Survey:
     warnings: list[str]
     any_simulated: bool
     all_simulated: bool
+
+
+@contextmanager
+def trying(
+    profile: Profile, addresses: list[str], who: str, simulate: bool
+) -> Iterator[tuple[Connections, Clock]]:
+    """The rig outside any run: a fresh simulated one, or the real one with `addresses` held."""
+    clock: Clock = VirtualClock() if simulate else RealClock()
+    with ExitStack() as stack:
+        if not simulate:
+            stack.enter_context(hold_instruments(addresses, who))
+        bench = Bench(bench_spec(profile), clock) if simulate else None
+        yield stack.enter_context(closing(Connections(profile, clock, bench))), clock
 
 
 def survey(profile: Profile, connections: Connections, clock: Clock) -> Survey:

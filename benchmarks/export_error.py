@@ -1,6 +1,5 @@
 """The interpolation error of an exported .340, beside the vendor's and two plain choices."""
 
-import os
 import tempfile
 import time
 from pathlib import Path
@@ -9,9 +8,8 @@ import numpy as np
 
 from cryocal.fitting.files import read_calibration, read_points, write_curve
 
-PUBLIC = Path(
-    os.environ.get("CRYOCAL_PUBLIC_DATA", Path(__file__).parents[2] / "shared" / "data" / "public")
-)
+from .fit_baselines import PUBLIC
+
 #: The curve, the range in which it is judged, and the vendor's own breakpoints.
 CURVES = [
     ("U05566.curve", 0.05, 40, "U05566.340"),

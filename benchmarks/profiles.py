@@ -7,20 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.nights import error_of
+from benchmarks.rehearsal import simulate
 from cryocal.app import Run, load_profile
 from cryocal.app.fits import refit
 from cryocal.app.profile import shipped_profiles
-from cryocal.app.runner import Options, start_run
 from cryocal.app.series import series_of
-from cryocal.app.simulation import bench_spec
 from cryocal.app.units import format_duration
-from cryocal.simulators import Bench, VirtualClock
-
-
-def simulate(profile, folder, seed=0):
-    bench = Bench(bench_spec(profile, seed), VirtualClock())
-    options = Options(derive=False, bench=bench)
-    return start_run(profile, folder, simulate=True, seed=seed, options=options), bench
 
 
 def curve_errors(run, bench):

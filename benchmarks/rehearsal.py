@@ -11,13 +11,17 @@ from cryocal.app.simulation import bench_spec
 from cryocal.simulators import Bench, VirtualClock
 
 
+def simulate(profile, folder, seed=0):
+    bench = Bench(bench_spec(profile, seed), VirtualClock())
+    options = Options(derive=False, bench=bench)
+    return start_run(profile, folder, simulate=True, seed=seed, options=options), bench
+
+
 @contextmanager
 def rehearsed(profile, seed=0):
     """Gives the run's ending and its bench. Nothing is fitted or written beside the record."""
-    bench = Bench(bench_spec(profile, seed), VirtualClock())
     with tempfile.TemporaryDirectory() as scratch:
-        options = Options(derive=False, bench=bench)
-        yield start_run(profile, Path(scratch), simulate=True, seed=seed, options=options), bench
+        yield simulate(profile, Path(scratch), seed)
 
 
 def curve_errors_K(calibration, bench, T_K):

@@ -1,19 +1,14 @@
 """The uncertainty budget as `cryocal eval` prints it."""
 
-import re
-
 import numpy as np
 
 from ...fitting import Calibration
 from ...fitting.budget import budget_by_range, components
 from ...fitting.files.text import csv_text
 from ...fitting.points import Array
+from ..budget import heading
 from ..errors import BadInput
 from ..report.uncertainty import all_parts, missing_parts
-
-
-def _heading(name: str) -> str:
-    return "u_{}_K".format(re.sub(r"\W+", "_", name))
 
 
 def _largest(calibration: Calibration, T_K: Array) -> list[str]:
@@ -29,7 +24,7 @@ def at(calibration: Calibration, T_K: Array) -> dict[str, list[str]]:
     """Each part at these temperatures, and the name of the largest."""
     inside = np.where(calibration.covers(T_K), T_K, np.nan)
     return {
-        _heading(part.name): ["missing" if part.missing else f"{u:.3g}" for u in part.at(inside)]
+        heading(part.name): ["missing" if part.missing else f"{u:.3g}" for u in part.at(inside)]
         for part in all_parts(calibration)
     } | {"largest": [csv_text(name) for name in _largest(calibration, T_K)]}
 
@@ -45,7 +40,7 @@ def by_range(calibration: Calibration) -> dict[str, list[str]]:
     }
     for part in all_parts(calibration):
         sizes = [r.parts_K.get(part.name) for r in ranges]
-        columns[_heading(part.name)] = ["missing" if u is None else f"{u:.3g}" for u in sizes]
+        columns[heading(part.name)] = ["missing" if u is None else f"{u:.3g}" for u in sizes]
     return columns | {"largest": [csv_text(r.largest) for r in ranges]}
 
 

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import BadInput, JobFailed
+from ..errors import status_and_text
 
 # Command: module and function. Only the one that is asked for is imported.
 COMMANDS = {
@@ -65,21 +65,6 @@ def _build(arguments: Sequence[str]) -> typer.Typer:
     return app
 
 
-def _explain(error: Exception) -> tuple[int, str]:
-    from ...drivers.errors import InstrumentError, Unsupported
-    from ...fitting import FitError, InputError
-
-    if isinstance(error, BadInput | InputError | Unsupported):
-        return 2, str(error)
-    if isinstance(error, JobFailed | FitError | InstrumentError):
-        return 1, str(error)
-    if isinstance(error, OSError):
-        misnamed = FileNotFoundError | IsADirectoryError | NotADirectoryError | FileExistsError
-        text = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-        return (2 if isinstance(error, misnamed) else 1), text
-    return 1, f"unexpected {type(error).__name__}: {error}. Run with --debug to see where."
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 if done, 1 if the job failed, 2 for bad input."""
     given = list(sys.argv[1:] if argv is None else argv)
@@ -97,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if "--debug" in given:
             raise
-        status, text = _explain(error)
+        status, text = status_and_text(error)
         print(f"error: {text}", file=sys.stderr)
         return status
     return 0

@@ -1,7 +1,6 @@
 """`init` and `check`: getting a profile ready."""
 
 import sys
-from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -76,28 +75,20 @@ def check(
     ] = False,
 ) -> None:
     """Validate a profile, identify its instruments, estimate its duration. Switches nothing on."""
-    from ...drivers import Clock, InstrumentError, RealClock
-    from ...simulators import Bench, VirtualClock
+    from ...drivers import InstrumentError
     from ..advice import profile_advice
-    from ..connections import Connections, addresses_of
+    from ..connections import addresses_of
     from ..estimate import describe_plan
-    from ..locks import hold_instruments
     from ..profile import load_profile
     from ..profile.roles import info_of, used_instruments
     from ..profile.rules import check_profile
-    from ..simulation import bench_spec
-    from ..survey import inspect_loop
+    from ..survey import inspect_loop, trying
 
     loaded = load_profile(profile)
     check_profile(loaded, simulate=simulate)
     print(f"{loaded.source} is valid{' for the simulator' * simulate}. {describe_plan(loaded)}")
     warnings, found, failures = list(profile_advice(loaded)), {}, 0
-    clock: Clock = VirtualClock() if simulate else RealClock()
-    with ExitStack() as stack:
-        if not simulate:
-            stack.enter_context(hold_instruments(addresses_of(loaded), "cryocal check"))
-        bench = Bench(bench_spec(loaded), clock) if simulate else None
-        connections = stack.enter_context(closing(Connections(loaded, clock, bench)))
+    with trying(loaded, addresses_of(loaded), "cryocal check", simulate) as (connections, clock):
         for name in used_instruments(loaded):
             if info_of(loaded, name).unconfirmed and not simulate:
                 _probe(loaded, name, heater_disconnected)

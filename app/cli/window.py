@@ -15,6 +15,10 @@ DEMO = "gaalas-diode"
 DEMO_SPEED = 600.0
 
 
+def demo_folder() -> Path:
+    return Path(tempfile.mkdtemp(prefix="cryocal-")) / "demo"
+
+
 def gui(
     folder: Annotated[
         Path | None, typer.Argument(metavar="[RUN]", help="A run, a profile or a data file.")
@@ -43,7 +47,7 @@ def demo(
     """Calibrate a GaAlAs diode on the simulator."""
     from ..display import why_no_window
 
-    out = out or Path(tempfile.mkdtemp(prefix="cryocal-")) / "demo"
+    out = out or demo_folder()
     if not headless and (reason := why_no_window()):
         print(f"Running headless, since {reason}", file=sys.stderr)
         headless = True

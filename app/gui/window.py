@@ -1,6 +1,5 @@
 """The main window: a tab for each profile, run or file, under one badge and one red button."""
 
-import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,7 +9,7 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QApplication, QMainWindow, QTabBar, QTabWidget, QWidget
 
 from ..api import start
-from ..cli.window import DEMO, DEMO_SPEED
+from ..cli.window import DEMO, DEMO_SPEED, demo_folder
 from ..record import LIVE_STATES, Record, is_run
 from . import ask, jobs, pick, safety
 from .data import rigs
@@ -107,7 +106,7 @@ class Window(QMainWindow):
             self.start_page.demo.setEnabled(True)
             ask.tell(self, "Not started", trouble) if trouble else self.open(folder)
 
-        folder = Path(tempfile.mkdtemp(prefix="cryocal-")) / "demo"
+        folder = demo_folder()
         self.start_page.demo.setEnabled(False)
         self._say("Starting the simulator…")
         work = partial(start, DEMO, folder, simulate=True, speed=DEMO_SPEED)

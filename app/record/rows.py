@@ -9,6 +9,8 @@ State = Literal[
 ]
 Level = Literal["info", "warning", "error"]
 LIVE_STATES = ("starting", "running", "paused", "stopping")
+RESUMED = "Resumed."
+"""The text of the event with which each later sitting begins."""
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from ...fitting import Calibration, Comparison, SelfHeating, compare
+from ..series import from_usual_A
 from ..thermal_lag import Lag
 from . import coefficients, tables, uncertainty
 from .blocks import Block, Notes, Picture, Section, Table
@@ -14,7 +15,6 @@ from .tables import Labelled
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_USUAL_CURRENT_A = 1e-5
 _MOST_POINTS_COMPARED = 100
 
 
@@ -38,9 +38,7 @@ class Calibrated:
     @property
     def usual(self) -> tuple[str, Calibration]:
         """The curve that is shown in detail: that nearest a controller's 10 µA."""
-        return min(
-            self.curves, key=lambda c: abs((c[1].origin.excitation_A or 0) - _USUAL_CURRENT_A)
-        )
+        return min(self.curves, key=lambda c: from_usual_A(c[1].origin))
 
 
 def sensor_section(sensor: Calibrated, sensors: int) -> Section:

@@ -10,6 +10,7 @@ from ....fitting.points import Array
 from ...fits import stored_fits
 from ...profile import Profile
 from ...record import LIVE_STATES, Event, Point, Record, Sample, Status, Step
+from ...record.rows import RESUMED
 
 # A long record arrives in portions, between which the window keeps painting.
 _SAMPLES_AT_ONCE = 4000
@@ -103,7 +104,7 @@ class Follower:
         if events or self._steps_at != (status.setpoint_K, status.points_total):
             self._steps, self._steps_at = record.steps(), (status.setpoint_K, status.points_total)
         self._events += len(events)
-        self._resumed_s += tuple(event.t_s for event in events if event.text == "Resumed.")
+        self._resumed_s += tuple(event.t_s for event in events if event.text == RESUMED)
         return Pulse(
             profile=record.profile,
             simulated=self._simulated,

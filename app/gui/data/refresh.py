@@ -6,7 +6,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from ...housekeeping import log_event
-from ...products import write_products
+from ...products import NOT_WRITTEN, write_products
 from ...record import LIVE_STATES, Event, Record
 from ...record.reader import utc_now
 
@@ -17,7 +17,7 @@ def refresh(folder: Path) -> list[str]:
 
     def warn(text: str) -> None:
         log_event(folder, Event(record.status().t_s, utc_now(), "warning", text))
-        if "is not written" in text:
+        if NOT_WRITTEN in text:
             unwritten.append(text)
 
     with FileLock(folder / ".refresh.lock"):

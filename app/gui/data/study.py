@@ -27,7 +27,8 @@ from ....fitting.self_heating import clusters
 from ...drift import Drift, drift, mismatches
 from ...errors import BadInput
 from ...profile.schema import ModelEntry
-from ...record import is_run
+from ...record import Record, is_run
+from ...series import from_usual_A
 from ...sources import Choice, load_calibration
 from ...thermal_lag import Lag
 from .curves import Aside, Curve, FileSource, LeftOut, RunSource, Source
@@ -129,7 +130,7 @@ def _opened(
 def _open(request: Request) -> tuple[Source, dict[str, tuple[object, _Fitted]]]:
     """The source and its latest fits, kept for as long as the path holds the same thing."""
     path = request.path
-    version = RunSource(path).record.meta("started_utc") if is_run(path) else path.stat().st_mtime
+    version = Record(path).meta("started_utc") if is_run(path) else path.stat().st_mtime
     return _opened(path, request.options, version)
 
 
@@ -155,14 +156,16 @@ def _with_fit(trace: Trace, calibration: Calibration) -> Trace:
     )
 
 
-def _fitted(curve: Curve, number: int, entry: ModelEntry | None, may_lag: bool) -> _Fitted:
+def _fitted(
+    curve: Curve, number: int, entry: ModelEntry | None, stored: Calibration | None
+) -> _Fitted:
     ids = np.fromiter(chain.from_iterable(curve.ids), float)
     starts = np.cumsum([0.0, *map(len, curve.ids)])
     trace = Trace(curve.title, number, curve.points, ids, starts, curve.aside)
     if not len(curve.points):
         return None, replace(trace, message="There are no usable points yet.")
     try:
-        calibration = (curve.stored() if may_lag else None) or curve.fit(entry)
+        calibration = stored or curve.fit(entry)
         return calibration, _with_fit(trace, calibration)
     except Exception as error:  # The points are worth seeing whatever became of the fit.
         return None, replace(trace, message=explain(error))
@@ -173,7 +176,7 @@ def _selected(curves: list[Curve], title: str | None) -> Curve:
     if not curves:
         raise BadInput("There are no curves to show.")
     first = [curve for curve in curves if curve.sensor == curves[0].sensor]
-    usual = min(first, key=lambda c: abs((c.points.origin.excitation_A or 0.0) - 1e-5))
+    usual = min(first, key=lambda c: from_usual_A(c.points.origin))
     return next((curve for curve in curves if curve.title == title), usual)
 
 
@@ -192,7 +195,7 @@ def study(request: Request) -> Study:
         data = curve.points.T_K, curve.points.reading, curve.aside.ids
         key = hash(b"".join(a.tobytes() for a in data)), entry, lagging and lagging.n_points
         if curve.title not in kept or kept[curve.title][0] != key:
-            kept[curve.title] = key, _fitted(curve, number, entry, lagging is not None)
+            kept[curve.title] = key, _fitted(curve, number, entry, lagging)
         fitted[curve.title] = kept[curve.title][1]
     calibration, trace = fitted[chosen.title]
     result = Study(
@@ -220,7 +223,7 @@ def _earlier(curve: Curve, kept: dict[str, tuple[object, _Fitted]]) -> list[tupl
         name, key = f"{curve.title}\n{count}", points.T_K.tobytes()
         if name not in kept or kept[name][0] != key:
             early = replace(curve, points=points, fit=partial(_auto, points))
-            kept[name] = key, _fitted(early, 0, None, False)
+            kept[name] = key, _fitted(early, 0, None, None)
         if sampled := kept[name][1][1].fit:
             found.append((count, sampled))
     return found

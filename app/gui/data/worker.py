@@ -7,13 +7,10 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar
 
-import psutil
-
-from ...errors import JobFailed
-from ...processes import spawn
+from ...errors import JobFailed, status_and_text
+from ...processes import end, lower_priority, spawn
 from .wording import for_window
 
 _Result = TypeVar("_Result")
@@ -21,9 +18,7 @@ _Result = TypeVar("_Result")
 
 def explain(error: BaseException) -> str:
     """An error's cause, place and remedy."""
-    from ...cli.main import _explain
-
-    text = _explain(error)[1] if isinstance(error, Exception) else repr(error)
+    text = status_and_text(error)[1] if isinstance(error, Exception) else repr(error)
     return for_window(text)
 
 
@@ -59,12 +54,7 @@ class Worker:
     def close(self) -> None:
         process, self._process = self._process, None
         if process:
-            with suppress(psutil.Error):
-                # On Windows an environment's python.exe is a launcher, with Python as its child.
-                for child in psutil.Process(process.pid).children():
-                    child.kill()
-            process.kill()
-            process.wait()
+            end(process)
 
 
 def call_once(function: Callable[..., _Result], *arguments: object) -> _Result:
@@ -77,8 +67,7 @@ def call_once(function: Callable[..., _Result], *arguments: object) -> _Result:
 
 
 def _serve() -> None:
-    with suppress(psutil.Error):
-        psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 5))
+    lower_priority()
     with os.fdopen(0, "rb") as questions, os.fdopen(1, "wb") as answers:
         sys.stdout = sys.stderr
         while questions.peek(1):

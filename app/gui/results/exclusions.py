@@ -28,8 +28,6 @@ class Exclusions(QObject):
         self._path, self._is_run, self._key = path, is_run, ""
         self.left_out: dict[str, list[int]] = {}
         self._history: list[tuple[str, list[int], bool]] = []
-        self.refreshing = 0
-        """How many rewrites of the run's curve files are under way."""
         self._refresh = QTimer(self, singleShot=True, interval=_REFRESH_AFTER_MS)
         self._refresh.timeout.connect(self._refresh_products)
 
@@ -87,11 +85,9 @@ class Exclusions(QObject):
     def _refresh_products(self) -> None:
         """The curve files in the run's folder must not go on holding an excluded point."""
         process = spawn("gui.data.refresh", str(self._path), stderr=subprocess.PIPE)
-        self.refreshing += 1
         jobs.start(self, process.communicate, partial(self._refreshed, process), self.failed.emit)
 
     def _refreshed(self, process: subprocess.Popen[bytes], said: tuple[bytes, bytes]) -> None:
-        self.refreshing -= 1
         if process.returncode:
             why = said[1].decode("utf-8", "replace").strip().rpartition("\n")[2]
             self.failed.emit(

@@ -1,40 +1,22 @@
 """Trying a profile's connections. Nothing is switched."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
-
-from ....drivers import Clock, InstrumentError, RealClock, model_info, probe
-from ....simulators import Bench, VirtualClock
-from ...connections import Connections
+from ....drivers import InstrumentError, model_info, probe
 from ...errors import BadInput, JobFailed
 from ...locks import hold_instruments
 from ...profile import Profile
 from ...profile.roles import options_of, used_instruments
 from ...profile.rules import check_profile
-from ...simulation import bench_spec
-from ...survey import inspect_loop
-
-
-@contextmanager
-def _connected(
-    profile: Profile, names: Sequence[str], simulate: bool
-) -> Iterator[tuple[Connections, Clock]]:
-    clock: Clock = VirtualClock() if simulate else RealClock()
-    with ExitStack() as stack:
-        if simulate:
-            check_profile(profile, simulate=True)
-        else:
-            addresses = [profile.instruments[name].address for name in names]
-            stack.enter_context(hold_instruments(addresses, "a connection test"))
-        bench = Bench(bench_spec(profile), clock) if simulate else None
-        yield stack.enter_context(closing(Connections(profile, clock, bench))), clock
+from ...survey import inspect_loop, trying
 
 
 def identify(profile: Profile, name: str, simulate: bool) -> str:
     """Who answers, and for the heater's controller, whether its loop may be used."""
     if simulate and name not in used_instruments(profile):
         raise BadInput("Nothing in the profile uses it, so it is not simulated.")
-    with _connected(profile, [name], simulate) as (connections, clock):
+    if simulate:
+        check_profile(profile, simulate=True)
+    addresses = [profile.instruments[name].address]
+    with trying(profile, addresses, "a connection test", simulate) as (connections, clock):
         found = connections.get(name)
         lines = [f"Answers: {found.identity}{' (simulated)' * found.simulated}", *found.warnings]
         if profile.heater and profile.heater.instrument == name:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.profiles import simulate
+from benchmarks.rehearsal import simulate
 from cryocal.app import Run, load_profile
 from cryocal.fitting.files import read_points
 from tests.support import PUBLIC, needs_public

@@ -2,7 +2,8 @@
 
 import pytest
 
-from benchmarks.profiles import curve_errors, self_heating_removed, simulate
+from benchmarks.profiles import curve_errors, self_heating_removed
+from benchmarks.rehearsal import simulate
 from cryocal.app import Run, load_profile
 from cryocal.app.fits import refit
 
