@@ -67,7 +67,7 @@ def main(arguments: "list[str]") -> int:
     install_python_packages(extras)
     has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     if module or (has_display and arguments[0] in ("demo", "gui")):
-        display = runpy.run_path(str(ROOT / "app" / "display.py"))
+        display = runpy.run_path(str(ROOT / "app" / "gui" / "display.py"))
         install_system_packages(display["install_command"](xvfb=bool(module)))
     if module:
         return subprocess.call([str(PYTHON), "-m", module, *arguments[1:]], cwd=ROOT)

@@ -16,15 +16,16 @@ from typing import Self
 
 from ..drivers import RealClock
 from ..fitting import Calibration
-from .engine.context import Listeners
+from .analysis.fits import refit
 from .errors import BadInput, JobFailed
-from .fits import refit
-from .processes import spawn
 from .profile import Profile, load_profile
-from .profile.rules import check_profile
-from .progress import progress_display
 from .record import LIVE_STATES, Point, Record, Status, is_run, requests
-from .runner import Ending, Options, resume_run, start_run
+from .rig.context import Listeners
+from .rig.profile_rules import check_profile
+from .supervisor.options import Ending, Options
+from .supervisor.progress import progress_display
+from .supervisor.runner import resume_run, start_run
+from .system.processes import spawn
 from .units import parse_quantity
 
 _Path = str | PathLike[str]

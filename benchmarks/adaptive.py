@@ -5,8 +5,8 @@ import sys
 import numpy as np
 
 from cryocal.app import load_profile
-from cryocal.app.series import series_of
-from cryocal.app.simulation import bench_spec
+from cryocal.app.analysis.run_series import series_of
+from cryocal.app.rig.simulation import bench_spec
 from cryocal.fitting import fit
 from cryocal.simulators.cryostat import DESIGNS
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cryocal.app.adaptive.planner import MOST_TEMPERATURES, Goal, plan_next
+from cryocal.app.engine.adaptive.planner import MOST_TEMPERATURES, Goal, plan_next
 from cryocal.app.units import Tolerance
 from cryocal.fitting import fit
 

@@ -14,19 +14,20 @@ from pathlib import Path
 from unittest.mock import patch
 
 from benchmarks.nights import TOLERANCE, judge_points, left_on, limits_exceeded, long_sweep, night
-from cryocal.app.engine.context import Listeners
-from cryocal.app.estimate import duration_s
-from cryocal.app.runner import Options, start_run
-from cryocal.app.simulation import bench_spec
+from cryocal.app.profile.estimate import duration_s
+from cryocal.app.rig.context import Listeners
+from cryocal.app.rig.simulation import bench_spec
+from cryocal.app.supervisor.options import Options
+from cryocal.app.supervisor.runner import start_run
 from cryocal.simulators import Bench, VirtualClock, random_faults
 from cryocal.simulators.spec import LASTING_FAULTS
 
 FAULTS_PER_TEMPERATURE = 2
 MISDEEDS = ("lost", "duplicated", "wrong", "exceeded", "left on")
 GUARDS = {
-    "glitch flagging": ("cryocal.app.engine.channels.mark_glitches", list),
-    "thermal guard": ("cryocal.app.engine.thermal_guard.ThermalGuard.judge", lambda *_: None),
-    "safe state": ("cryocal.app.runner.make_safe", lambda *_, **__: []),
+    "glitch flagging": ("cryocal.app.rig.channels.mark_glitches", list),
+    "thermal guard": ("cryocal.app.rig.thermal_guard.ThermalGuard.judge", lambda *_: None),
+    "safe state": ("cryocal.app.supervisor.hardware.make_safe", lambda *_, **__: []),
 }
 
 

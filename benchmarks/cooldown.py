@@ -3,7 +3,7 @@
 import numpy as np
 
 from cryocal.app import load_profile
-from cryocal.app.series import series_of
+from cryocal.app.analysis.run_series import series_of
 from cryocal.fitting import fit
 
 from .rehearsal import curve_errors_K, rehearsed, rms

@@ -12,8 +12,8 @@ from scipy.interpolate import PchipInterpolator, make_smoothing_spline
 from scipy.optimize import linprog, minimize_scalar
 
 from cryocal.fitting import Points, Quantity, fit
+from cryocal.fitting.conversion import pieces_of
 from cryocal.fitting.files import read_calibration
-from cryocal.fitting.mapping import pieces_of
 
 Array = NDArray[np.float64]
 #: Takes the points; gives a function from readings to temperatures.

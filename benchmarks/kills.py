@@ -19,7 +19,7 @@ import psutil
 from benchmarks.nights import TOLERANCE, judge_points, left_on, limits_exceeded, long_sweep, night
 from cryocal.app import Record, load_profile
 from cryocal.app.profile import change_text
-from cryocal.app.simulation import bench_spec
+from cryocal.app.rig.simulation import bench_spec
 from cryocal.drivers import RealClock, connect
 from cryocal.simulators import Bench, FreeRunningClock, serve
 

@@ -9,9 +9,9 @@ import numpy as np
 from benchmarks.nights import error_of
 from benchmarks.rehearsal import simulate
 from cryocal.app import Run, load_profile
-from cryocal.app.fits import refit
+from cryocal.app.analysis.fits import refit
+from cryocal.app.analysis.run_series import series_of
 from cryocal.app.profile import shipped_profiles
-from cryocal.app.series import series_of
 from cryocal.app.units import format_duration
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cryocal.app.runner import Options, start_run
-from cryocal.app.simulation import bench_spec
+from cryocal.app.rig.simulation import bench_spec
+from cryocal.app.supervisor.options import Options
+from cryocal.app.supervisor.runner import start_run
 from cryocal.simulators import Bench, VirtualClock
 
 

@@ -5,8 +5,8 @@ import sys
 import numpy as np
 
 from cryocal.app import load_profile
-from cryocal.app.fits import calibrate
-from cryocal.app.series import series_of
+from cryocal.app.analysis.fits import calibrate
+from cryocal.app.analysis.run_series import series_of
 from cryocal.fitting.budget import expanded_K
 
 from .rehearsal import curve_errors_K, rehearsed

@@ -11,8 +11,9 @@ from pathlib import Path
 import psutil
 
 from cryocal.app import load_profile
-from cryocal.app.engine.context import Listeners
-from cryocal.app.runner import Options, start_run
+from cryocal.app.rig.context import Listeners
+from cryocal.app.supervisor.options import Options
+from cryocal.app.supervisor.runner import start_run
 from cryocal.app.units import format_duration
 
 PARTS = 5

@@ -21,13 +21,14 @@ import psutil
 
 from benchmarks.kills import wait_for
 from cryocal.app import Record, Run
+from cryocal.app.analysis.run_series import column
 from cryocal.app.api import launch
-from cryocal.app.display import why_no_window
+from cryocal.app.gui.display import why_no_window
 from cryocal.app.profile import load_profile
 from cryocal.app.record import Sample, is_run, requests
 from cryocal.app.record.schema import FILE_NAME
-from cryocal.app.runner import Options, start_run
-from cryocal.app.series import column
+from cryocal.app.supervisor.options import Options
+from cryocal.app.supervisor.runner import start_run
 
 SIZES = (10_000, 1_000_000)
 ROUNDS = 3

@@ -1,11 +1,11 @@
 """Instruments: links to them, the roles they play, and one module per family."""
 
 from .base import Driver, LinkedInstrument
-from .bus import Bus
 from .catalog import check_options, connect, model_info, model_names, probe
 from .clock import Clock, RealClock
 from .errors import InstrumentError, LinkError, SettingLost, Unsupported, WrongInstrument
-from .link import Dialect
+from .links.bus import Bus
+from .links.link import Dialect
 from .roles import (
     BridgeSetting,
     CurrentSource,

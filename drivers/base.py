@@ -6,7 +6,7 @@ from types import TracebackType
 from typing import Self, TypeVar
 
 from .errors import InstrumentError, LinkError, SettingLost, Unsupported
-from .link import Dialect, Link
+from .links.link import Dialect, Link
 from .options import Check, Options
 from .specs import ModelInfo
 

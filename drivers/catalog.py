@@ -5,32 +5,24 @@ from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
 
-from . import (
-    described,
-    keithley_letters,
-    keithley_scanners,
-    keithley_scpi,
-    lakeshore_bridges,
-    lakeshore_controllers,
-    manual,
-    picowatt,
-    plug_ins,
-    srs,
-)
-from .address import parse_address
+from . import plug_ins
 from .base import Driver, LinkedInstrument
-from .bus import Bus
 from .clock import Clock
 from .errors import Unsupported
+from .keithley import lettered, scanners, scpi
+from .lakeshore import bridges, controllers
+from .links.address import parse_address
+from .links.bus import Bus
 from .options import Options, parse_options, suggestion
+from .others import described, manual, picowatt, srs
 from .specs import ModelInfo
 
 _FAMILIES = (
-    keithley_letters,
-    keithley_scpi,
-    keithley_scanners,
-    lakeshore_controllers,
-    lakeshore_bridges,
+    lettered,
+    scpi,
+    scanners,
+    controllers,
+    bridges,
     srs,
     picowatt,
     described,

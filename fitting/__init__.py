@@ -8,15 +8,15 @@
 
 from .budget import BudgetRange, budget_by_range, combined_K, expanded_K
 from .calibration import Calibration
+from .calibration_fields import Component, Link, Outlier
 from .catalogue import MODELS
-from .comparison import Comparison, Extrapolation, compare, fit_shared_p, try_extrapolation
 from .errors import FitError, InputError, OutOfRange, TooFewPoints
 from .fitter import fit
-from .ideality import Ideality, ideality_factors
-from .parts import Component, Link, Outlier
+from .models.sensitivity import Region, Sensitivities, dimensionless_sensitivity
 from .points import Origin, Points, Quantity
-from .self_heating import SelfHeating, ZeroPower, zero_power
-from .sensitivity import Region, Sensitivities, dimensionless_sensitivity
+from .studies.comparison import Comparison, Extrapolation, compare, fit_shared_p, try_extrapolation
+from .studies.ideality import Ideality, ideality_factors
+from .studies.self_heating import SelfHeating, ZeroPower, zero_power
 
 __all__ = [
     "MODELS",

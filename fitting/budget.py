@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .calibration import Calibration
-from .parts import Component
+from .calibration_fields import Component
 from .points import Array
 
 _NODES = 48

@@ -12,11 +12,11 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .calibration_fields import Component, Link, Outlier
+from .conversion import Mapping, pieces_of
 from .curves import Curve, Span, scale_of
 from .errors import InputError, OutOfRange
 from .formulas import curve_from_json
-from .mapping import Mapping, pieces_of
-from .parts import Component, Link, Outlier
 from .points import UNITS, Array, Origin, Points, Quantity, plain
 
 FORMAT = "cryocal-calibration"

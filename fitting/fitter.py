@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from .calibration import Calibration
+from .calibration_fields import Outlier
 from .catalogue import MODELS, check_options, fewest_points
+from .conversion import Mapping, turning_point
 from .curves import Curve, Span, scale_of
 from .errors import FitError, InputError, require_points
-from .mapping import Mapping, turning_point
 from .models.common import Fitted, count_temperatures, in_range
-from .outliers import screen
-from .parts import Outlier
+from .models.outliers import screen
 from .points import UNITS, Points, Quantity, plain
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from .cryostat import Cryostat
-from .curves import solve
+from .sensor_curves import solve
 from .sensors import Sensor
 
 CABLE_F = 1e-9

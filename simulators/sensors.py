@@ -9,7 +9,7 @@ from functools import cache
 from importlib.resources import files
 from random import Random
 
-from .curves import Curve, smoothed, solve, through
+from .sensor_curves import Curve, smoothed, solve, through
 from .spec import SensorSpec, require
 
 Law = Callable[[float, float], float]  # (kelvin, positive amperes) -> volts

@@ -13,14 +13,20 @@ PACKAGES = ("app", "drivers", "fitting", "profiles", "simulators")
 PYTEST = "pytest", "-q", f"-n{min((os.cpu_count() or 1) + 1, 4)}", "--dist=worksteal"
 
 
+def copy_as_installed(folder):
+    """For mypy and import-linter, which cannot see through an editable install."""
+    top = Path(folder, "cryocal")
+    for package in PACKAGES:
+        shutil.copytree(ROOT / package, top / package, ignore=shutil.ignore_patterns("__pycache__"))
+    (top / "__init__.py").touch()
+    return top
+
+
 def main(arguments):
     python = [sys.executable, "-m"]
     screen = ["xvfb-run", "-a", "-s", "-screen 0 1920x1080x24"] if shutil.which("xvfb-run") else []
     with tempfile.TemporaryDirectory() as scratch:
-        # mypy cannot see through an editable install, so it gets the package as installed.
-        for package in PACKAGES:
-            shutil.copytree(ROOT / package, Path(scratch, "cryocal", package))
-        Path(scratch, "cryocal", "__init__.py").touch()
+        copy_as_installed(scratch)
         config = ["--config-file", str(ROOT / "pyproject.toml")]
         mypy = subprocess.Popen(
             [*python, "mypy", "--strict", *config, "-p", "cryocal"], cwd=scratch

@@ -1,62 +1,51 @@
-"""Which folder may import which."""
+"""Which folder may import which. The rules are in `.importlinter`."""
 
 import ast
-from importlib.util import resolve_name
+import os
+import subprocess
+import sys
 
 import pytest
 
+from tests.run_all import copy_as_installed
 from tests.support import ROOT
 
-FOLDERS = ("app", "drivers", "fitting", "profiles", "simulators")
-QT = ("PySide6", "pyqtgraph", "shiboken6")
+LINT = "from importlinter.cli import lint_imports_command as main; main()"
 
 
-def imports(text, package):
-    """Every module that the text imports, at any depth, by its full name."""
-    for node in ast.walk(ast.parse(text)):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{base}.{alias.name}" for alias in node.names)
+def lint(folder):
+    command = [sys.executable, "-c", LINT, "--no-cache", str(ROOT / ".importlinter")]
+    environment = {**os.environ, "PYTHONUTF8": "1"}
+    return subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, encoding="utf-8", check=False
+    )
 
 
-def breaches(text, package):
-    folder = package.split(".")[1]
-    for name in imports(text, package):
-        top, _, rest = name.partition(".")
-        foreign = top == "cryocal" and folder not in ("app", rest.partition(".")[0])
-        misplaced_qt = top in QT and not f"{package}.".startswith("cryocal.app.gui.")
-        if foreign or misplaced_qt or top in (*FOLDERS, "tests", "benchmarks"):
-            yield name
+def test_each_folder_imports_only_what_it_may(tmp_path):
+    copy_as_installed(tmp_path)
+    done = lint(tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("folder", FOLDERS)
-def test_each_folder_imports_only_what_it_may(folder):
-    paths = list((ROOT / folder).rglob("*.py"))
-    found = [
-        f"{path.relative_to(ROOT)} imports {name}"
-        for path in paths
-        for name in breaches(
-            path.read_text(encoding="utf-8"),
-            ".".join(["cryocal", *path.parent.relative_to(ROOT).parts]),
-        )
-    ]
-    assert paths
-    assert found == []
+def test_a_breach_of_each_rule_is_seen(tmp_path):
+    package = copy_as_installed(tmp_path)
+    breaches = {
+        "simulators/breach.py": "from ..fitting import fit",
+        "app/profile/breach.py": "from ..engine import sweep",
+        "app/cli/breach.py": "from PySide6 import QtCore",
+        "drivers/hen.py": "from . import egg",
+        "drivers/egg.py": "def hatch():\n    from . import hen",
+    }
+    for name, text in breaches.items():
+        (package / name).write_text(text, encoding="utf-8")
+    done = lint(tmp_path)
+    assert done.returncode == 1
+    assert "0 kept, 4 broken" in done.stdout
 
 
-@pytest.mark.parametrize(
-    ("text", "package"),
-    [
-        ("from ..fitting import fit", "cryocal.simulators"),
-        ("def f():\n    from ... import drivers", "cryocal.fitting.files"),
-        ("import cryocal.app.units", "cryocal.drivers"),
-        ("from PySide6 import QtCore", "cryocal.app.cli"),
-    ],
-)
-def test_a_breach_would_be_seen(text, package):
-    assert list(breaches(text, package))
+@pytest.mark.parametrize("folder", ["app", "drivers", "fitting", "fitting/files"])
+def test_a_folder_holds_about_a_dozen_loose_modules_at_most(folder):
+    assert 0 < len(list((ROOT / folder).glob("[a-z]*.py"))) <= 13
 
 
 def test_profiles_are_data_only():

@@ -6,7 +6,7 @@ from ...fitting import Calibration
 from ...fitting.budget import budget_by_range, components
 from ...fitting.files.text import csv_text
 from ...fitting.points import Array
-from ..budget import heading
+from ..analysis.run_budget import heading
 from ..errors import BadInput
 from ..report.uncertainty import all_parts, missing_parts
 

@@ -30,10 +30,10 @@ def compare(
     """
     import numpy as np
 
-    from ...fitting.files.approximate import table_temperatures
-    from ...fitting.mapping import spread
-    from ..drift import drift, mismatches, shared_range
-    from ..sources import load_calibration
+    from ...fitting.conversion import spread
+    from ...fitting.files.curve_formats.approximate import table_temperatures
+    from ..analysis.curve_difference import drift, mismatches, shared_range
+    from ..analysis.open_data import load_calibration
 
     offline.protect(plot, first, second)
     choice = offline.choose(sensor, current, columns, units, decimal, sheet)

@@ -58,7 +58,7 @@ def evaluate(
 
     from ...fitting import OutOfRange
     from ...fitting.files import ReadOptions
-    from ..sources import load_calibration
+    from ..analysis.open_data import load_calibration
     from . import budget_columns
 
     asked = sum(map(bool, (reading, kelvin, log)))

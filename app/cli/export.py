@@ -32,7 +32,7 @@ def export(
 ) -> None:
     """Write a calibration as the curve file that the extension names, and report its error."""
     from ...fitting.files import write_curve
-    from ..sources import load_calibration
+    from ..analysis.open_data import load_calibration
 
     offline.protect(out, source)
     range_K = offline.parse_range(range_) if range_ else None

@@ -88,7 +88,7 @@ def fit(
     """
     from ... import fitting
     from ...fitting.catalogue import check_options
-    from ..sources import load_dataset
+    from ..analysis.open_data import load_dataset
     from . import studies
 
     choice = offline.choose(sensor, current, columns, units, decimal, sheet, temperatures)

@@ -13,7 +13,7 @@ from ..units import parse_quantity
 
 if TYPE_CHECKING:
     from ...fitting import Calibration
-    from ..sources import Choice
+    from ..analysis.open_data import Choice
 
 Source = Annotated[Path, typer.Argument(metavar="FILE|RUN", help="A file of any kind, or a run.")]
 CalibrationSource = Annotated[
@@ -56,7 +56,7 @@ def choose(
     temperatures: Path | None = None,
 ) -> "Choice":
     from ...fitting.files import ReadOptions
-    from ..sources import Choice
+    from ..analysis.open_data import Choice
 
     options = ReadOptions(
         columns=columns, units=units, decimal=decimal, sheet=sheet, temperatures=temperatures

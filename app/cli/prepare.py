@@ -36,7 +36,7 @@ def init(
         for shipped in shipped_profiles():
             print(f"{shipped:<22}{load_profile(shipped).title}")
     elif description:
-        from ...drivers.description import description_text
+        from ...drivers.others.description import description_text
 
         _write_new(out or Path(f"{name}.description.toml"), description_text(name))
     else:
@@ -76,13 +76,13 @@ def check(
 ) -> None:
     """Validate a profile, identify its instruments, estimate its duration. Switches nothing on."""
     from ...drivers import InstrumentError
-    from ..advice import profile_advice
-    from ..connections import addresses_of
-    from ..estimate import describe_plan
     from ..profile import load_profile
+    from ..profile.estimate import describe_plan
     from ..profile.roles import info_of, used_instruments
-    from ..profile.rules import check_profile
-    from ..survey import inspect_loop, trying
+    from ..rig.cautions import profile_advice
+    from ..rig.connections import addresses_of
+    from ..rig.profile_rules import check_profile
+    from ..rig.survey import inspect_loop, trying
 
     loaded = load_profile(profile)
     check_profile(loaded, simulate=simulate)

@@ -15,7 +15,7 @@ def read(
     temperatures: Temperatures = None,
 ) -> None:
     """Print the points of a file or run as understood, as CSV in SI units."""
-    from ..sources import load_rows
+    from ..analysis.open_data import load_rows
 
     choice = offline.choose(sensor, current, columns, units, decimal, sheet, temperatures)
     table = load_rows(source, choice)

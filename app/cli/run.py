@@ -11,7 +11,7 @@ import typer
 from ..errors import BadInput, JobFailed, ProfileError
 
 if TYPE_CHECKING:
-    from ..runner import Ending
+    from ..supervisor.options import Ending
 
 
 def _positive(speed: float | None) -> float | None:
@@ -60,8 +60,9 @@ def run(
 ) -> None:
     """Run a profile."""
     from ..profile import load_profile, parse_profile
-    from ..progress import progress_display
-    from ..runner import Options, start_run
+    from ..supervisor.options import Options
+    from ..supervisor.progress import progress_display
+    from ..supervisor.runner import start_run
 
     loaded = load_profile(profile)
     if source and folder:
@@ -83,8 +84,9 @@ def resume(
     quiet: Quiet = False,
 ) -> None:
     """Carry on after any interruption."""
-    from ..progress import progress_display
-    from ..runner import Options, resume_run
+    from ..supervisor.options import Options
+    from ..supervisor.progress import progress_display
+    from ..supervisor.runner import resume_run
 
     moved = {name: where for name, _, where in (pair.partition("=") for pair in address or ())}
     with progress_display(quiet) as listeners:
@@ -129,11 +131,11 @@ def safe(
     off: Annotated[bool, typer.Option("--off", help="Heater off, even if it may hold.")] = False,
 ) -> None:
     """Put the rig into its safe state, taking over from a run if need be."""
-    from ..engine.safe_state import all_delivered
     from ..profile import load_profile
-    from ..profile.rules import naming_problems
     from ..record import Record, is_run
-    from ..rescue import take_over, take_over_run
+    from ..rig.profile_rules import naming_problems
+    from ..rig.safe_state import all_delivered
+    from ..supervisor.rescue import take_over, take_over_run
 
     if is_run(Path(profile)):
         outcomes = take_over_run(Record(profile), may_hold=not off)

@@ -43,7 +43,7 @@ def _spec(
     if models or sensor or cryostat:
         raise BadInput("a --profile already names the instruments, the sensors and the cryostat")
     from ..profile import load_profile
-    from ..simulation import bench_spec
+    from ..rig.simulation import bench_spec
 
     return bench_spec(load_profile(profile), seed)
 

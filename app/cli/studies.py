@@ -12,9 +12,9 @@ from ... import fitting
 from ...fitting import Calibration, Points, SelfHeating
 from ...fitting.files.text import safe_filename
 from ...fitting.points import plain
+from ..analysis.open_data import Choice, bath_temperatures, load_datasets, load_rows
 from ..errors import BadInput
 from ..report.tables import residual_figures
-from ..sources import Choice, bath_temperatures, load_datasets, load_rows
 from ..units import format_quantity
 from . import offline
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...fitting import Calibration
-from ..fits import stored_fits
-from ..products import REPORT
+from ..analysis.fits import stored_fits
 from ..record import Record
+from ..supervisor.products import REPORT
 from ..units import format_quantity
 
 

@@ -97,8 +97,8 @@ def upload(
     sheet: Sheet = None,
 ) -> None:
     """Load a calibration into a controller or bridge, and read every point back."""
-    from ..sources import load_calibration
-    from ..upload import open_curve_store, upload_curve
+    from ..analysis.open_data import load_calibration
+    from ..jobs.upload import open_curve_store, upload_curve
 
     range_K = offline.parse_range(range_) if range_ else None
     limit_K = None if limit is None else offline.quantity("--limit", limit, "K")
@@ -139,7 +139,7 @@ def download(
     simulate: Simulate = False,
 ) -> None:
     """Save a curve from a controller or bridge, point for point."""
-    from ..upload import download_curve, open_curve_store
+    from ..jobs.upload import download_curve, open_curve_store
 
     with (
         open_curve_store(model, address, simulate=simulate, options=_options(option)) as store,

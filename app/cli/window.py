@@ -2,21 +2,14 @@
 
 import ctypes
 import sys
-import tempfile
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..errors import JobFailed
+from ..jobs.demo import DEMO, DEMO_SPEED, demo_folder
 from .run import run
-
-DEMO = "gaalas-diode"
-DEMO_SPEED = 600.0
-
-
-def demo_folder() -> Path:
-    return Path(tempfile.mkdtemp(prefix="cryocal-")) / "demo"
 
 
 def gui(
@@ -25,7 +18,7 @@ def gui(
     ] = None,
 ) -> None:
     """Open the window, optionally on a live or finished run."""
-    from ..display import why_no_window
+    from ..gui.display import why_no_window
 
     if reason := why_no_window():
         raise JobFailed(f"The window cannot open: {reason}")
@@ -45,7 +38,7 @@ def demo(
     out: Annotated[Path | None, typer.Option(help="By default, a temporary folder.")] = None,
 ) -> None:
     """Calibrate a GaAlAs diode on the simulator."""
-    from ..display import why_no_window
+    from ..gui.display import why_no_window
 
     out = out or demo_folder()
     if not headless and (reason := why_no_window()):

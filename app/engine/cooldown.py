@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from ..interruptions import Skip
 from ..profile import Sensor
 from ..profile.cooldown import CooldownSection
 from ..record import Sample
+from ..rig.channels import describe
+from ..rig.recovery import despite_faults
+from ..rig.rig import Rig
 from ..units import format_quantity
-from .channels import describe
-from .interruptions import Skip
 from .measurement import PointTaker
-from .recovery import despite_faults
-from .rig import Rig
 
 _PHASES = ("cooling", "warming", "done")
 # Of ln R. Past this it may have outgrown its last excitation.

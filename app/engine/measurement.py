@@ -7,9 +7,9 @@ from ...drivers.roles import Reading
 from ..profile import Sensor
 from ..record import Point, RawReading, Step
 from ..record.reader import utc_now
-from .channels import Burst, Enough
-from .rig import Rig
-from .statistics import Summary, summarise
+from ..rig.channels import Burst, Enough
+from ..rig.rig import Rig
+from ..rig.statistics import Summary, summarise
 
 FROZEN_REFERENCE = "frozen-reference"
 # Of an automatic excitation: a resistance can double while the temperature moves fast.

@@ -4,8 +4,8 @@ from typing import Protocol
 
 from ..profile import Sensor
 from ..record import Point, RawReading, Sample, Step
+from ..rig.rig import Rig
 from .measurement import PointTaker
-from .rig import Rig
 from .stability import Hold
 
 

@@ -4,11 +4,11 @@ from bisect import bisect_left
 from collections import deque
 from statistics import fmean
 
-from ..profile.schema import Stability
+from ..profile.sweep import Stability
 from ..record import Sample
+from ..rig.statistics import slope_per_min
+from ..rig.thermal_guard import FULL_POWER_PERCENT
 from ..units import format_duration, format_quantity
-from .statistics import slope_per_min
-from .thermal_guard import FULL_POWER_PERCENT
 
 _SATURATED_S = 300.0
 _DAY_S = 86400.0

@@ -4,19 +4,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from ..adaptive.pace import AdaptivePace
-from ..adaptive.steering import Steering
 from ..errors import JobFailed
-from ..estimate import step_durations_s
+from ..interruptions import RigFault, Skip
 from ..profile import Sensor
+from ..profile.estimate import step_durations_s
 from ..record import Point, Record, Sample, Step
 from ..record.requests import Request
+from ..rig.channels import describe
+from ..rig.recovery import despite_faults
+from ..rig.rig import Rig
 from ..units import format_quantity
-from .channels import describe
-from .interruptions import RigFault, Skip
+from .adaptive.pace import AdaptivePace
+from .adaptive.steering import Steering
 from .pace import FixedPace, Pace
-from .recovery import despite_faults
-from .rig import Rig
 from .stability import Patience
 
 Planner = Callable[[Record], float | None]

@@ -9,7 +9,7 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QApplication, QMainWindow, QTabBar, QTabWidget, QWidget
 
 from ..api import start
-from ..cli.window import DEMO, DEMO_SPEED, demo_folder
+from ..jobs.demo import DEMO, DEMO_SPEED, demo_folder
 from ..record import LIVE_STATES, Record, is_run
 from . import ask, jobs, pick, safety
 from .data import rigs

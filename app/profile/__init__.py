@@ -8,7 +8,8 @@ from .loading import (
     shipped_profiles,
     shipped_text,
 )
-from .schema import Profile, Sensor
+from .schema import Profile
+from .sensors import Sensor
 
 __all__ = [
     "Profile",

@@ -3,7 +3,8 @@
 from typing import Any, Literal
 
 from ...drivers import ModelInfo, model_info
-from .schema import Profile, Sensor
+from .schema import Profile
+from .sensors import Sensor
 
 
 def options_of(profile: Profile, instrument: str) -> dict[str, Any]:

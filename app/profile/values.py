@@ -98,3 +98,12 @@ def _single(value: object) -> dict[str, Any]:
 
 
 Temperatures = tuple[Annotated[Segment, shorthand(_single)], ...]
+
+
+class WithOptions(Section):
+    model_config = ConfigDict(extra="allow")
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The further keys, which the driver or the model checks."""
+        return dict(self.model_extra or {})

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BadInput, JobFailed
-from ..processes import find_process
 from ..profile import Profile, parse_profile
+from ..system.processes import find_process
 from .rows import LIVE_STATES, Event, Point, RawReading, Sample, Status, Step
 from .schema import FILE_NAME, POINT_COLUMNS, open_database
 

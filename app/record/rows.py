@@ -10,7 +10,7 @@ State = Literal[
 Level = Literal["info", "warning", "error"]
 LIVE_STATES = ("starting", "running", "paused", "stopping")
 RESUMED = "Resumed."
-"""The text of the event with which each later sitting begins."""
+"""The text of the event with which a resumed run begins."""
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

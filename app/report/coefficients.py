@@ -7,6 +7,7 @@ import numpy as np
 
 from ...fitting import Calibration, FitError, InputError, Link
 from ...fitting.budget import combined_K
+from ...fitting.conversion import pieces_of
 from ...fitting.curves import (
     BreakpointCurve,
     ChebyshevRange,
@@ -14,10 +15,9 @@ from ...fitting.curves import (
     Piecewise,
     SmoothCurve,
 )
-from ...fitting.files.approximate import as_chebyshev
-from ...fitting.files.cof import FORMULA as CHEBYSHEV
-from ...fitting.files.target import Target
-from ...fitting.mapping import pieces_of
+from ...fitting.files.curve_formats.approximate import as_chebyshev
+from ...fitting.files.curve_formats.cof import FORMULA as CHEBYSHEV
+from ...fitting.files.curve_formats.target import Target
 from .blocks import Table, figure, span
 from .tables import SYMBOLS, Labelled
 

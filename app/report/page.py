@@ -10,10 +10,10 @@ from pathlib import Path
 from ...fitting import Calibration, FitError, InputError
 from ...fitting.budget import budget_by_range
 from ...fitting.files.write import replace_file
-from ..fits import calibrate
+from ..analysis.fits import calibrate
+from ..analysis.open_data import Choice, current_fits, load_calibration, load_datasets
+from ..analysis.run_series import Series, series_of
 from ..record import Record, is_run
-from ..series import Series, series_of
-from ..sources import Choice, current_fits, load_calibration, load_datasets
 from ..units import format_quantity
 from . import run_tables, tables
 from .blocks import Block, Notes, Section, Table, facts, figure, span

@@ -14,12 +14,12 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from ...fitting import Calibration
 from ...fitting.budget import combined_K, components
+from ...fitting.conversion import spread
 from ...fitting.files.write import replace_file
-from ...fitting.mapping import spread
+from ...fitting.logs.thermal_lag import Lag
 from ...fitting.points import Array
-from ..drift import Drift
+from ..analysis.curve_difference import Drift
 from ..errors import BadInput
-from ..thermal_lag import Lag
 from .tables import SYMBOLS, used_points
 
 _BLUE, _RED = "#0072b2", "#d55e00"

@@ -5,8 +5,8 @@ from pathlib import PureWindowsPath
 
 import numpy as np
 
+from ..analysis.run_series import Series, column
 from ..record import Point, Record
-from ..series import Series, column
 from ..units import Tolerance, format_duration, format_quantity
 from .blocks import Table, facts, figure, shortened
 from .tables import SYMBOLS

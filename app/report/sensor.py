@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from ...fitting import Calibration, Comparison, SelfHeating, compare
-from ..series import from_usual_A
-from ..thermal_lag import Lag
+from ...fitting.logs.thermal_lag import Lag
+from ..analysis.run_series import from_usual_A
 from . import coefficients, tables, uncertainty
 from .blocks import Block, Notes, Picture, Section, Table
 from .tables import Labelled

@@ -11,9 +11,9 @@ from ...fitting import (
     SelfHeating,
 )
 from ...fitting.budget import budget_by_range, expanded_K
-from ...fitting.files.approximate import table_temperatures
-from ...fitting.files.breakpoints import Digits
-from ...fitting.mapping import spread
+from ...fitting.conversion import spread
+from ...fitting.files.curve_formats.approximate import table_temperatures
+from ...fitting.files.curve_formats.breakpoints import Digits
 from ..units import format_quantity
 from .blocks import MOST_ROWS, Table, aligned, figure, shortened, span, two_up
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...fitting import Calibration, Component
 from ...fitting.budget import budget_by_range, components
-from ..thermal_lag import Lag
+from ...fitting.logs.thermal_lag import Lag
 from .blocks import Table, facts, figure
 
 _UNRECORDED = tuple(

@@ -1,8 +1,8 @@
 """Read and write thermometer files: tables of points, and controllers' curves."""
 
+from .curve_formats.target import Deviation
 from .read import ReadOptions, read_calibration, read_points
 from .series import PointTable, Series
-from .target import Deviation
 from .write import CURVE_FORMATS, Written, write_curve
 
 __all__ = [

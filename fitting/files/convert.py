@@ -7,13 +7,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..points import Array, Quantity
-from .column_units import given_units, unit_of
-from .decode import read_lines
-from .dialects import plain_lines
-from .grid import find_grid
-from .layout import find_column
 from .numbers import is_number, number
 from .read import ReadOptions, naming
+from .tables.column_units import given_units, unit_of
+from .tables.decode import read_lines
+from .tables.dialects import plain_lines
+from .tables.grid import find_grid
+from .tables.layout import find_column
 from .text import csv_text, plain_text
 
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..errors import InputError
-from .units import Unit, Values, parse_unit
+from .unit_names import Unit, Values, parse_unit
 
 _NUMBER = re.compile(
     r"'?([-+]?(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?|\d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"

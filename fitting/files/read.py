@@ -9,20 +9,27 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration import FORMAT, Calibration
+from ..conversion import pieces_of, spread
 from ..curves import Curve, SmoothCurve
 from ..errors import FitError, InputError
 from ..fitter import fit
-from ..mapping import pieces_of, spread
 from ..points import Points
-from .cof import read_cof
-from .curvefiles import CurveTable, read_91c, read_234, read_cryocon, read_lakeshore, spline_in
-from .decode import read_lines
-from .dialects import plain_lines
-from .grid import Grid, find_grid
-from .logs import read_bluefors, read_puck
+from .curve_formats.cof import read_cof
+from .curve_formats.readers import (
+    CurveTable,
+    read_91c,
+    read_234,
+    read_cryocon,
+    read_lakeshore,
+    spline_in,
+)
 from .series import PointTable, Series
-from .side_by_side import stacked
-from .table import read_table
+from .tables.decode import read_lines
+from .tables.dialects import plain_lines
+from .tables.fridge_logs import read_bluefors, read_puck
+from .tables.grid import Grid, find_grid
+from .tables.side_by_side import stacked
+from .tables.table import read_table
 
 FilePath = str | PathLike[str]
 

@@ -7,12 +7,12 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from ..calibration import Calibration
+from ..conversion import turning_point
 from ..curves import Span
 from ..errors import FitError, InputError
-from ..mapping import turning_point
-from .formats import WRITERS, Job, stored_lines
+from .curve_formats.target import Deviation, Target
+from .curve_formats.writers import WRITERS, Job, stored_lines
 from .read import FilePath, parse_lines
-from .target import Deviation, Target
 
 
 @dataclass(frozen=True)

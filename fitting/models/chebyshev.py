@@ -10,13 +10,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.chebyshev import chebval
 
-from ..condense import condense
+from ..conversion import Mapping
 from ..curves import ChebyshevRange, Scale, scale_of, scaled, unscaled
 from ..errors import FitError, require_points
 from ..formulas import series_design
-from ..mapping import Mapping
 from ..points import Array, Points
-from ..sensitivity import point_slopes
 from .common import (
     Fitted,
     Piece,
@@ -31,6 +29,8 @@ from .common import (
     split,
     stated_variance,
 )
+from .merge_repeats import condense
+from .sensitivity import point_slopes
 
 OVERLAP = 2
 HIGHEST_ORDER = 15

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..calibration_fields import Component, Link
+from ..conversion import Mapping, spread
 from ..curves import Curve, Piecewise, Span, scale_of
 from ..errors import TooFewPoints, require_points
-from ..mapping import Mapping, spread
-from ..parts import Component, Link
 from ..points import Array, Mask, Points
 
 Settings = dict[str, Any]

@@ -6,11 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..condense import condense
 from ..errors import FitError, require_points
 from ..formulas import DiodeLaw, PowerSum, diode_basis
 from ..points import Array, Points
-from ..sensitivity import Sensitivities, point_slopes, sensitivities_of
 from .common import (
     Fitted,
     Piece,
@@ -25,7 +23,9 @@ from .common import (
     stated_variance,
     total_variance,
 )
+from .merge_repeats import condense
 from .power_sums import Trial, best_fit, paper_parameters
+from .sensitivity import Sensitivities, point_slopes, sensitivities_of
 
 DEFAULT_TOLERANCE = 2e-4  # the best that the paper claims
 POINTS_PER_PARAMETER = 2

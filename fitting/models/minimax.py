@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..calibration_fields import Component
+from ..conversion import spread
 from ..errors import FitError
 from ..formulas import PowerSum, Series
-from ..mapping import spread
-from ..parts import Component
 from ..points import Array, Points
 from .common import Fitted, Piece, Settings, join, make_link, student
 from .polynomial import to_powers

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
+from ..calibration_fields import Component
+from ..conversion import Mapping, spread, turning_point
 from ..curves import Scale, scale_of, scaled
 from ..errors import FitError
 from ..formulas import Series, unit_interval
-from ..mapping import Mapping, spread, turning_point
-from ..parts import Component
 from ..points import Array, Points
-from ..sensitivity import branch_ranges, point_slopes
 from .common import (
     Fitted,
     Piece,
@@ -26,6 +25,7 @@ from .common import (
     stated_variance,
 )
 from .polynomial import to_powers
+from .sensitivity import branch_ranges, point_slopes
 
 HIGHEST_DEGREE = 30
 DEFAULT_SIGMA = 1e-3

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from ..condense import Condensed, condense
+from ..calibration_fields import Component
 from ..curves import SmoothCurve, scale_of, scaled, unscaled
-from ..ensemble import Ensemble
 from ..errors import FitError, require_points
-from ..parts import Component
 from ..points import Array, Indices, Mask, Points
 from .common import Fitted, Piece, Settings, T_span, join, make_link
+from .ensemble import Ensemble
+from .merge_repeats import Condensed, condense
 
 
 def fit_auto(points: Points, settings: Settings, start: Settings) -> Fitted:

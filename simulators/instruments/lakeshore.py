@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from ..curves import solve
 from ..lab import Lab, Probe
 from ..loop import Loop
+from ..sensor_curves import solve
 from .base import Instrument, Refused, number, split_outside_quotes
 from .lakeshore_fields import (
     COMMAND_ERROR,

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 from benchmarks.nights import TOLERANCE, judge_points, left_on, limits_exceeded, night
 from cryocal.app import Record
-from cryocal.app.engine.context import Listeners
-from cryocal.app.runner import Ending, Options, resume_run, start_run
-from cryocal.app.simulation import bench_spec
+from cryocal.app.rig.context import Listeners
+from cryocal.app.rig.simulation import bench_spec
+from cryocal.app.supervisor.options import Ending, Options
+from cryocal.app.supervisor.runner import resume_run, start_run
 from cryocal.simulators import Bench, Fault, VirtualClock
 
 BRIEF = {"sweep.temperatures": ["10 K", "12 K"], "simulation.start": "10 K"}

@@ -7,18 +7,9 @@ import sys
 import pytest
 
 from benchmarks.kills import wait_for
-from cryocal.app import (
-    BadInput,
-    JobFailed,
-    ProfileError,
-    Run,
-    resume,
-    run,
-    run_queue,
-    runner,
-    start,
-)
-from cryocal.app.fits import stored_fits
+from cryocal.app import BadInput, JobFailed, ProfileError, Run, resume, run, run_queue, start
+from cryocal.app.analysis.fits import stored_fits
+from cryocal.app.supervisor import runner
 from tests.app.nights import brief
 from tests.support import ROOT
 

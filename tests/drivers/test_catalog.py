@@ -13,7 +13,7 @@ from cryocal.drivers import (
     model_info,
     model_names,
 )
-from cryocal.drivers.address import check_address, port_address
+from cryocal.drivers.links.address import check_address, port_address
 from tests.support import ROOT
 
 

@@ -25,5 +25,16 @@ def public_names():
 
 
 def test_the_public_names_are_those_on_the_list():
+    listed = {}
+    for path in Path(__file__).parent.glob("public*.txt"):  # One for each release.
+        for name, *rest in map(str.split, path.read_text(encoding="utf-8").splitlines()):
+            listed.setdefault(name, set()).update(rest)
+    assert {name: set(rest) for name, rest in public_names()} == listed
+
+
+def test_released_functions_keep_their_arguments_in_order():
     lines = Path(__file__).with_name("public.txt").read_text(encoding="utf-8").splitlines()
-    assert dict(public_names()) == {name: rest for name, *rest in map(str.split, lines)}
+    today = dict(public_names())
+    for name, *released in map(str.split, lines):
+        if not name.startswith("cryocal:"):
+            assert today[name][: len(released)] == released

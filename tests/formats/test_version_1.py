@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from cryocal.app import Run, load_profile, resume
-from cryocal.app.profile.rules import check_profile
+from cryocal.app.rig.profile_rules import check_profile
 from cryocal.fitting import Calibration
 
 STORED = Path(__file__).with_name("v1")

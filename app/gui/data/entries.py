@@ -12,7 +12,7 @@ from ....fitting import MODELS
 from ....fitting.catalogue import check_options
 from ...cli.offline import parse_range
 from ...errors import BadInput
-from ...profile.schema import ModelEntry
+from ...profile.sensors import ModelEntry
 from ...units import parse_quantity
 
 # A comma between two digits is a decimal mark, and any other separates.

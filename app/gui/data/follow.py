@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ....fitting.points import Array
-from ...fits import stored_fits
+from ...analysis.fits import stored_fits
 from ...profile import Profile
 from ...record import LIVE_STATES, Event, Point, Record, Sample, Status, Step
 from ...record.rows import RESUMED

@@ -55,8 +55,8 @@ def export(
 
 
 def run_report(folder: Path) -> Path:
-    from ...products import REPORT
     from ...report import write_report
+    from ...supervisor.products import REPORT
 
     with FileLock(folder / ".refresh.lock"):
         write_report(folder, folder / REPORT)

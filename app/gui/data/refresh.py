@@ -5,10 +5,10 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from ...housekeeping import log_event
-from ...products import NOT_WRITTEN, write_products
 from ...record import LIVE_STATES, Event, Record
 from ...record.reader import utc_now
+from ...supervisor.notify import log_event
+from ...supervisor.products import NOT_WRITTEN, write_products
 
 
 def refresh(folder: Path) -> list[str]:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from ...engine.safe_state import Outcome, all_delivered
 from ...errors import BadInput, JobFailed, ProfileError
-from ...locks import held_runs
 from ...profile import Profile
-from ...profile.rules import naming_problems
 from ...record import LIVE_STATES, Record, Status, is_run, requests
-from ...rescue import take_over, take_over_run
+from ...rig.profile_rules import naming_problems
+from ...rig.safe_state import Outcome, all_delivered
+from ...supervisor.rescue import take_over, take_over_run
+from ...system.locks import held_runs
 from .worker import explain
 
 _CONNECTING_S = 20.0

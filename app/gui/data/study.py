@@ -22,16 +22,16 @@ from ....fitting import (
 )
 from ....fitting.budget import BudgetRange, budget_by_range, expanded_K
 from ....fitting.files import ReadOptions
+from ....fitting.logs.thermal_lag import Lag
 from ....fitting.points import Array
-from ....fitting.self_heating import clusters
-from ...drift import Drift, drift, mismatches
+from ....fitting.studies.self_heating import clusters
+from ...analysis.curve_difference import Drift, drift, mismatches
+from ...analysis.open_data import Choice, load_calibration
+from ...analysis.run_series import from_usual_A
 from ...errors import BadInput
-from ...profile.schema import ModelEntry
+from ...profile.sensors import ModelEntry
 from ...record import Record, is_run
-from ...series import from_usual_A
-from ...sources import Choice, load_calibration
-from ...thermal_lag import Lag
-from .curves import Aside, Curve, FileSource, LeftOut, RunSource, Source
+from .traces import Aside, Curve, FileSource, LeftOut, RunSource, Source
 from .worker import explain
 
 Scope = Literal["sensor", "curve", "all"]

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from ...errors import JobFailed, status_and_text
-from ...processes import end, lower_priority, spawn
+from ...system.processes import end, lower_priority, spawn
 from .wording import for_window
 
 _Result = TypeVar("_Result")

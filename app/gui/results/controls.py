@@ -6,8 +6,8 @@ from functools import partial
 
 from PySide6.QtWidgets import QPushButton, QWidget
 
-from ...engine.limits import RigLimits
 from ...errors import BadInput
+from ...profile.limits import RigLimits
 from ...record.requests import Action, Request
 from ...units import format_duration, format_quantity, parse_quantity
 from .. import ask

@@ -9,8 +9,8 @@ from pathlib import Path
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from ....fitting.files import ReadOptions
-from ...processes import spawn
 from ...record import Record
+from ...system.processes import spawn
 from .. import jobs
 from ..preferences import Preferences
 

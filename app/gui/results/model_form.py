@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
 from ....fitting import MODELS, InputError
 from ....fitting.catalogue import Option
 from ...errors import BadInput
-from ...profile.schema import ModelEntry
+from ...profile.sensors import ModelEntry
 from ...units import format_quantity
 from ..data import entries
 from ..data.study import Study

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QSplitter, QWidget
 
 from ....fitting import Calibration
 from ....fitting.files import ReadOptions
-from ...profile.schema import ModelEntry
+from ...profile.sensors import ModelEntry
 from ...record import is_run
 from .. import ask, jobs, pick
 from ..data import outputs

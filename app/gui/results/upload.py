@@ -9,13 +9,13 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from ....drivers import CurveStore, InstrumentError, model_info
-from ....drivers.address import port_address
+from ....drivers.links.address import port_address
 from ....fitting import Calibration
-from ...connections import addresses_of
 from ...errors import JobFailed
+from ...jobs.upload import curve_models, download_curve, open_curve_store, upload_curve
 from ...profile import Profile
+from ...rig.connections import addresses_of
 from ...units import parse_quantity
-from ...upload import curve_models, download_curve, open_curve_store, upload_curve
 from .. import pick
 from ..data import entries
 from ..form import FormDialog

@@ -12,7 +12,7 @@ from ....fitting.files.write import replace_file
 from ...errors import BadInput, Problem, ProfileError
 from ...profile import Profile, parse_profile, shipped_text
 from ...profile.loading import read_text
-from ...profile.rules import problems_of
+from ...rig.profile_rules import problems_of
 
 Key = tuple[str | int, ...]
 """A place in the profile. Lists are counted from 0."""

@@ -9,13 +9,13 @@ import numpy as np
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QFrame, QLineEdit, QListWidget, QMessageBox, QRadioButton
 
-from ...advice import profile_advice
 from ...api import start
-from ...cli.window import DEMO_SPEED
 from ...errors import Problem
-from ...estimate import describe_plan, duration_s, step_durations_s
-from ...housekeeping import drive_hazard
+from ...jobs.demo import DEMO_SPEED
 from ...profile import Profile
+from ...profile.estimate import describe_plan, duration_s, step_durations_s
+from ...rig.cautions import profile_advice
+from ...system.drives import drive_hazard
 from ...units import format_quantity
 from .. import ask, jobs, pick
 from ..plots.marks import Dots, Figure, Line

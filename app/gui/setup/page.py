@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 )
 
 from ....drivers import InstrumentError
-from ....drivers.description import description_text
+from ....drivers.others.description import description_text
 from ....fitting.files.write import replace_file
 from ...errors import Problem
 from ...profile import Profile

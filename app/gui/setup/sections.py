@@ -10,11 +10,17 @@ from PySide6.QtWidgets import QLineEdit
 from ....drivers import model_names
 from ....fitting import MODELS
 from ...errors import BadInput
-from ...profile import schema
 from ...profile.adaptive import Adaptive
 from ...profile.cooldown import CooldownSection
+from ...profile.heater import HeaterSection, Zone
+from ...profile.instruments import InstrumentEntry
+from ...profile.reference import ReferenceSection
+from ...profile.schema import Limits, Profile
+from ...profile.sensors import ModelEntry, Sensor
+from ...profile.simulation import Simulation
+from ...profile.sweep import Stability
 from ...profile.values import Segment
-from ...simulation import NAMED_KINDS
+from ...rig.simulation import NAMED_KINDS
 from ..widgets import row
 from .draft import Draft, Key
 from .keys import Entry, entries_of
@@ -59,7 +65,7 @@ def sensor_names(draft: Draft) -> list[str]:
 
 def instrument(sheet: Sheet, name: str) -> None:
     """The fields under an instrument's heading."""
-    key, known = ("instruments", name), entries_of(schema.InstrumentEntry)
+    key, known = ("instruments", name), entries_of(InstrumentEntry)
     hint = "such as COM3, 192.168.0.12:7777 or GPIB0::12::INSTR via COM4"
     model = replace(known["model"], choices=model_names())
     sheet.add(key, [model, replace(known["address"], about="", placeholder=hint)])
@@ -99,12 +105,12 @@ def _plain(sheet: Sheet, name: str, section: type[BaseModel], title: str, about:
 
 
 def _limits(sheet: Sheet) -> None:
-    _plain(sheet, "limits", schema.Limits, "Limits", "What your rig can stand.")
+    _plain(sheet, "limits", Limits, "Limits", "What your rig can stand.")
     if _optional(sheet, "heater", "Heater", "The control loop that sets the temperature."):
-        sheet.add(("heater",), _entries(sheet.draft, schema.HeaterSection, ["zones"]))
+        sheet.add(("heater",), _entries(sheet.draft, HeaterSection, ["zones"]))
         about = "From cold to warm. With none, the controller's own zone table is used."
         sheet.heading(("heater", "zones"), "Zones", about)
-        columns = _entries(sheet.draft, schema.Zone)
+        columns = _entries(sheet.draft, Zone)
         sheet.rows(("heater", "zones"), Rows(columns, "zone", {"range": 1}))
 
 
@@ -124,7 +130,7 @@ def _temperatures(sheet: Sheet) -> None:
 
 def sensor(sheet: Sheet, number: int) -> None:
     key: Key = ("sensors", number)
-    known = {entry.key: entry for entry in _entries(sheet.draft, schema.Sensor, ["models"])}
+    known = {entry.key: entry for entry in _entries(sheet.draft, Sensor, ["models"])}
     known["simulate"] = replace(known["simulate"], placeholder=f"such as {NAMED_KINDS[0]}")
     known["currents"] = replace(known["currents"], about="", placeholder="chosen, for a resistor")
     sheet.heading(key, "Wiring")
@@ -133,7 +139,7 @@ def sensor(sheet: Sheet, number: int) -> None:
     sheet.add(key, [known.pop(name) for name in _SENSOR_LIMITS])
     about = "The first one without a range makes the curve files. With none, it is auto."
     sheet.heading((*key, "models"), "Models", about)
-    model = entries_of(schema.ModelEntry)
+    model = entries_of(ModelEntry)
     columns = [
         replace(model["model"], choices=tuple(MODELS)),
         replace(model["range"], placeholder="all", about="Such as 10 K, 22 K"),
@@ -161,13 +167,13 @@ def fill(sheet: Sheet, section: str) -> None:
         _temperatures(sheet)
     elif section == "reference":
         about = "The calibrated thermometer that the sensors are compared with."
-        _plain(sheet, section, schema.ReferenceSection, "Reference", about)
+        _plain(sheet, section, ReferenceSection, "Reference", about)
     elif section == "stability":
         about = "When a temperature counts as settled."
-        _plain(sheet, section, schema.Stability, "Stability", about)
+        _plain(sheet, section, Stability, "Stability", about)
     elif section == "simulation":
         about = "What stands in for your cryostat. A real run ignores this."
-        _plain(sheet, section, schema.Simulation, "Simulator", about)
+        _plain(sheet, section, Simulation, "Simulator", about)
     else:
         sheet.heading((), "Title and notes", "They appear in the report.")
-        sheet.add((), [entries_of(schema.Profile)[key] for key in ("title", "notes")])
+        sheet.add((), [entries_of(Profile)[key] for key in ("title", "notes")])

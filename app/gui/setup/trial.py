@@ -2,11 +2,11 @@
 
 from ....drivers import InstrumentError, model_info, probe
 from ...errors import BadInput, JobFailed
-from ...locks import hold_instruments
 from ...profile import Profile
 from ...profile.roles import options_of, used_instruments
-from ...profile.rules import check_profile
-from ...survey import inspect_loop, trying
+from ...rig.profile_rules import check_profile
+from ...rig.survey import inspect_loop, trying
+from ...system.locks import hold_instruments
 
 
 def identify(profile: Profile, name: str, simulate: bool) -> str:

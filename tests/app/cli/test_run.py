@@ -10,8 +10,8 @@ import pytest
 
 from benchmarks.kills import served
 from cryocal.app import Run, load_profile
+from cryocal.app.analysis.fits import stored_fits
 from cryocal.app.cli.main import main
-from cryocal.app.fits import stored_fits
 from cryocal.app.profile import shipped_profiles, shipped_text
 from tests.app.nights import brief
 

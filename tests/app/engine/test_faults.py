@@ -7,7 +7,7 @@ import pytest
 from benchmarks.campaign import GUARDS, MISDEEDS, campaign
 from benchmarks.nights import left_on, night
 from cryocal.app import Run
-from cryocal.app.engine import context
+from cryocal.app.rig import context
 from cryocal.simulators import Fault
 from tests.app.nights import brief, carry_on, new_bench, send, spend
 

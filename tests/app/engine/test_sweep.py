@@ -5,7 +5,7 @@ import csv
 import pytest
 
 from cryocal.app import JobFailed, Run
-from cryocal.app.engine import context
+from cryocal.app.rig import context
 from tests.app.nights import brief, new_bench, send, sent, spend
 
 

@@ -3,8 +3,8 @@ import gc
 import pytest
 from PySide6.QtCore import QEvent
 
-from cryocal.app.display import why_no_window
 from cryocal.app.gui import theme
+from cryocal.app.gui.display import why_no_window
 from cryocal.app.gui.preferences import Preferences
 from cryocal.app.gui.window import Window
 from tests.app.gui.user import User

@@ -14,7 +14,8 @@ from cryocal.app.gui.form import FormDialog
 from cryocal.app.gui.palette import DARK
 from cryocal.app.gui.preferences import Preferences
 from cryocal.app.profile import load_profile
-from cryocal.app.runner import Options, start_run
+from cryocal.app.supervisor.options import Options
+from cryocal.app.supervisor.runner import start_run
 from cryocal.fitting.files import write_curve
 from tests.app.nights import brief
 

@@ -16,8 +16,8 @@ from PySide6.QtWidgets import (
 )
 
 from cryocal.app import Record
-from cryocal.app.processes import find_process
 from cryocal.app.record import is_run
+from cryocal.app.system.processes import find_process
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 PATIENCE_S = 120

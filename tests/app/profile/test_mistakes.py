@@ -6,7 +6,7 @@ import pytest
 
 from cryocal.app import BadInput, ProfileError, build_profile, load_profile, run
 from cryocal.app.profile import shipped_profiles, shipped_text
-from cryocal.app.profile.rules import problems_of
+from cryocal.app.rig.profile_rules import problems_of
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.profiles import curve_errors, self_heating_removed
 from benchmarks.rehearsal import simulate
 from cryocal.app import Run, load_profile
-from cryocal.app.fits import refit
+from cryocal.app.analysis.fits import refit
 
 QUICK = {"reference.readings": 4, "stability.interval": "10 s"}
 

@@ -5,7 +5,8 @@ import openpyxl
 import pytest
 
 from cryocal.fitting import InputError
-from cryocal.fitting.files import ReadOptions, decode, read_calibration, read_points
+from cryocal.fitting.files import ReadOptions, read_calibration, read_points
+from cryocal.fitting.files.tables import decode
 
 from .samples import R, T, V, rows, save
 

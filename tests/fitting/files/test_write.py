@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from cryocal.fitting import Calibration, FitError, InputError, Origin, Points, fit
 from cryocal.fitting.curves import ChebyshevRange
 from cryocal.fitting.files import CURVE_FORMATS, read_calibration, read_points, write_curve
-from cryocal.fitting.files.breakpoints import Digits, choose_breakpoints
+from cryocal.fitting.files.curve_formats.breakpoints import Digits, choose_breakpoints
 from cryocal.fitting.files.text import csv_text, plain_text, safe_filename
 from cryocal.fitting.files.write import write_breakpoints
 

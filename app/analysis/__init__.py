@@ -1,0 +1,1 @@
+"""From a run record or a file to calibrations and their budgets."""

@@ -1,0 +1,285 @@
+"""Load a calibration into a controller's curve slot and verify it; or fetch a slot's curve."""
+
+import itertools
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from ...drivers import (
+    Bus,
+    CurveSpec,
+    CurveStore,
+    InstrumentError,
+    ModelInfo,
+    StoredCurve,
+    check_options,
+    connect,
+    model_info,
+    model_names,
+)
+from ...fitting import Calibration
+from ...fitting.files import Deviation
+from ..errors import BadInput, JobFailed
+from ..system.locks import hold_instruments
+from .stored_curves import InputMismatch, check_input, curve_for, save_curve, suffix_for
+
+Progress = Callable[[str, int, int], None]
+"""Called with the stage in words, the points done, and the most that there can be."""
+
+
+class SlotOccupied(BadInput):
+    """The slot holds a curve. Nothing was changed; `overwrite=True` replaces it."""
+
+
+@dataclass(frozen=True)
+class Uploaded:
+    slot: int
+    curve: StoredCurve
+    error: Deviation
+    """Of the instrument's interpolation, from the calibration."""
+    resent: int
+    backup: Path | None
+    """None if the slot was empty."""
+    assigned: str | None
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        kelvin = [T_K for _, T_K in self.curve.points]
+        if self.curve.data_format == 5:
+            kelvin = [10**value for value in kelvin]
+        lines = [
+            f"Curve {self.slot} is now {self.curve.name!r}: {len(kelvin)} points from "
+            f"{min(kelvin):.6g} to {max(kelvin):.6g} K, each read back ({self.resent} resent); "
+            f"setpoint limit {self.curve.limit_K:g} K.",
+            f"The instrument's interpolation is off the calibration by {self.error}.",
+        ]
+        if self.backup:
+            lines.append(f"The curve that it replaced is in {self.backup}.")
+        if self.assigned:
+            lines.append(f"Input {self.assigned} now uses it.")
+        return "\n".join(lines)
+
+
+def curve_models() -> tuple[str, ...]:
+    """The models that store curves."""
+    found = []
+    for name in model_names():
+        try:
+            found += [name] if model_info(name).curves else []
+        except InstrumentError:
+            continue  # another package's broken driver
+    return tuple(found)
+
+
+def _spec(info: ModelInfo) -> CurveSpec:
+    if info.curves is None:
+        raise BadInput(f"{info.title} takes no curves. These do: {', '.join(curve_models())}.")
+    return info.curves
+
+
+@contextmanager
+def open_curve_store(
+    model: str,
+    address: str | None = None,
+    *,
+    simulate: bool = False,
+    options: Mapping[str, object] | None = None,
+    sensor: tuple[str, Calibration] | None = None,
+) -> Iterator[CurveStore]:
+    """Connect to an instrument that no sweep is using, or to a fresh simulated one.
+
+    `sensor` names an input of the simulated one, to be set for that calibration's kind of sensor.
+    """
+    if model not in model_names():
+        raise BadInput(f"There is no model {model!r}. Choose from {', '.join(curve_models())}.")
+    info = model_info(model)
+    _spec(info)
+    check_options(model, options)
+    if simulate:
+        from ...simulators import Bench, BenchSpec, SensorSpec, VirtualClock
+
+        sensors = []
+        if sensor:
+            terminals = {"store": info.check_channel(sensor[0])}
+            sensors.append(SensorSpec("sensor", _simulated_kind(sensor[1]), terminals))
+        clock = VirtualClock()
+        try:
+            bench = Bench(BenchSpec({"store": model}, sensors), clock)
+        except ValueError as error:
+            raise BadInput(f"This cannot be simulated: {error}.") from error
+        with connect(model, bench.address("store"), bus=Bus(clock, bench.dial)) as store:
+            yield store
+    elif not address:
+        raise BadInput(f"Give the {info.title}'s --address, or --simulate to rehearse.")
+    else:
+        with (
+            hold_instruments([address], "a curve transfer"),
+            connect(model, address, options=options) as store,
+        ):
+            yield store
+
+
+def _simulated_kind(calibration: Calibration) -> str:
+    cold, warm = calibration.reading([calibration.T_min_K, calibration.T_max_K])
+    if calibration.quantity == "V_volt":
+        return "gaalas-diode" if cold > 2.5 else "si-diode"
+    return "platinum" if warm > cold else "ruox"
+
+
+def upload_curve(
+    store: CurveStore,
+    calibration: Calibration,
+    slot: int,
+    *,
+    backup_folder: str | os.PathLike[str] = "curve-backups",
+    overwrite: bool = False,
+    assign: str | None = None,
+    count: int | None = None,
+    range_K: tuple[float, float] | None = None,
+    extrapolate: bool = False,
+    limit_K: float | None = None,
+    progress: Progress | None = None,
+) -> Uploaded:
+    """Put a calibration into a slot. Every refusal comes before anything is changed.
+
+    `assign` names an input that is to use the curve. `limit_K` is the highest setpoint that
+    the curve allows; by default its warm end, or a curve file's own limit if that is lower.
+    """
+    info, report = store.info, progress or (lambda *_: None)
+    spec = _spec(info)
+    if slot not in spec.slots:
+        raise BadInput(
+            f"The {info.title}'s user curves are {spec.slots[0]} to {spec.slots[-1]}, not {slot}."
+        )
+    if calibration.origin.simulated and not store.simulated:
+        raise BadInput(
+            f"This calibration is simulated, and the {info.title} is real: it would show "
+            "invented temperatures. Rehearse with --simulate."
+        )
+    curve, error, notes = curve_for(calibration, info, count, range_K, extrapolate, limit_K)
+    assign = None if assign is None else info.check_channel(assign)
+    users = [c for c, used in _refuse_control(store, slot, assign).items() if used == slot]
+    if assign:
+        notes += check_input(store.input_setup(assign), assign, calibration, curve)
+    for channel in (c for c in users if c != assign):
+        notes += _check_user(store, channel, slot, calibration, curve)
+    stage = "backing up" if overwrite else "reading the slot"
+    old = store.read_curve(slot, lambda _, done, most: report(stage, done, most))
+    if old and not overwrite:
+        raise SlotOccupied(
+            f"Curve {slot} holds {old.name!r} ({len(old.points)} points). Choose another slot, "
+            "or replace it with --overwrite; it is backed up first."
+        )
+    backup = _back_up(store, old, slot, Path(backup_folder)) if old else None
+    before = _refuse_control(store, slot, assign)  # the backup took a while
+    try:
+        resent = store.write_curve(slot, curve, report)
+    except (InstrumentError, KeyboardInterrupt) as failure:
+        kept = f" Its old curve is in {backup}." if backup else ""
+        raise JobFailed(
+            f"{str(failure) or 'Interrupted.'} Curve {slot} is not verified: do not use it until "
+            f"an upload has succeeded.{kept}"
+        ) from failure
+    if assign:
+        _assign(store, assign, slot, before.get(assign, 0))
+    after = store.input_curves()
+    for channel in (c for c, used in before.items() if used == slot and c != assign):
+        now = "now reads with the new curve" if after[channel] == slot else "now has no curve"
+        notes.append(f"input {channel} was using curve {slot}, and {now}")
+    return Uploaded(slot, curve, error, resent, backup, assign, tuple(notes))
+
+
+def _refuse_control(store: CurveStore, slot: int, assign: str | None) -> dict[str, int]:
+    """Returns the curve that each input uses."""
+    curves = store.input_curves()
+    for channel in sorted(store.controlling_inputs()):
+        if curves.get(channel) == slot:
+            raise BadInput(
+                f"Curve {slot} is used by input {channel}, which an active control loop follows. "
+                "Switch that loop off, or choose another slot."
+            )
+        if channel == assign:
+            raise BadInput(
+                f"An active control loop follows input {channel}, so its curve must not change. "
+                "Switch that loop off, or leave out --assign."
+            )
+    return curves
+
+
+def _check_user(
+    store: CurveStore, channel: str, slot: int, calibration: Calibration, curve: StoredCurve
+) -> list[str]:
+    """An input that uses the slot gets the new curve too. Only another kind of sensor is refused,
+    so that a backup can always go back."""
+    setup = store.input_setup(channel)
+    try:
+        check_input(setup, channel, calibration, curve)
+    except InputMismatch as mismatch:
+        if setup.kind == ("resistor" if calibration.quantity == "V_volt" else "diode"):
+            raise BadInput(
+                f"Input {channel} uses curve {slot}, but {mismatch.what}. "
+                "Give that input another curve, or choose another slot."
+            ) from None
+        return [f"input {channel} {mismatch.what}"]
+    return []
+
+
+def _back_up(store: CurveStore, old: StoredCurve, slot: int, folder: Path) -> Path:
+    stem = f"{store.info.name}-curve{slot}-{datetime.now():%Y%m%d-%H%M%S}"
+    names = (f"{stem}{f'-{n}' if n > 1 else ''}{suffix_for(old)}" for n in itertools.count(1))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        path = next(folder / name for name in names if not (folder / name).exists())
+        save_curve(old, path, store.simulated)
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise JobFailed(
+            f"Curve {slot} cannot be backed up in {folder} ({error.strerror}), so it was left "
+            "as it is. Name another folder with --backup."
+        ) from error
+    return path
+
+
+def _assign(store: CurveStore, channel: str, slot: int, previous: int) -> None:
+    try:
+        store.assign_curve(channel, slot)
+    except InstrumentError as failure:
+        try:
+            store.assign_curve(channel, previous)  # an unsuitable curve leaves the input with none
+            state = f"has curve {previous} as before"
+        except InstrumentError:
+            state = f"had curve {previous}; check it on the front panel"
+        raise JobFailed(
+            f"{failure} Curve {slot} is loaded and verified, but input {channel} {state}."
+        ) from failure
+
+
+def download_curve(
+    store: CurveStore,
+    slot: int,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> StoredCurve:
+    """Save a slot's curve, point for point: as a `.340`, or as a `.curve` if it is a spline."""
+    path = Path(path)
+    if path.suffix.lower() not in (".340", ".curve"):
+        raise BadInput(
+            f"Name a .340 file, not {path.name}; `cryocal export` turns it into other formats."
+        )
+    if path.exists() and not overwrite:
+        raise BadInput(f"{path} exists. Name another file, or replace it with --overwrite.")
+    if not path.parent.is_dir():
+        raise BadInput(f"There is no folder {path.parent}.")
+    curve = store.read_curve(slot, progress)
+    if curve is None:
+        raise JobFailed(f"Curve {slot} of the {store.info.title} is empty.")
+    if path.suffix.lower() != suffix_for(curve):
+        raise BadInput(f"Curve {slot} needs a {suffix_for(curve)} file, not {path.name}.")
+    save_curve(curve, path, store.simulated)
+    return curve

@@ -1,0 +1,1 @@
+"""A profile's instruments as one guarded rig."""

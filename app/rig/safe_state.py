@@ -1,0 +1,106 @@
+"""The safe state. The engine, the watchdog and `cryocal safe` all reach it through here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+from ...drivers.errors import InstrumentError
+from ..profile import Profile
+from ..profile.heater import HeaterSection, zone_at
+from ..profile.limits import RigLimits
+from ..profile.roles import wiring_of
+
+Verdict = Literal["confirmed", "unconfirmed", "FAILED"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    what: str
+    verdict: Verdict
+    why: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.what}: {self.verdict}" + (f" ({self.why})" if self.why else "")
+
+
+def all_delivered(outcomes: list[Outcome]) -> bool:
+    return all(outcome.verdict != "FAILED" for outcome in outcomes)
+
+
+def _attempt(what: str, instrument: Callable[[], Any], act: Callable[[Any], bool]) -> Outcome:
+    why = ""
+    for _ in range(2):
+        try:
+            if act(instrument()):
+                return Outcome(what, "confirmed")
+            return Outcome(what, "unconfirmed", "sent, but the instrument cannot show it")
+        except Exception as error:  # Whatever it is, the other outputs still need their turn.
+            why = str(error)
+    return Outcome(what, "FAILED", why)
+
+
+def _hold(controller: Any, heater: HeaterSection, limits: RigLimits, hold_K: float) -> bool:
+    """Keep a healthy loop running at the hold temperature. A heater that is off stays off."""
+    state, present = controller.loop_state(heater.output), controller.read_kelvin(heater.input)
+    healthy = not present.flags and not limits.setpoint(present.value)
+    if not healthy or not state.heater_range or controller.heater_fault(heater.output):
+        return False
+    if state.in_kelvin is False or state.input not in (None, heater.input.upper()):
+        return False
+    zone = zone_at(heater.zones, hold_K)
+    controller.set_ramp(heater.output, limits.ramp(zone.ramp_K_per_min if zone else None))
+    controller.set_setpoint(heater.output, hold_K)
+    if zone:
+        if zone.pid:
+            controller.set_pid(heater.output, *zone.pid)
+        controller.set_heater_range(heater.output, zone.heater_range)
+    return True
+
+
+def _heater(profile: Profile, heater: HeaterSection, get: Callable[[], Any], hold: bool) -> Outcome:
+    name = f"{heater.instrument} output {heater.output}"
+    if hold and heater.hold_K:
+        try:
+            if _hold(get(), heater, RigLimits.of(profile), heater.hold_K):
+                return Outcome(f"{name} holds {heater.hold_K:g} K", "confirmed")
+        except InstrumentError:
+            pass  # A hold that cannot be confirmed gives way to switching off.
+    if profile.instruments[heater.instrument].model == "manual":
+        return Outcome("heater", "unconfirmed", "the operator must switch it off")
+    return _attempt(f"{name} off", get, lambda controller: controller.heater_off(heater.output))
+
+
+def make_safe(
+    profile: Profile, instrument: Callable[[str], Any], *, may_hold: bool = True
+) -> list[Outcome]:
+    """Each output that the profile owns gets its turn, whatever became of the others."""
+    outcomes = []
+    if profile.heater and profile.heats:
+        get = partial(instrument, profile.heater.instrument)
+        outcomes.append(_heater(profile, profile.heater, get, may_hold))
+    sources = [
+        _attempt(f"{name} off", partial(instrument, name), lambda source: source.output_off())
+        for name in dict.fromkeys(s.source for s in profile.sensors if s.source)
+    ]
+    outcomes += sources
+    for sensor in profile.sensors:
+        if wiring_of(profile, sensor) == "bridge":
+            outcomes.append(
+                _attempt(
+                    f"{sensor.instrument} excitation of {sensor.name} off",
+                    partial(instrument, sensor.instrument),
+                    partial(_excitation_off, sensor.channel or ""),
+                )
+            )
+    # Relays must not move while a current may still flow.
+    if all_delivered(sources):
+        outcomes += [
+            _attempt(f"{name} open", partial(instrument, name), lambda relays: relays.open_all())
+            for name in dict.fromkeys(s.scanner for s in profile.sensors if s.scanner)
+        ]
+    return outcomes
+
+
+def _excitation_off(channel: str, bridge: Any) -> bool:
+    return bool(bridge.excitation_off(channel))

@@ -1,0 +1,1 @@
+"""A run's life: start, resume, watchdog, rescue, live fits, products and notifying."""

@@ -1,0 +1,153 @@
+"""A run in this process, from taking the instruments to the complete folder."""
+
+import socket
+import sqlite3
+import time
+from contextlib import ExitStack, closing
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ..errors import JobFailed
+from ..interruptions import Stop
+from ..profile import Profile
+from ..record import Record, Status, requests
+from ..record.rows import RESUMED
+from ..record.writer import Writer, create_record
+from ..rig.cautions import profile_advice
+from ..rig.connections import addresses_of
+from ..rig.context import Context, Listeners
+from ..system.awake import kept_awake
+from ..system.drives import drive_hazard
+from ..system.processes import start_mark
+from ..system.signals import signals_as_requests
+from .conclusion import conclude, reason_of
+from .hardware import Hardware
+from .live import LiveFits
+from .measuring import completed, measure
+from .notify import log_event
+from .options import Ending, Options
+from .timebase import bench_and_clock
+from .watchdog import Watchdog
+
+
+class LiveRun:
+    def __init__(
+        self,
+        profile: Profile,
+        folder: Path,
+        meta: dict[str, Any],
+        options: Options,
+        earlier: Record | None,
+    ) -> None:
+        self.profile, self.folder, self.meta, self.options = profile, folder, meta, options
+        self.earlier, self.embedded = earlier, bool(meta["embedded"])
+        self.context: Context | None = None
+        self.signal: str | None = None
+        self.warnings = list(profile_advice(profile))
+        bench, self.clock = bench_and_clock(profile, meta, earlier, options.bench)
+        self.hardware = Hardware(profile, folder, self.clock, bench, self.embedded)
+
+    def _signalled(self, name: str) -> None:
+        self.signal = name
+        if self.context:
+            self.context.stop_reason = f"Stopped by {'Ctrl-C' if name == 'SIGINT' else name}."
+
+    def carry_out(self) -> Ending:
+        with ExitStack() as whole:
+            with ExitStack() as held:
+                # A run that has all its points needs no rig to finish its folder.
+                if self.earlier and self.earlier.meta("finished"):
+                    context = self._open(whole, self.earlier)
+                    context.show(safe=self.earlier.meta("status")["safe"])
+                    ending = completed(context)
+                else:
+                    self.hardware.connect(
+                        held, resuming=bool(self.earlier), traffic_log=self.options.traffic_log
+                    )
+                    context = self._open(whole, self._record())
+                    ending = self._drive(context)
+            ending = conclude(context, ending, derive=self.options.derive)
+            return replace(ending, signal=self.signal)
+
+    def _record(self) -> Record:
+        """If the rig is in order, the run goes on record."""
+        found = self.hardware.look_over(self.earlier, self.meta["speed"])
+        self.warnings += self.hardware.warnings
+        meta = self.meta | found | {"status": asdict(_own_status())}
+        return self.earlier or create_record(self.folder, meta, self.profile.plan_K)
+
+    def _open(self, stack: ExitStack, record: Record) -> Context:
+        hazard = drive_hazard(self.folder)
+        try:
+            writer = stack.enter_context(closing(Writer(self.folder, shared_drive=bool(hazard))))
+            writer.set_meta(speed=self.meta["speed"], ending=None)
+            if self.profile.text != record.profile.text:  # The watchdog needs the new addresses.
+                writer.set_meta(profile=record.meta("profile") | {"text": self.profile.text})
+                self.warnings.append(
+                    f"The addresses are now {', '.join(addresses_of(self.profile))}."
+                )
+                record = Record(self.folder)
+        except sqlite3.Error as error:
+            raise JobFailed(f"The record in {self.folder} cannot be written: {error}") from error
+        requests.collect(self.folder)  # Those were meant for the process that ran it before.
+        given = self.options.listeners
+        log = partial(log_event, self.folder)
+        listeners = Listeners([*given.point], [log, *given.event], [*given.status])
+        status = replace(_own_status(), points_done=writer.point_count())
+        self.context = Context(record, writer, self.clock, status, listeners)
+        stack.enter_context(signals_as_requests(self._signalled))
+        if hazard:
+            self.warnings.append(
+                f"The run folder is on a {hazard} drive, which can lock or corrupt a record "
+                "while it is written. A local disk is safer."
+            )
+        return self.context
+
+    def _drive(self, context: Context) -> Ending:
+        watchdog, hardware = None, self.hardware
+        try:
+            with ExitStack() as stack:
+                context.event(RESUMED if self.earlier else "Started.")
+                context.flush()
+                if not self.embedded:
+                    watchdog = Watchdog(self.folder)
+                    context.heartbeat = hardware.heartbeat = watchdog.beat
+                if not context.record.simulated:
+                    stack.enter_context(kept_awake(self.warnings.append))
+                if self.options.derive:
+                    live = stack.enter_context(closing(LiveFits(self.folder)))
+                    context.listeners.point.append(live.on_point)
+                for text in self.warnings:
+                    context.warn_once(text)
+                measure(self.profile, context, hardware, self.options.planner)
+            ending = completed(context)
+        except Stop as stop:
+            ending = Ending(context.record, "stopped", str(stop))
+        except Exception as error:
+            ending = Ending(context.record, "failed", reason_of(error), error=error)
+        except BaseException:
+            ending = Ending(context.record, "stopped", "Stopped by its script.")
+            raise
+        finally:
+            safe = hardware.leave(context, may_hold=ending.state != "failed")
+            context.heartbeat = hardware.heartbeat = lambda: None
+            if watchdog:
+                hardware.connections.close()
+                watchdog.leave(rig_is_safe=safe)
+            context.show(safe=safe, heater_percent=None, remaining_s=None)
+        return ending
+
+
+def _own_status() -> Status:
+    me = psutil.Process()
+    return Status(
+        activity="Starting",
+        updated_unix_s=time.time(),
+        host=socket.gethostname(),
+        pid=me.pid,
+        process_start_s=start_mark(me),
+    )

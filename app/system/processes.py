@@ -1,0 +1,65 @@
+"""Starting and recognising cryocal's own processes, on Windows and POSIX alike."""
+
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from typing import IO
+
+import psutil
+
+
+def start_mark(process: psutil.Process) -> float:
+    """Tells a process from a later one with its pid. Unaffected by changes of the clock."""
+    # Linux derives the creation time from a boot time that moves with the clock.
+    return process.create_time() - (psutil.boot_time() if sys.platform == "linux" else 0.0)
+
+
+def find_process(pid: int, start_s: float) -> psutil.Process | None:
+    """The process with this pid and `start_mark`, if it is still alive."""
+    try:
+        process = psutil.Process(pid)
+        alive = process.status() != psutil.STATUS_ZOMBIE
+        return process if alive and abs(start_mark(process) - start_s) < 2 else None
+    except psutil.Error:
+        return None
+
+
+def spawn(
+    module: str,
+    *arguments: str,
+    stdin: int = subprocess.DEVNULL,
+    stdout: int = subprocess.DEVNULL,
+    stderr: int | IO[bytes] = subprocess.DEVNULL,
+) -> subprocess.Popen[bytes]:
+    """Run a module of `cryocal.app`, out of reach of this console's Ctrl-C and hang-up."""
+    flags = 0
+    if sys.platform == "win32":
+        flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
+    return subprocess.Popen(
+        # -P: a stray numpy.py in the working folder must not break the watchdog.
+        [sys.executable, "-P", "-m", f"cryocal.app.{module}", *arguments],
+        stdin=stdin,
+        stdout=stdout,
+        stderr=stderr,
+        bufsize=0,
+        env={**os.environ, "PYTHONUTF8": "1", "OPENBLAS_NUM_THREADS": "1"},
+        start_new_session=True,
+        creationflags=flags,
+    )
+
+
+def end(process: subprocess.Popen[bytes]) -> None:
+    """Kill what `spawn` started, and wait for it."""
+    with suppress(psutil.Error):
+        # On Windows an environment's python.exe is a launcher, with Python as its child.
+        for child in psutil.Process(process.pid).children():
+            child.kill()
+    process.kill()
+    process.wait()
+
+
+def lower_priority() -> None:
+    """Of this process, so that its fits never take the processor from a sweep."""
+    with suppress(psutil.Error):
+        psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 5))

@@ -1,0 +1,1 @@
+"""Keithley sources, voltmeters and scanners."""

@@ -1,0 +1,1 @@
+"""Lake Shore controllers and bridges."""

@@ -1,0 +1,1 @@
+"""Getting bytes to an instrument and back: addresses, ports, adapters and framing."""

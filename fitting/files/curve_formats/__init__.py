@@ -1,0 +1,1 @@
+"""The curve formats of controllers, read and written."""

@@ -1,0 +1,1 @@
+"""From readings logged against time to calibration points."""

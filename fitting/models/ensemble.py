@@ -1,0 +1,105 @@
+"""Several smoothers, averaged by how well each predicts the points nearby."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..points import Array
+from .merge_repeats import Condensed
+from .smoother import Sample, Smoother
+
+#: The power of T along the axis (0 stands for ln T), and the order of the random derivative.
+Member = tuple[float, int]
+MEMBERS: tuple[Member, ...] = ((0, 2), (0, 3), (0, 4), (0, 5), (0.5, 2), (0.5, 3), (0.5, 4))
+NEIGHBOURS = 3.0
+# Leave-one-out scores of neighbours are not independent evidence, so each counts for less.
+TEMPERING = 0.3
+# Until the points say otherwise, ln T is the likelier axis.
+AXIS_HANDICAP = 1.0
+
+
+class Ensemble:
+    def __init__(
+        self,
+        data: Condensed,
+        members: Sequence[Member] = MEMBERS,
+        start: Mapping[str, Sequence[float]] | None = None,
+    ) -> None:
+        self.data = data
+        self.smoothers: dict[Member, Smoother] = {}
+        scores = []
+        for power, order in members:
+            if order > max(min(o for _, o in members), len(data.y) - 2):
+                continue
+            sample = Sample(self._axis(data.ln_T, power), data.y, data.stated, data.guess)
+            weights = (start or {}).get(_name((power, order)))
+            smoother = Smoother(sample, order, None if weights is None else np.array(weights))
+            self.smoothers[power, order] = smoother
+            error, sd = smoother.leave_one_out()
+            scores.append(-np.log(sd) - 2.5 * np.log1p((error / sd) ** 2 / 4))  # Student, 4 d.o.f.
+        self._scores = np.array(scores)
+        self._scores[:, [0, -1]] /= 2  # those are extrapolations
+
+    def _axis(self, ln_T: Array, power: float) -> Array:
+        low, high = self.data.ln_T[[0, -1]]
+        if power == 0:
+            return np.asarray(2 * (ln_T - low) / (high - low) - 1)
+        return np.asarray(2 * np.expm1(power * (ln_T - low)) / np.expm1(power * (high - low)) - 1)
+
+    def weights(self, ln_T: Array) -> Array:
+        """Each member's share, a row for each."""
+        ranks = np.arange(len(self.data.y))
+        near = (np.interp(ln_T, self.data.ln_T, ranks) - ranks[:, None]) / NEIGHBOURS
+        score = TEMPERING * self._scores @ np.exp(-(near**2) / 2)
+        score -= [[AXIS_HANDICAP * (power != 0)] for power, _ in self.smoothers]
+        weights = np.exp(score - score.max(axis=0))
+        return np.asarray(weights / weights.sum(axis=0))
+
+    def predict(
+        self, ln_T: Array, stencil: Sequence[float] = (1,), step: float = 0
+    ) -> tuple[Array, Array]:
+        """The curve and its standard uncertainty, which includes the members' disagreement.
+
+        A `stencil` gives instead that combination of values `step` apart: a derivative.
+        """
+        offsets = step * (np.arange(len(stencil)) - (len(stencil) - 1) / 2)
+        weights, count = self.weights(ln_T), len(self.data.y)
+        means, from_noise, from_bends = [], np.zeros((len(ln_T), count)), np.zeros(len(ln_T))
+        for ((power, _), smoother), share in zip(self.smoothers.items(), weights, strict=True):
+            axes = [self._axis(ln_T + offset, power) for offset in offsets]
+            mean, noise, bends = smoother.predict(axes, stencil)
+            means.append(mean)
+            from_noise += share[:, None] * noise
+            from_bends += share * bends
+        mean = (weights * means).sum(axis=0)
+        # Noise that is only estimated may be larger, and the members then disagree on what is
+        # noise. Where it is known, their disagreement mostly repeats `from_bends`.
+        # The three factors are set by coverage: see benchmarks/band_coverage.py.
+        estimated = np.clip(1 - self.data.stated / self.noise**2, 0, 1)
+        from_noise *= 1 + 9 / count * estimated
+        doubt = 0.5 + 0.7 * np.interp(ln_T, self.data.ln_T, estimated)
+        disagreement = doubt**2 * (weights * (means - mean) ** 2).sum(axis=0)
+        return mean, np.sqrt((from_noise**2).sum(axis=1) + from_bends**2 + disagreement)
+
+    @cached_property
+    def noise(self) -> Array:
+        """The standard deviation of each condensed point."""
+        noises = [smoother.noise for smoother in self.smoothers.values()]
+        return np.asarray((self.weights(self.data.ln_T) * noises).sum(axis=0))
+
+    def shares(self) -> dict[str, float]:
+        shares = self.weights(self.data.ln_T).mean(axis=1).tolist()
+        return dict(zip(map(_name, self.smoothers), shares, strict=True))
+
+    def n_parameters(self) -> float:
+        counts = [smoother.n_parameters for smoother in self.smoothers.values()]
+        return float(np.dot(list(self.shares().values()), counts))
+
+    def state(self) -> dict[str, list[float]]:
+        """What `start` takes."""
+        return {_name(key): s.weights.round(2).tolist() for key, s in self.smoothers.items()}
+
+
+def _name(member: Member) -> str:
+    return f"order {member[1]} in {f'T^{member[0]:g}' if member[0] else 'ln T'}"

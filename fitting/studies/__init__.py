@@ -1,0 +1,1 @@
+"""Questions beside the fit: which model, how sensitive, how much self-heating."""

@@ -1,0 +1,127 @@
+"""Real processes on real sockets: killed, hung, in each other's way, and taken over."""
+
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from benchmarks import kills
+from benchmarks.kills import begin, served, wait_for
+from benchmarks.nights import left_on
+from cryocal.app import InUse, JobFailed, Record, Run, load_profile, resume, run
+from cryocal.app.cli.main import main
+from cryocal.app.profile import change_text
+from cryocal.app.rig.context import Listeners
+from cryocal.app.supervisor.options import Options
+from cryocal.app.supervisor.runner import start_run
+from cryocal.drivers import LinkError
+from cryocal.simulators import Fault
+from tests.app.nights import brief
+
+# It holds one temperature for an hour, so it is at work whenever it is wanted.
+WAITING = {"stability.hold": "1 h", "stability.timeout": "2 h"}
+
+
+@pytest.fixture(autouse=True)
+def own_locks(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+
+
+def _hang(folder, bench):
+    assert wait_for(lambda: "controller:1" in left_on(bench))
+    sweep = psutil.Process(Record(folder).status().pid)
+    sweep.suspend()
+    return sweep
+
+
+def test_a_sweep_through_pyvisa_py_against_cryocal_simulate(tmp_path, capsys):
+    models = {"controller": "lakeshore336", "source": "keithley224", "meter": "keithley182"}
+    command = [sys.executable, "-m", "cryocal.app", "simulate", *models.values(), "--speed=200"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as server:
+        try:
+            addresses = {
+                f"instruments.{n}.address": server.stdout.readline().strip() for n in models
+            }
+            path, out = tmp_path / "rig.toml", tmp_path / "run"
+            path.write_text(change_text(brief().text, addresses), encoding="utf-8")
+            assert main(["run", str(path), "--out", str(out), "--speed=200", "--traffic"]) == 0
+            assert main(["safe", str(path)]) == 0
+        finally:
+            server.terminate()
+    assert "controller output 1 off: confirmed" in capsys.readouterr().out
+    record = Record(out)
+    assert record.simulated
+    assert [point.usable for point in record.points()] == [True] * 8
+    point = record.points()[2]  # The paper's quadratic for 10 µA.
+    volts = 5.7179 - 0.180131 * point.T_K + 1.78169e-3 * point.T_K**2
+    assert point.reading == pytest.approx(volts, rel=1e-3)
+    assert "++read eoi" in (out / "traffic.log").read_text(encoding="utf-8")
+
+
+def test_kills_at_random_moments_lose_and_double_nothing(tmp_path):
+    tally, to_safe_s = kills.one_night(0, tmp_path, 2, {"sensors.1.currents": ["1 µA", "10 µA"]})
+    assert to_safe_s  # An output was on.
+    assert [tally[key] for key in ("lost", "duplicated", "wrong", "exceeded", "left on")] == [0] * 5
+    assert tally["completed"]
+
+
+def test_a_resume_finds_instruments_at_new_addresses(tmp_path, capsys):
+    profile, out = brief({"sensors.1.currents": ["10 µA"]}, "diode"), tmp_path / "run"
+    options = Options(kills.SPEED, listeners=Listeners([lambda _: Run(out).stop()]), derive=False)
+    with served(profile, tmp_path) as (_, path):
+        assert (
+            start_run(load_profile(path), out, simulate=False, options=options).state == "stopped"
+        )
+    assert main(["resume", str(out), "--address=metre=COM5"]) == 2
+    assert "Did you mean 'meter'?" in capsys.readouterr().err
+    with served(profile, tmp_path) as (_, path):
+        moved = {name: entry.address for name, entry in load_profile(path).instruments.items()}
+        assert main(["resume", str(out), *(f"--address={n}={at}" for n, at in moved.items())]) == 0
+    assert len(Record(out).points()) == 2
+    assert Record(out).profile.instruments["meter"].address == moved["meter"]
+
+
+def test_the_watchdog_kills_a_hung_sweep_and_a_resume_wants_the_same_instruments(tmp_path):
+    profile = brief(WAITING | {"limits.watchdog": "3 s"})
+    with served(profile, tmp_path, speed=50) as (bench, path), begin(path, 50) as process:
+        try:
+            _hang(tmp_path / "run", bench)
+            record = Record(tmp_path / "run")
+            assert wait_for(lambda: record.status().safe)
+        finally:
+            process.kill()
+        assert left_on(bench) == []
+        assert record.status().state == "interrupted"
+        assert "hung for 3 s and was killed" in record.status().activity
+        bench._lab.instruments["controller"].serial = "CRYOSIM9"
+        with pytest.raises(JobFailed, match="One run cannot mix instruments"):
+            resume(record.folder, quiet=True)
+
+
+def test_instruments_have_one_owner_and_safe_takes_them_from_a_hung_one(tmp_path, monkeypatch):
+    monkeypatch.setattr("cryocal.app.supervisor.rescue._GRACE_S", 0.3)
+    with served(brief(WAITING), tmp_path, speed=50) as (bench, path), begin(path, 50) as process:
+        try:
+            sweep = _hang(tmp_path / "run", bench)
+            with pytest.raises(InUse, match=rf"in use by the run in .*run \(process {sweep.pid}"):
+                run(path, tmp_path / "second", quiet=True)
+            assert main(["check", str(path)]) == 1
+            assert main(["safe", str(tmp_path / "run")]) == 0
+            assert left_on(bench) == []
+            assert process.wait(20) != 0
+        finally:
+            process.kill()
+        assert Record(tmp_path / "run").status().safe
+
+
+def test_a_failed_connect_holds_nothing_and_safe_names_what_it_cannot_reach(tmp_path, capsys):
+    with served(brief({"instruments.source.timeout_s": 0.05}), tmp_path) as (bench, path):
+        bench.inject(Fault("dead-instrument", 0, target="source"))
+        for _ in range(2):
+            with pytest.raises(LinkError, match="Keithley 224"):
+                run(path, tmp_path / "run", speed=200, quiet=True)
+        assert main(["safe", str(path)]) == 1
+    out, err = capsys.readouterr()
+    assert "output 1 off: confirmed\nsource off: FAILED" in out
+    assert "MAY NOT BE SAFE" in err

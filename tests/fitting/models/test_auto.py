@@ -1,0 +1,86 @@
+"""`auto` and `spline`: accuracy at unseen points, shape and band."""
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy import MEASURED, rivals_ppm
+from benchmarks.band_coverage import coverage
+from benchmarks.fit_baselines import held_out_ppm, load, ours
+from benchmarks.synthetic import SENSORS
+from cryocal.fitting import Points, fit
+from tests.support import PUBLIC, needs_public
+
+from ..sensors import GE, hopping, noisy
+
+
+def test_spline_predicts_the_germanium_film_within_200_ppm():
+    assert held_out_ppm(ours("spline"), GE) < 200
+    assert (np.diff(fit(GE, "spline").reading(np.geomspace(2.601, 310.006, 20_000))) < 0).all()
+
+
+@needs_public
+def test_auto_beats_the_best_baseline_of_each_real_sensor():
+    ratios = []
+    for path, T_column, column, quantity, cof in MEASURED:
+        points = load(path, T_column, column, quantity)
+        ratios.append(held_out_ppm(ours("auto"), points) / np.nanmin(rivals_ppm(points, cof)))
+    assert max(ratios) <= 1.2
+    assert np.exp(np.mean(np.log(ratios))) <= 0.9
+
+
+def test_a_quarter_of_the_points_predicts_the_rest():
+    chosen = np.zeros(len(GE), bool)
+    wanted = np.r_[np.geomspace(2.601, 80, 11), np.linspace(100, 310, 11)]
+    chosen[np.abs(GE.T_K[:, None] - wanted).argmin(axis=0)] = True
+    rest = GE.select(~chosen)
+    errors = fit(GE.select(chosen)).residuals_mK(rest) / rest.T_K
+    assert 1e3 * np.sqrt(np.mean(errors**2)) < 200
+
+
+def test_the_band_covers_the_truth():
+    shares = [coverage(sensor, count, 4) for sensor in SENSORS.values() for count in (12, 40)]
+    assert 0.90 <= np.mean(shares) <= 0.99
+
+
+@pytest.mark.parametrize("name", SENSORS)
+def test_it_is_monotonic_and_smooth_where_noise_reorders_the_points(name):
+    sensor = SENSORS[name]
+    calibration = fit(sensor.measure(np.random.default_rng(1), 60, 0.02))
+    slope = calibration.sensitivity(np.geomspace(calibration.T_min_K, calibration.T_max_K, 20_000))
+    assert (slope * np.diff(sensor.truth(np.array([20.0, 30.0]))) > 0).all()
+    assert np.abs(np.diff(np.log(np.abs(slope)))).max() < 0.05
+
+
+def test_a_gap_widens_the_band_and_is_named():
+    calibration = fit(GE.select((GE.T_K < 10) | (GE.T_K > 100)))
+    inside = GE.within(10, 100)
+    assert calibration.uncertainty_K(30.0) > 20 * fit(GE).uncertainty_K(30.0)
+    assert (
+        np.abs(calibration.residuals_mK(inside)) < 3e3 * calibration.uncertainty_K(inside.T_K)
+    ).all()
+    assert "no points lie between" in calibration.notes[0]
+
+
+def test_a_warm_start_ends_where_a_cold_one_does():
+    cold, warm = fit(GE), fit(GE, previous=fit(GE.select(slice(78))))
+    difference_K = np.abs(cold.residuals_mK() - warm.residuals_mK()) / 1e3
+    assert (difference_K < cold.uncertainty_K(GE.T_K)).all()
+    assert fit(GE, previous=fit(GE, "chebyshev")).to_json() == cold.to_json()
+
+
+def test_a_long_log_averages_its_noise_and_loses_its_glitches():
+    T = np.geomspace(1, 0.05, 20_000)
+    R = noisy(hopping(T), 1e-3)
+    R[[700, 12_345]] *= 1.2
+    calibration = fit(Points(T, R, "R_ohm"))
+    assert [outlier.index for outlier in calibration.outliers] == [700, 12_345]
+    assert calibration.temperature(hopping(T[50:-50])) == pytest.approx(T[50:-50], rel=1e-4)
+    assert len(calibration.to_json()["points"]["T_K"]) <= 2000 < calibration.n_points
+
+
+@needs_public
+def test_a_diodes_knee_is_followed_and_a_misprint_is_found():
+    assert not fit(load(PUBLIC / "V2T_D6069283_alt.interp", 1, 0, "V_volt")).outliers
+    (outlier,) = fit(load(PUBLIC / "Lakeshore_DT670.dat", quantity="V_volt")).outliers
+    # That row holds the voltage of 273.15 K.
+    assert (outlier.T_K, outlier.residual_mK) == (273, pytest.approx(150, abs=10))
