@@ -165,9 +165,9 @@ class Bench:
         loop.full_W = cryostat.design.operator_W
         loop.aim(t, T_K, 0.0)
 
-        def heater(t: float, K_per_W: float, drift_K: float) -> float:
-            loop.regulate(loop.target - cryostat.stage_K(t, ripple=False), K_per_W, drift_K)
-            return loop.output * loop.full_W
+        def heater(t: float) -> Loop:
+            loop.sense(loop.target - cryostat.stage_K(t, ripple=False), follows=True)
+            return loop
 
         cryostat.heater = heater
 
@@ -224,7 +224,7 @@ class Bench:
         if kind.startswith("reference-"):
             return partial(_break_probes, self._references(fault), kind)
         if kind.startswith("heater-"):
-            return lambda on, t: setattr(lab, "heater_fault", kind if on else None)
+            return lambda on, t: setattr(lab.cryostat, "heater_fault", kind if on else None)
         if kind == "cooling-lost":
             return lambda on, t: setattr(lab.cryostat, "cooling", not on)
         name = target or self.spec.controller or next(iter(lab.instruments), "")

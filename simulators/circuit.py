@@ -168,6 +168,9 @@ class Circuit:
         self.hot_switches = 0
         self._closed: set[tuple[str, str]] = set()
 
+    def kelvin(self, t: float, mounted: Mounted) -> float:
+        return self._cryostat.sample_K(t)
+
     def _loads(self, source: str) -> list[Mounted]:
         return [m for m in self.mounted.values() if m.source == source and m.relays <= self._closed]
 

@@ -5,12 +5,12 @@ from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
 
-STEP_S = 1.0
+from .loop import STEP_S, Loop
+
 _COLD_HEAD_RAD_PER_S = 2 * math.pi * 1.17
 
-# (time, kelvin per watt, kelvin) -> watts. Over the coming step the stage will warm by
-# "kelvin per watt" times the answer, plus "kelvin": knowing that keeps a loop's step implicit.
-Heater = Callable[[float, float, float], float]
+# Asked before each step: the loop that heats the stage, having read its thermometer. None is off.
+Heater = Callable[[float], Loop | None]
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ class Cryostat:
     def __init__(self, design: Design, start_s: float, start_K: float | None) -> None:
         self.design = design
         self.heater: Heater | None = None
+        self.heater_fault: str | None = None
         self.cooling = True
         self.peak_K = design.base_K if start_K is None else start_K
         self._start_s = self.ahead_s = start_s
@@ -87,8 +88,9 @@ class Cryostat:
                 load_W, slope = -design.leak_W(stage), 0.0
             K_per_W = STEP_S / (design.capacity_J_per_K(stage) + slope * STEP_S)
             change = -load_W * K_per_W
-            if self.heater is not None:
-                change += K_per_W * self.heater(t, K_per_W, change)
+            if self.heater and (loop := self.heater(t)):
+                loop.regulate(K_per_W, change)
+                change += K_per_W * self._watts(loop)
             # A step cannot follow the heat capacity through more than a doubling.
             stage += min(change, stage)
             sample += (stage - sample) * STEP_S / (design.lag_s(sample) + STEP_S)
@@ -98,6 +100,12 @@ class Cryostat:
                 self.peak_K = stage
             t += STEP_S
         self.ahead_s = t
+
+    def _watts(self, loop: Loop) -> float:
+        """What reaches the stage. A stuck output can still be cut by switching its range off."""
+        if self.heater_fault is None:
+            return loop.output * loop.full_W
+        return loop.full_W if self.heater_fault == "heater-stuck-on" else 0.0
 
     def _at(self, history: "array[float]", t: float, ripple: float) -> float:
         position = max(t - self._start_s, 0.0) / STEP_S

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 from .circuit import Circuit, Mounted
 from .cryostat import DESIGNS, Cryostat
-from .loop import Loop
 from .sensors import thermometer
 from .spec import BenchSpec, Fault
 
@@ -30,6 +29,9 @@ class Lab:
         self.spec = spec
         self.start_s = start_s
         self.cryostat = Cryostat(DESIGNS[spec.cryostat], start_s, spec.start_K)
+        self.millikelvin = spec.cryostat == "dilution"
+        self.reading_digits = 6
+        """How many digits a controller prints of a reading."""
         self.circuit = Circuit(self.cryostat)
         self.random = Random(f"noise {spec.seed} {float(start_s)!r}")
         self.instruments: dict[str, Instrument] = {}
@@ -37,20 +39,17 @@ class Lab:
         self.complaints: deque[str] = deque(maxlen=1000)
         self.probes: dict[str, Probe] = {}
         self.armed: list[Fault] = []
-        self.heater_fault: str | None = None
         # Scales the silences that instruments insist on: a network's jitter must not trip them.
         self.strictness = 1.0
         self._errors: dict[str, tuple[float, float]] = {}
 
+    @property
+    def heater_fault(self) -> str | None:
+        return self.cryostat.heater_fault
+
     def show(self, t: float, name: str, kind: str, on: bool) -> None:
         if name not in self.outputs or self.outputs[name].on != on:
             self.outputs[name] = Output(kind, on, t)
-
-    def heater_W(self, loop: Loop) -> float:
-        """What reaches the stage. A stuck output can still be cut by switching its range off."""
-        if self.heater_fault is None:
-            return loop.output * loop.full_W
-        return loop.full_W if self.heater_fault == "heater-stuck-on" else 0.0
 
     def strikes(self, instrument: str, *kinds: str) -> Fault | None:
         """Use up a one-shot fault that is waiting for this instrument."""
@@ -94,7 +93,7 @@ class Probe:
         self.sensor = self._mounted.sensor
         self.fault: str | None = None
         self._fault_s = 0.0
-        self._millikelvin = lab.spec.cryostat == "dilution"
+        self._millikelvin = lab.millikelvin
         if self.calibrated:
             lab.probes[self._name] = self
 

@@ -2,7 +2,7 @@
 
 import math
 
-from .cryostat import STEP_S
+STEP_S = 1.0
 
 
 class Loop:
@@ -18,6 +18,7 @@ class Loop:
         self.output = 0.0
         self.target = self._origin = setpoint
         self._integral = 0.0
+        self._sensed: tuple[float, bool] | None = None
         self._since_s = self._ramp_per_s = 0.0
 
     def aim(self, t: float, target: float, per_minute: float, origin: float | None = None) -> None:
@@ -35,8 +36,16 @@ class Loop:
     def rest(self, output: float = 0.0) -> None:
         self.output, self._integral = output, 0.0
 
-    def regulate(self, error_K: float, K_per_W: float, drift_K: float) -> None:
+    def sense(self, error_K: float, follows: bool) -> None:
+        """`follows`: the thermometer feels the heater. Without a reading the output stays."""
+        self._sensed = error_K, follows
+
+    def regulate(self, K_per_W: float, drift_K: float) -> None:
         """One backward-Euler step, which is stable at any gain."""
+        if self._sensed is None:
+            return
+        (error_K, follows), self._sensed = self._sensed, None
+        K_per_W, drift_K = K_per_W * follows, drift_K * follows
         integrating = self.gain_per_K * STEP_S / self.reset_s if self.reset_s else 0.0
         present = self.gain_per_K + integrating
         opposing = present + self.gain_per_K * self.rate_s / STEP_S

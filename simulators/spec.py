@@ -89,3 +89,5 @@ class BenchSpec:
     faults: Sequence[Fault] = ()
     gpib: bool = False
     quirks: Sequence[str] = ()
+    as_left: bool = False
+    """Instruments start as another user may have left them, drawn from the seed."""

@@ -23,5 +23,6 @@ class Simulation(Section):
     cryostat: Literal["closed-cycle", "helium-flow", "dilution"] = "closed-cycle"
     start_K: Kelvin | None = Field(None, alias="start", description="Default: base temperature")
     instrument_errors: bool = Field(False, description="Draw systematic errors from the seed")
+    as_left: bool = Field(False, description="Instruments start as others may have left them")
     faults: tuple[FaultEntry, ...] = ()
     random_faults: Whole = Field(0, le=1000, description="Passing faults, drawn from the seed")

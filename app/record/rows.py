@@ -103,3 +103,5 @@ class Status:
     host: str = ""
     pid: int = 0
     process_start_s: float = 0.0
+    control_K: float | None = None
+    heater_range: int | None = None

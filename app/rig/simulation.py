@@ -69,6 +69,7 @@ def bench_spec(profile: Profile, seed: int = 0) -> BenchSpec:
         start_K=simulation.start_K,
         seed=seed,
         instrument_errors=simulation.instrument_errors,
+        as_left=simulation.as_left,
     )
     if heater and heater.instrument in models:
         spec = replace(

@@ -29,7 +29,7 @@ class Avs47(Instrument):
 
     def __init__(self, lab: Lab, name: str, model: str) -> None:
         super().__init__(lab, name, model)
-        kind = "ruox" if lab.spec.cryostat == "dilution" else "cernox"
+        kind = "ruox" if lab.millikelvin else "cernox"
         self._probes = [Probe(lab, name, c, kind, on_stage=False) for c in self.channels(model)]
 
     def power_on(self, t: float) -> None:

@@ -128,7 +128,7 @@ class Keithley6220(ScpiSource):
         due = int(min((t - since_s) / period_s - 2, state["count"]))
         high_A, low_A = self.delivered_A(state["high"]), self.delivered_A(state["low"])
         for i in range(max(len(self._buffer), due - 65536), due):
-            T = self.lab.cryostat.sample_K(since_s + (i + 2) * period_s)
+            T = circuit.kelvin(since_s + (i + 2) * period_s, mounted)
             high_V, low_V = (mounted.volts(T, amps) for amps in (high_A, low_A))
             if max(high_V, -low_V) > state["limit"] and state["abort at compliance"]:
                 self._latched = True

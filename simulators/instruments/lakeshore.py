@@ -120,7 +120,7 @@ class LakeShore(Instrument):
         return self.inputs[0]
 
     def thermometer_kind(self) -> str:
-        return "ruox" if self.lab.spec.cryostat == "dilution" else "si-diode"
+        return "ruox" if self.lab.millikelvin else "si-diode"
 
     def build(self) -> None:
         """Add the model's settings and handlers, and set its inputs up for what is wired."""
@@ -351,13 +351,13 @@ class LakeShore(Instrument):
                 return p, i, d
         return self.of_output("PID", self.heater)
 
-    def _heat(self, t: float, K_per_W: float, drift_K: float) -> float:
+    def _heat(self, t: float) -> Loop | None:
         loop, control = self.loops[self.heater], self.controls[self.heater]
         if control.mode in ("off", "monitor") or not control.full_W:
-            return 0.0
+            return None
         if self.overheated(t):
             self.heaters_off(t)
-            return 0.0
+            return None
         if control.mode == "manual":
             loop.rest(loop.manual)
         elif control.input is None or (sensed_K := self.sensed_K(t, control.input)) is None:
@@ -372,6 +372,5 @@ class LakeShore(Instrument):
             zoned = control.mode == "zone"
             p, i, d = self._zone(t, setpoint) if zoned else self.of_output("PID", self.heater)
             self.tune(loop, p, i, d, setpoint)
-            follows = probe.follows_heater()
-            loop.regulate(setpoint - sensed_K, K_per_W * follows, drift_K * follows)
-        return self.lab.heater_W(loop)
+            loop.sense(setpoint - sensed_K, probe.follows_heater())
+        return loop

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..lab import Lab
+from ..loop import Loop
 from .base import Refused
 from .lakeshore import KELVIN, SENSOR_UNITS, Control
 from .lakeshore_fields import (
@@ -82,11 +83,11 @@ class LakeShore336(Controller):
             self.get("INTYPE", channel)[:4] = types.get(wiring(probe), [3, 1, 0, 1])
         self.get("OUTMODE", self.heater)[:2] = 1, inputs.index(self.control_input) + 1
 
-    def _heat(self, t: float, K_per_W: float, drift_K: float) -> float:
-        watts = super()._heat(t, K_per_W, drift_K)
+    def _heat(self, t: float) -> Loop | None:
+        loop = super()._heat(t)
         if self.lab.heater_fault and self.heater_open(self.heater):
             self._unread_faults.add(self.heater)
-        return watts
+        return loop
 
     def _heater_status(self, output: str) -> str:
         """A fault is kept until it is read."""

@@ -57,7 +57,7 @@ class Bridge(LakeShore):
     curve_slot: int
 
     def thermometer_kind(self) -> str:
-        return "ruox" if self.lab.spec.cryostat == "dilution" else "cernox"
+        return "ruox" if self.lab.millikelvin else "cernox"
 
     def build(self) -> None:
         inputs, t = self.inputs, self.lab.start_s

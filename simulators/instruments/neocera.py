@@ -43,7 +43,7 @@ class Neocera(Instrument):
         control = self.channel(model, str(lab.spec.control_input or "") if wired else "")
         if wired and str(lab.spec.heater_output or 1) != "1":
             raise ValueError(f"the heater of a {model} is output 1")
-        kind = "ruox" if lab.spec.cryostat == "dilution" else "si-diode"
+        kind = "ruox" if lab.millikelvin else "si-diode"
         self._probes = {int(c): Probe(lab, name, c, kind, wired and c == control) for c in "12"}
         self._units = {
             n: "K" if probe.calibrated else "V" if probe.sensor.diode else "O"
@@ -159,10 +159,10 @@ class Neocera(Instrument):
         heater_range = f"{self._range};" if output == 1 else ""
         return f"{self._sensors[output]};{self._methods[output]};{heater_range}"
 
-    def _heat(self, t: float, K_per_W: float, drift_K: float) -> float:
+    def _heat(self, t: float) -> Loop | None:
         loop = self._loops[1]
         if not loop.full_W:
-            return 0.0
+            return None
         probe, value = self._probes[self._sensors[1]], loop.setpoint(t)
         in_kelvin = {"K": value, "C": value + 273.15, "F": (value + 459.67) / 1.8}
         setpoint_K = in_kelvin.get(self._units[self._sensors[1]])
@@ -170,6 +170,5 @@ class Neocera(Instrument):
         if setpoint_K is None or not self._valid(probe, T):
             loop.rest()
         else:
-            follows = probe.follows_heater()
-            loop.regulate(setpoint_K - T, K_per_W * follows, drift_K * follows)
-        return self.lab.heater_W(loop)
+            loop.sense(setpoint_K - T, probe.follows_heater())
+        return loop

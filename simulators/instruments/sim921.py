@@ -50,7 +50,7 @@ class Sim921(Instrument):
 
     def __init__(self, lab: Lab, name: str, model: str) -> None:
         super().__init__(lab, name, model)
-        kind = "ruox" if lab.spec.cryostat == "dilution" else "cernox"
+        kind = "ruox" if lab.millikelvin else "cernox"
         self._probe = Probe(lab, name, "", kind, on_stage=False)
         self._curves = {1: fitted_curve(kind)} if self._probe.calibrated else {}
         self._formats = {1: 2}
