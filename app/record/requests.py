@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple, get_args
 
+from ...fitting.replacing import patiently
+
 Action = Literal["pause", "continue", "skip", "retake", "add", "stop"]
 _FOLDER = "requests"
 
@@ -22,7 +24,7 @@ def send(folder: Path, request: Request) -> None:
     box.mkdir(exist_ok=True)
     draft = box / f"{time.time_ns():020d}-{uuid.uuid4().hex}.new"
     draft.write_text(json.dumps(request._asdict()), encoding="utf-8")
-    draft.rename(draft.with_suffix(".json"))
+    patiently(lambda: draft.rename(draft.with_suffix(".json")), draft)
 
 
 def collect(folder: Path) -> list[Request]:

@@ -8,6 +8,7 @@ from contextlib import closing, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from ...fitting.replacing import patiently
 from ..errors import BadInput, JobFailed
 from .reader import Record
 from .rows import Event, Point, RawReading, Sample, Status, Step
@@ -44,7 +45,7 @@ def create_record(folder: Path, meta: Mapping[str, object], plan_K: Iterable[flo
     except sqlite3.Error as error:
         draft.unlink(missing_ok=True)
         raise JobFailed(f"No record can be written in {folder}: {error}") from error
-    draft.rename(path)
+    patiently(lambda: draft.rename(path), draft)
     if os.name == "posix":  # NTFS journals the rename itself, and cannot open a folder.
         handle = os.open(folder, os.O_RDONLY)
         with suppress(OSError):  # Some network file systems refuse.

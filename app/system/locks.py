@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -64,6 +65,9 @@ def hold_folder(folder: Path) -> Iterator[None]:
 
 
 def _lock_folder() -> Path:
+    """CRYOCAL_LOCKS gives tests a folder of their own, where they cannot find a real run."""
+    if chosen := os.environ.get("CRYOCAL_LOCKS"):
+        return Path(chosen)
     return platformdirs.user_state_path("cryocal", appauthor=False) / "locks"
 
 

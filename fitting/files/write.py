@@ -1,6 +1,5 @@
 """Write a calibration in the format that a controller or a colleague needs."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from ..calibration import Calibration
 from ..conversion import turning_point
 from ..curves import Span
 from ..errors import FitError, InputError
+from ..replacing import replace_file as replace_file
 from .curve_formats.target import Deviation, Target
 from .curve_formats.writers import WRITERS, Job, stored_lines
 from .read import FilePath, parse_lines
@@ -89,16 +89,3 @@ def write_breakpoints(
     """Save a controller's own table as a `.340`, with no choosing or checking of its points."""
     lines = stored_lines(name, serial, data_format, limit_K, units, T_K)
     replace_file(Path(path), "\r\n".join([*lines, ""]).encode("ascii"))
-
-
-def replace_file(path: Path, data: bytes) -> None:
-    """Write a file whole or not at all."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        try:
-            draft.write_bytes(data)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise type(error)(error.errno, error.strerror, str(path)) from None

@@ -23,11 +23,6 @@ from tests.app.nights import brief
 WAITING = {"stability.hold": "1 h", "stability.timeout": "2 h"}
 
 
-@pytest.fixture(autouse=True)
-def own_locks(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
-
-
 def _hang(folder, bench):
     assert wait_for(lambda: "controller:1" in left_on(bench))
     sweep = psutil.Process(Record(folder).status().pid)
