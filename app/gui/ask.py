@@ -32,6 +32,6 @@ def tell(parent: QWidget, title: str, text: str, trouble: bool = True) -> None:
 
 
 def present(dialog: QWidget) -> None:
-    """Never modal, so that Outputs safe stays within reach."""
+    """Never modal, so that Make outputs safe stays within reach."""
     dialog.setWindowModality(Qt.WindowModality.NonModal)
     dialog.show()

@@ -123,7 +123,7 @@ class Menus:
         ):
             self._on_results(text, keys, partial(_press, name), partial(_can_press, name))
         self._menu.addSeparator()
-        safe = self._add("Outputs sa&fe", "F12", self._window.make_safe)
+        safe = self._add("Make outputs sa&fe", "F12", self._window.make_safe)
         safe.setShortcutContext(safe.shortcutContext().ApplicationShortcut)
 
     def _curve(self) -> None:

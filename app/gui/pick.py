@@ -1,4 +1,4 @@
-"""Choosing files. The dialog is Qt's own: Windows' would disable Outputs safe while it is open."""
+"""Choosing files. The dialog is Qt's own: Windows' would disable the red button meanwhile."""
 
 from collections.abc import Callable
 from functools import partial

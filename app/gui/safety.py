@@ -1,4 +1,4 @@
-"""The Outputs safe button's dialog, and the look-out for runs that the window did not begin."""
+"""The dialog of Make outputs safe, and the look-out for runs that the window did not begin."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -42,7 +42,7 @@ def make_safe(
     about = "Any sweep is stopped, currents go off, and the heater goes to its safe state."
     if not runs and not profile:
         about = "NOTHING WAS SWITCHED: no rig is known. Open its run, or a profile with addresses."
-    form = FormDialog(parent, "Outputs safe", about)
+    form = FormDialog(parent, "Make outputs safe", about)
     form.offer({})
     if runs or profile:
         form.run(partial(rigs.make_safe, runs, profile), "Switching off…")

@@ -35,7 +35,7 @@ class Window(QMainWindow):
         self.tabs = QTabWidget(elideMode=Qt.TextElideMode.ElideMiddle)
         self.badge, self.cursor_readout = label(), label()
         hint = "At once: stop the sweep, currents off, heater to its safe state (F12)."
-        self.safe = button("Outputs safe", self.make_safe, "danger", hint)
+        self.safe = button("Make outputs safe", self.make_safe, "danger", hint)
         corner = row(self.badge, self.safe)
         corner.setContentsMargins(0, 0, 6, 1)
         self.tabs.setCornerWidget(holding(corner))
@@ -79,7 +79,7 @@ class Window(QMainWindow):
         """A run, a profile, or any file of points or of a curve."""
         try:
             path = path.resolve()
-            path = Record(path).folder if path.is_dir() or is_run(path) else path
+            path = Record(path).folder if is_run(path) else path
             known = next((p for p in self._pages() if getattr(p, "path", None) == path), None)
             if known:
                 self.tabs.setCurrentWidget(known)
@@ -124,6 +124,7 @@ class Window(QMainWindow):
         self.statusBar().clearMessage()
         number = self.tabs.addTab(page, "")
         close = button("×", lambda: self.close_tab(self.tabs.indexOf(page)), "quiet", "Close")
+        close.setParent(self.tabs.tabBar())  # Without one, PySide6 6.8 frees it while in use.
         self.tabs.tabBar().setTabButton(number, QTabBar.ButtonPosition.RightSide, close)
         self.tabs.setCurrentIndex(number)
         page.setFocus()  # Or a stray Space would press the first button.

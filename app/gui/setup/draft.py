@@ -8,7 +8,7 @@ from typing import Any, Self
 import tomlkit
 from tomlkit.items import AoT
 
-from ....fitting.files.write import replace_file
+from ....fitting.replacing import replace_file
 from ...errors import BadInput, Problem, ProfileError
 from ...profile import Profile, parse_profile, shipped_text
 from ...profile.loading import read_text

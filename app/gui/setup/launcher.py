@@ -66,7 +66,7 @@ class Launcher(QFrame):
         self.setProperty("role", "card")
         self.name, self._problems = name, list[Problem]()
         self.called_off = False
-        """Outputs safe was pressed since Start, when there may have been no sweep to stop yet."""
+        """Make outputs safe was pressed since Start, perhaps before there was a sweep to stop."""
         self.simulated, self.real = QRadioButton("Simulator"), QRadioButton("Real rig")
         self.simulated.setChecked(True)
         self.speed, self.plot = Choice({**_SPEEDS, "Flat out": None}), Plot()

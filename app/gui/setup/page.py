@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
 
 from ....drivers import InstrumentError
 from ....drivers.others.description import description_text
-from ....fitting.files.write import replace_file
+from ....fitting.replacing import replace_file
 from ...errors import Problem
 from ...profile import Profile
 from ...profile.roles import info_of

@@ -16,10 +16,8 @@ def qapp_args():
 
 
 @pytest.fixture(autouse=True)
-def apart(qapp, tmp_path, monkeypatch):
-    """Its own settings and locks, and garbage collected in this thread, as the launcher has it."""
-    monkeypatch.setenv("CRYOCAL_SETTINGS", str(tmp_path / "window.ini"))
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+def apart(qapp, tmp_path):
+    """Its own folder for runs, and garbage collected in this thread, as the launcher has it."""
     Preferences().put("folder/runs", str(tmp_path))
     theme.apply("light")
     gc.disable()
