@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from ..units import Tolerance
-from .accuracy import ErrorLimit
+from .accuracy import ErrorLimit, Size
 from .values import (
     Amperes,
     Band,
@@ -23,12 +23,19 @@ class ReferenceSection(Section):
     calibration: str | None = Field(
         None, description="A curve file. Without one, the instrument's own kelvin is used"
     )
-    name: str = Field("", description="For the certificate: type and serial number")
-    uncertainty: Band | None = Field(
+    name: str = Field("", description="For the certificate: its type")
+    serial: str = ""
+    traceability: str = Field(
+        "", description="Who calibrated it and when, and the number of that certificate"
+    )
+    uncertainty: Size | None = Field(
         None, description='Standard uncertainty of its calibration, such as "5 mK or 0.02 %"'
     )
     accuracy: ErrorLimit | None = Field(
         None, description='Or its limit of error, such as "0.01 % + 5 mK". Both may be given'
+    )
+    drift: Size | None = Field(
+        None, description='The most that it has drifted since its calibration, such as "3 mK"'
     )
     readings: Count = Field(10, description="Readings before each point, and again after it")
     max_disagreement: Band = Field(

@@ -5,6 +5,7 @@ from pathlib import Path
 from pydantic import Field, PrivateAttr
 
 from .adaptive import Adaptive
+from .budget import BudgetSection, CertificateSection
 from .cooldown import CooldownSection
 from .heater import HeaterSection
 from .instruments import InstrumentEntry
@@ -62,6 +63,8 @@ class Profile(Section):
     adaptive: Adaptive | None = None
     cooldown: CooldownSection | None = None
     stability: Stability = Stability.model_validate({})
+    budget: BudgetSection = BudgetSection.model_validate({})
+    certificate: CertificateSection = CertificateSection.model_validate({})
     simulation: Simulation = Simulation.model_validate({})
     notify: Notify | None = None
 

@@ -40,6 +40,7 @@ class ModelEntry(WithOptions):
 class Sensor(Section):
     name: str = Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]*$")
     serial: str = ""
+    type: str = Field("", description='For the certificate, such as "Cernox CX-1050-SD"')
     kind: Literal["diode", "resistor"]
     instrument: str = Field(description="The voltmeter, bridge or controller that reads it")
     source: str | None = Field(None, description="The current source, if a voltmeter reads it")
@@ -71,6 +72,12 @@ class Sensor(Section):
     )
     meter_range_V: Volts | None = Field(None, alias="meter_range", description="Default: autorange")
     models: tuple[Annotated[ModelEntry, shorthand(lambda name: {"model": name})], ...] = ()
+    like: str | None = Field(
+        None, description="A curve file of a similar sensor. With it, fewer temperatures will do"
+    )
+    calibration: str | None = Field(
+        None, description="Its existing curve file, which makes it a check on the reference"
+    )
     simulate: str | None = Field(
         None, description="What stands in for it on the simulator: a kind, or a measured table"
     )

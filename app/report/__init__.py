@@ -1,5 +1,5 @@
 """The calibration certificate: one self-contained HTML file that prints well."""
 
-from .page import write_report
+from .page import write_certificates, write_report
 
-__all__ = ["write_report"]
+__all__ = ["write_certificates", "write_report"]

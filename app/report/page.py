@@ -9,10 +9,11 @@ from pathlib import Path
 
 from ...fitting import Calibration, FitError, InputError
 from ...fitting.budget import budget_by_range
-from ...fitting.files.write import replace_file
+from ...fitting.replacing import replace_file
 from ..analysis.fits import calibrate
 from ..analysis.open_data import Choice, current_fits, load_calibration, load_datasets
 from ..analysis.run_series import Series, series_of
+from ..profile.budget import CertificateSection
 from ..record import Record, is_run
 from ..units import format_quantity
 from . import run_tables, tables
@@ -41,10 +42,29 @@ def write_report(
     source: str | PathLike[str], out: str | PathLike[str], choice: Choice | None = None
 ) -> None:
     """Write the certificate of a run, a calibration or a curve file. A run is left unchanged."""
+    source, choice = Path(source), choice or Choice()
+    if is_run(source):
+        _write(_of_run(source, choice), Path(out))
+    else:
+        write_certificates([load_calibration(source, choice)], Path(out), source.name)
+
+
+def write_certificates(
+    calibrations: Sequence[Calibration],
+    out: Path,
+    source: str = "",
+    issuer: CertificateSection | None = None,
+) -> list[Path]:
+    """Certify calibrations that came from the file named `source`. Returns the files written."""
+    each = [_of_file(Path(source), calibration) for calibration in calibrations]
+    sensors = [content.sensors[0] for content in each]
+    _write(_Content(each[0].title, any(content.simulated for content in each), sensors), out)
+    return [out]
+
+
+def _write(content: _Content, out: Path) -> None:
     import jinja2
 
-    source = Path(source)
-    content = (_of_run if is_run(source) else _of_file)(source, choice or Choice())
     sensors = content.sensors
     cautions = Notes("", [*content.cautions, *_left_out(sensors)], caution=True)
     text = resources.files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
@@ -96,8 +116,7 @@ def _excitation(current_A: float | None, otherwise: str) -> str:
     return format_quantity(current_A, "A", 4) if current_A else otherwise
 
 
-def _of_file(source: Path, choice: Choice) -> _Content:
-    calibration = load_calibration(source, choice)
+def _of_file(source: Path, calibration: Calibration) -> _Content:
     origin = calibration.origin
     stated = [
         (_CONDITIONS.get(key, key.replace("_", " ").capitalize()), value)

@@ -15,9 +15,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from ...fitting import Calibration
 from ...fitting.budget import combined_K, components
 from ...fitting.conversion import spread
-from ...fitting.files.write import replace_file
 from ...fitting.logs.thermal_lag import Lag
 from ...fitting.points import Array
+from ...fitting.replacing import replace_file
 from ..analysis.curve_difference import Drift
 from ..errors import BadInput
 from .tables import SYMBOLS, used_points

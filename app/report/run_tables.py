@@ -6,6 +6,7 @@ from pathlib import PureWindowsPath
 import numpy as np
 
 from ..analysis.run_series import Series, column
+from ..profile.accuracy import SizeTable
 from ..record import Point, Record
 from ..units import Tolerance, format_duration, format_quantity
 from .blocks import Table, facts, figure, shortened
@@ -14,7 +15,10 @@ from .tables import SYMBOLS
 _RIG = ("model", "identity", "address")
 
 
-def _tolerance(tolerance: Tolerance, per: str = "") -> str:
+def _tolerance(tolerance: Tolerance | SizeTable, per: str = "") -> str:
+    if isinstance(tolerance, SizeTable):
+        pairs = zip(tolerance.size_K, tolerance.T_K, strict=True)
+        return ", ".join(" at ".join(format_quantity(K, "K") for K in pair) for pair in pairs)
     parts = [format_quantity(tolerance.absolute_K, "K") + per] * bool(tolerance.absolute_K)
     return " or ".join(parts + [f"{100 * tolerance.relative:g} %{per}"] * bool(tolerance.relative))
 
