@@ -83,8 +83,9 @@ class Trace:
     outliers: tuple[int, ...] = ()
     """The points that the fit itself has left out."""
 
-    def ids_of(self, index: int) -> list[int]:
-        return [int(i) for i in self.ids[int(self.starts[index]) : int(self.starts[index + 1])]]
+    def ids_of(self, indices: list[int]) -> list[int]:
+        owners = np.repeat(np.arange(len(self.points)), np.diff(self.starts).astype(int))
+        return [int(i) for i in self.ids[np.isin(owners, indices)]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,6 +55,8 @@ class Figure:
     legend: bool = True
     y_span: Span | None = None
     """The axis covers at least this."""
+    stretches: Sequence[Span] = ()
+    """Spans of x that are shaded, and whose ends can be dragged."""
 
     def bounds(self, axis: int, x_span: Span | None = None) -> Span | None:
         """The places that the marks cover along x (0) or y (1), with a margin."""
@@ -76,7 +78,8 @@ class Figure:
         if not len(known):
             return None
         low, high = float(known.min()), float(known.max())
-        margin = (0.07 if axis else 0.04) * (high - low) or 0.05 * abs(low) or 1.0
+        alone = 30.0 if scale.kind == "clock" else 0.05 * abs(low) or 1.0
+        margin = (0.07 if axis else 0.04) * (high - low) or alone
         return low - margin, high + margin
 
 

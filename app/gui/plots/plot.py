@@ -13,6 +13,7 @@ from ..widgets import label
 from .items import Axis, Items
 from .marks import Band, Dots, Figure, Line, Mark, Span
 from .scales import Scale
+from .selecting import BoxingView, Stretches
 
 _REACH_PX = 9.0
 _GLYPHS = {"s": "■", "t1": "▲", "t": "▼", "d": "◆"}
@@ -21,28 +22,26 @@ _GLYPHS = {"s": "■", "t1": "▲", "t": "▼", "d": "◆"}
 class Plot(QWidget):
     pointed = Signal(str)
     """What is under the cursor, in words."""
-    picked = Signal(object, int)
-    """The tag of the dots that were clicked, and which dot."""
-    ranged = Signal(float, float)
+    picked = Signal(object)
+    """The dots that were clicked or boxed: by their tag, a list of their indices."""
+    spanned = Signal(float, float)
+    """The values of x between which a box was drawn."""
+    stretched = Signal(int, float, float)
+    """Which of the figure's stretches had an end dragged, and its ends now."""
 
     def __init__(self, *, x_title: bool = True) -> None:
         super().__init__()
         self.figure = Figure(Scale(), Scale())
         self._axes = Axis("bottom", x_title), Axis("left", True)
-        self.canvas = pg.PlotWidget(
-            axisItems={axis.orientation: axis for axis in self._axes}, enableMenu=False
-        )
+        self.box = BoxingView()
+        sides = {axis.orientation: axis for axis in self._axes}
+        self.canvas = pg.PlotWidget(viewBox=self.box, axisItems=sides, enableMenu=False)
         self.canvas.setAcceptDrops(False)
         self.canvas.plotItem.layout.setContentsMargins(2, 8, 20, 2)
         self.canvas.hideButtons()
-        self.box = self.canvas.getViewBox()
         self.box.disableAutoRange()
         self.items = Items(self.box)
-        self.region = pg.LinearRegionItem()
-        self.region.setZValue(-20)
-        self.region.hide()
-        self.box.addItem(self.region, ignoreBounds=True)
-        self._range: Span | None = None
+        self.stretches = Stretches(self.box, self)
         self._zoomed = [False, False]
         self._fellows = [self]
 
@@ -64,7 +63,8 @@ class Plot(QWidget):
             axis.setZValue(-1000)  # The grid goes behind the data.
 
         self.box.sigRangeChangedManually.connect(self._moved_by_hand)
-        self.region.sigRegionChangeFinished.connect(self._region_moved)
+        self.box.boxed.connect(self._boxed)
+        self.stretches.moved.connect(self._stretch_moved)
         self.canvas.scene().sigMouseMoved.connect(self._hover)
         self.canvas.scene().sigMouseClicked.connect(self._click)
         theme.changes().changed.connect(self._restyle)
@@ -87,24 +87,11 @@ class Plot(QWidget):
         self.figure = figure
         self._frame()
         self._draw()
-        self.set_range(self._range)
 
     def reset_view(self) -> None:
         for plot in self._fellows:
             plot._zoomed = [False, False]
             plot.show_figure(plot.figure)
-
-    def set_range(self, span: Span | None) -> None:
-        """Shade a stretch of x whose ends can be dragged."""
-        if span == self._range and self.region.moving | any(e.moving for e in self.region.lines):
-            return
-        self._range = span
-        places = self.figure.x.forward(span or (np.nan, np.nan))
-        self.region.setVisible(bool(np.isfinite(places).all()))
-        if self.region.isVisible():
-            self.region.blockSignals(True)
-            self.region.setRegion(sorted(places))
-            self.region.blockSignals(False)
 
     def pixel_of(self, x: float, y: float) -> QPointF:
         """Where a value is drawn on the canvas."""
@@ -128,6 +115,8 @@ class Plot(QWidget):
         for axis, scale in zip(self._axes, (figure.x, figure.y), strict=True):
             axis.set_scale(scale)
         self.items.draw(figure, palette)
+        places = np.sort(figure.x.forward(np.reshape(figure.stretches, (-1, 2))))
+        self.stretches.show(places.tolist(), palette)
         keys = [
             f'<span style="color:#{_alpha(mark)}{palette.colour(mark.colour)[1:]}">'
             f"{_key(mark)}</span>&nbsp;" + html.escape(mark.label).replace(" ", "&nbsp;")
@@ -142,13 +131,7 @@ class Plot(QWidget):
         self.canvas.setBackground(palette.panel)
         for axis in self._axes:
             axis.restyle(palette)
-        shade = pg.mkColor(palette.accent)
-        shade.setAlpha(18)
-        self.region.setBrush(shade)
-        self.region.setHoverBrush(shade)
-        for edge in self.region.lines:
-            edge.setPen(pg.mkPen(palette.accent, width=2))
-            edge.setHoverPen(pg.mkPen(palette.warning, width=4))
+        self.box.restyle(palette)
         self.show_figure(self.figure)
 
     def _moved_by_hand(self, along: list[bool]) -> None:
@@ -160,12 +143,24 @@ class Plot(QWidget):
             plot._frame()
             plot._draw()
 
-    def _region_moved(self) -> None:
-        ends = np.sort(self.figure.x.inverse(self.region.getRegion()))
-        if np.isfinite(ends).all() and 0 < ends[1] > ends[0]:
-            self.ranged.emit(max(ends[0], 1e-3 * ends[1]), ends[1])
+    def _stretch_moved(self, number: int, *places: float) -> None:
+        low, high = np.sort(self.figure.x.inverse(places))
+        if low < high:
+            self.stretched.emit(number, low, high)
         else:
-            self.set_range(self._range)
+            self._draw()
+
+    def _boxed(self, across: Span, up: Span) -> None:
+        found = {}
+        for mark in self.figure.marks:
+            if isinstance(mark, Dots) and mark.tag:
+                x, y = self.figure.x.forward(mark.x), self.figure.y.forward(mark.y)
+                inside = (across[0] <= x) & (x <= across[1]) & (up[0] <= y) & (y <= up[1])
+                if inside.any():
+                    found[mark.tag] = np.flatnonzero(inside).tolist()
+        if found:
+            self.picked.emit(found)
+        self.spanned.emit(*np.sort(self.figure.x.inverse(across)))
 
     def _nearest(self, pixel: QPointF) -> tuple[Dots, int] | None:
         """Among all the dots, drawn or thinned away."""
@@ -207,7 +202,7 @@ class Plot(QWidget):
         if event.double():
             self.reset_view()
         elif near and near[0].tag:
-            self.picked.emit(near[0].tag, near[1])
+            self.picked.emit({near[0].tag: [near[1]]})
 
 
 def _alpha(mark: Mark) -> str:

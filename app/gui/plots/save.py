@@ -16,6 +16,8 @@ _MARKERS = {"t1": "^", "t": "v", "d": "D"}
 
 def _draw(axes: Any, figure: Figure) -> None:
     across, up = figure.x.forward, figure.y.forward
+    for stretch in figure.stretches:
+        axes.axvspan(*across(stretch), color=LIGHT.accent, alpha=0.12, lw=0)
     for mark in figure.marks:
         x, y = across(mark.x), up(mark.y)
         colour = LIGHT.colour(mark.colour)

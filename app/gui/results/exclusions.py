@@ -12,6 +12,7 @@ from ....fitting.files import ReadOptions
 from ...record import Record
 from ...system.processes import spawn
 from .. import jobs
+from ..data.traces import LeftOut
 from ..preferences import Preferences
 
 REASON = "excluded in the window"
@@ -27,7 +28,7 @@ class Exclusions(QObject):
         super().__init__(parent)
         self._path, self._is_run, self._key = path, is_run, ""
         self.left_out: dict[str, list[int]] = {}
-        self._history: list[tuple[str, list[int], bool]] = []
+        self._history: list[tuple[LeftOut, bool]] = []
         self._refresh = QTimer(self, singleShot=True, interval=_REFRESH_AFTER_MS)
         self._refresh.timeout.connect(self._refresh_products)
 
@@ -41,28 +42,31 @@ class Exclusions(QObject):
             )
             self.left_out, self._history = Preferences().get(self._key, {}), []
 
-    def set(self, title: str, ids: list[int], excluded: bool) -> None:
-        self._history.append((title, ids, excluded))
-        self._apply(title, ids, excluded, "  Ctrl+Z undoes it.")
+    def set(self, points: LeftOut, excluded: bool) -> None:
+        """`points` has the ids by their curve's title."""
+        self._history.append((points, excluded))
+        self._apply(points, excluded, "  Ctrl+Z undoes it.")
 
     def undo(self) -> None:
         if self._history:
-            title, ids, excluded = self._history.pop()
-            self._apply(title, ids, not excluded, "")
+            points, excluded = self._history.pop()
+            self._apply(points, not excluded, "")
 
     def restore_all(self) -> None:
         """Only what was excluded here: the engine's own exclusions stand."""
         self._history, self.left_out = [], {}
         self._store(partial(_restore, self._path), "Every point excluded by hand is back.")
 
-    def _apply(self, title: str, ids: Sequence[int], excluded: bool, more: str) -> None:
-        if not self._is_run:
+    def _apply(self, points: LeftOut, excluded: bool, more: str) -> None:
+        for title, own in () if self._is_run else points.items():
             now = set(self.left_out.get(title, ()))
             self.left_out = self.left_out | {
-                title: sorted(now | {*ids} if excluded else now - {*ids})
+                title: sorted(now | {*own} if excluded else now - {*own})
             }
+        ids = [each for own in points.values() for each in own]
         which = f"Point {ids[0]}" if len(ids) == 1 else f"{len(ids)} points"
-        words = f"{which} of {title} {'excluded' if excluded else 'taken back'}.{more}"
+        whose = next(iter(points)) if len(points) == 1 else f"{len(points)} curves"
+        words = f"{which} of {whose} {'excluded' if excluded else 'taken back'}.{more}"
         self._store(partial(_record, self._path, ids, excluded), words)
 
     def _store(self, in_run: Callable[[], None], words: str) -> None:

@@ -1,6 +1,6 @@
 """One run or file: its readouts and controls if it is a run, its curves and their plots."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -86,7 +86,8 @@ class ResultsPage(QWidget):
         for plot in plots:
             plot.pointed.connect(self.pointed)
             plot.picked.connect(self._picked)
-            plot.ranged.connect(self.sidebar.form.set_range)
+        for plot in self.views.plots["curve"]:
+            plot.stretched.connect(self._range_dragged)
         self.studies.arrived.connect(self._show)
         self.studies.failed.connect(self._show_trouble)
         self.exclusions.changed.connect(self._excluded)
@@ -178,12 +179,22 @@ class ResultsPage(QWidget):
             if models != self.studies.request.models:
                 self._change(models=models)
 
-    def _picked(self, tag: tuple[str, str], index: int) -> None:
-        title, kind = tag
+    def _range_dragged(self, _: int, low_K: float, high_K: float) -> None:
+        if high_K > 0:  # A linear axis goes on below 0 K.
+            self.sidebar.form.set_range(max(low_K, 1e-3 * high_K), high_K)
+
+    def _picked(self, dots: Mapping[tuple[str, str], list[int]]) -> None:
+        """Points are excluded. Crosses are taken back, unless points were picked with them."""
+        excluding = any(kind == "used" for _, kind in dots)
+        chosen = {}
         for trace in self.studies.latest.traces if self.studies.latest else ():
-            if trace.title == title:
-                ids = trace.ids_of(index) if kind == "used" else [int(trace.aside.ids[index])]
-                self.exclusions.set(title, ids, excluded=kind == "used")
+            if indices := dots.get((trace.title, "used" if excluding else "aside")):
+                aside = trace.aside.ids
+                chosen[trace.title] = (
+                    trace.ids_of(indices) if excluding else aside[indices].astype(int).tolist()
+                )
+        if chosen:
+            self.exclusions.set(chosen, excluding)
 
     def _excluded(self, words: str) -> None:
         self.said.emit(words)

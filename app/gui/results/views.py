@@ -1,6 +1,7 @@
 """The tabs of plots and tables. Only the one in sight is drawn."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame, QLineEdit, QStackedWidget, QTabBar, QWidget
@@ -146,16 +147,17 @@ class Views(QFrame):
             self.models.show_study(study)
             return
         found = self._figures(view, study, axes)
-        entry = study.request.models.get(study.sensor)
         for number, plot in enumerate(self.plots[view]):
             plot.setVisible(number < len(found))
             if number < len(found):
                 plot.show_figure(found[number])
-                plot.set_range(entry.range_K if entry and view == "curve" else None)
 
     def _figures(self, view: str, study: Study, axes: Axes) -> Sequence[Figure]:
         if view == "curve":
-            return [figures.curve(study, axes), figures.residuals(study, axes, self.target)]
+            entry = study.request.models.get(study.sensor)
+            ranges = [entry.range_K] if entry and entry.range_K else []
+            both = figures.curve(study, axes), figures.residuals(study, axes, self.target)
+            return [replace(figure, stretches=ranges) for figure in both]
         if view == "sensitivity":
             return figures.sensitivity(study, axes)
         if view == "lag":

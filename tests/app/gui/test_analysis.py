@@ -52,7 +52,7 @@ def test_a_dropped_file_is_fitted_limited_overlaid_and_plotted(user, tmp_path):
     user.choose(page.views.axes, "ln R against T^−p")
     user.click(page.sidebar.form.limited)
     user.study()
-    plot.region.setRegion((0.5**-0.5, 0.1**-0.5))
+    plot.stretches.regions[0].setRegion((0.5**-0.5, 0.1**-0.5))
     fitted = user.study().calibration
     assert 0.099 < fitted.T_min_K < 0.13 and 0.39 < fitted.T_max_K < 0.501
 
@@ -109,7 +109,7 @@ def test_a_report_and_a_converted_log_use_the_curve_on_screen(user, tmp_path, mo
     monkeypatch.setattr(QDesktopServices, "openUrl", opened.append)
     user.drop(table(tmp_path / "ntd.csv"))
     points = user.study().selected.points
-    user.page.exclusions.set(user.study().selected.title, [1], excluded=True)
+    user.page.exclusions.set({user.study().selected.title: [1]}, excluded=True)
     user.study(lambda study: len(study.selected.points) == 13)
     user.press("Report")
     user.name(tmp_path / "certificate")

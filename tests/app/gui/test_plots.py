@@ -1,5 +1,8 @@
 """Where things are drawn, and how much."""
 
+import time
+from datetime import UTC, datetime
+
 import numpy as np
 import pytest
 from PySide6.QtCore import QPointF
@@ -35,8 +38,9 @@ def test_dots_bars_lines_and_markers_agree_with_the_ticks(plot, qapp, across, up
     T_K, R_ohm = np.array([2.0, 10.0, 50.0]), np.array([900.0, 300.0, 100.0])
     x, y = np.r_[T_K, 0, -3, np.nan, 20, 20, 20], np.r_[R_ohm, 200, 200, 200, 0, -5, np.nan]
     marks = [Line(T_K, R_ohm, "muted"), Dots(x, y, "error", u_y=0.2 * abs(y), size=10)]
-    plot.show_figure(Figure(Scale("T", "K", across), Scale("R", "Ω", up), marks))
-    plot.set_range((10.0, 50.0))
+    plot.show_figure(
+        Figure(Scale("T", "K", across), Scale("R", "Ω", up), marks, stretches=[(10, 50)])
+    )
     qapp.processEvents()
     picture = plot.canvas.viewport().grab().toImage()
 
@@ -57,7 +61,7 @@ def test_dots_bars_lines_and_markers_agree_with_the_ticks(plot, qapp, across, up
     assert pixels(plot, line) == pytest.approx(wanted, abs=0.5)
     ends = by_ticks("left", up, np.outer(R_ohm, [0.8, 1.2]).ravel())
     assert pixels(plot, bars)[:6] == pytest.approx(np.c_[wanted[:, 0].repeat(2), ends], abs=0.5)
-    edges = sorted(edge.scenePos().x() for edge in plot.region.lines)
+    edges = sorted(edge.scenePos().x() for edge in plot.stretches.regions[0].lines)
     assert edges == pytest.approx(sorted(wanted[1:, 0]), abs=0.5)
     for place in wanted * picture.devicePixelRatio():
         assert picture.pixelColor(*map(int, place)).name() == LIGHT.error
@@ -94,3 +98,15 @@ def test_the_cursor_reads_a_point_in_its_own_units(plot, qapp):
     plot.pointed.connect(said.append)
     plot.canvas.scene().sigMouseMoved.emit(plot.pixel_of(0.05, 2e6) + QPointF(2, 2))
     assert said[-1].split() == ["NTD:", "T", "50", "mK", "R", "2", "MΩ"]
+
+
+@pytest.mark.skipif(not hasattr(time, "tzset"), reason="the time zone cannot be set")
+def test_a_clock_axis_has_round_local_times_across_the_start_of_summer_time(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
+        time.tzset()
+        low_s = datetime(2025, 3, 29, 14, 10, tzinfo=UTC).timestamp()
+        ticks = Scale("Time", kind="clock").ticks(low_s, low_s + 24 * 3600, 5)
+    time.tzset()
+    assert list(ticks.values()) == ["18:00", "30 Mar", "06:00", "12:00"]
+    assert list(np.diff(list(ticks)) / 3600) == [6, 5, 6]
