@@ -12,11 +12,13 @@ from .calibration_fields import Component, Link, Outlier
 from .catalogue import MODELS
 from .errors import FitError, InputError, OutOfRange, TooFewPoints
 from .fitter import fit
+from .headlines import headline
 from .models.sensitivity import Region, Sensitivities, dimensionless_sensitivity
 from .points import Origin, Points, Quantity
 from .studies.comparison import Comparison, Extrapolation, compare, fit_shared_p, try_extrapolation
 from .studies.ideality import Ideality, ideality_factors
 from .studies.self_heating import SelfHeating, ZeroPower, zero_power
+from .verdict import Reason, Verdict
 
 __all__ = [
     "MODELS",
@@ -34,10 +36,12 @@ __all__ = [
     "Outlier",
     "Points",
     "Quantity",
+    "Reason",
     "Region",
     "SelfHeating",
     "Sensitivities",
     "TooFewPoints",
+    "Verdict",
     "ZeroPower",
     "budget_by_range",
     "combined_K",
@@ -46,6 +50,7 @@ __all__ = [
     "expanded_K",
     "fit",
     "fit_shared_p",
+    "headline",
     "ideality_factors",
     "try_extrapolation",
     "zero_power",

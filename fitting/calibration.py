@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -16,11 +16,13 @@ from .calibration_fields import Component, Link, Outlier
 from .conversion import Mapping, pieces_of
 from .curves import Curve, Span, scale_of
 from .errors import InputError, OutOfRange
+from .examination import examine
 from .formulas import curve_from_json
 from .points import UNITS, Array, Origin, Points, Quantity, plain
+from .verdict import Reason, Verdict
 
 FORMAT = "cryocal-calibration"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 added the verdict and the error at unseen points
 MOST_POINTS_STORED = 2000
 ROUNDING = 1e-5  # of T: an end of the range, printed to six digits, is still inside it
 
@@ -59,6 +61,10 @@ class Calibration:
     conditions: dict[str, Any] = field(default_factory=dict, repr=False)
     #: How far past each end it still answers, so that the end points' own readings convert.
     margins_K: Span = field(default=(0.0, 0.0), repr=False)
+    #: The RMS of ΔT/T when each inner point is predicted from the others; None if unknown.
+    unseen_error: float | None = None
+    #: What the verdict rests on. None leaves them to be found from the curve and the points.
+    reasons: tuple[Reason, ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.quantity not in UNITS:
@@ -82,6 +88,16 @@ class Calibration:
             "links": tuple(links),
         }
         return cls(curve=curve, quantity=quantity, **defaults | details)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Sound, doubtful or unusable, with the reasons and the range that is sound."""
+        reasons = examine(self) if self.reasons is None else self.reasons
+        return Verdict.of(reasons, (self.T_min_K, self.T_max_K))
+
+    def with_reasons(self, *reasons: Reason) -> "Calibration":
+        """A copy whose verdict also counts these, such as faults that a log or a run showed."""
+        return replace(self, reasons=(*self.verdict.reasons, *reasons))
 
     @overload
     def temperature(self, reading: float, extrapolate: bool = False) -> float: ...
@@ -195,6 +211,7 @@ class Calibration:
         return {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
+            "verdict": self.verdict.to_json(),
             **plain(data),
             "curve": self.curve.to_json(),
             "points": None if self.points is None else _thinned(self.points).to_json(),
@@ -225,6 +242,9 @@ class Calibration:
 
     @classmethod
     def _from_fields(cls, data: dict[str, Any]) -> "Calibration":
+        if data["format_version"] < 2:
+            data = data | {"unseen_error": None, "verdict": None}
+        verdict = data["verdict"]
         values = {name: data[name] for name in _PLAIN_FIELDS}
         for name, wanted in _PLAIN_FIELDS.items():
             if not isinstance(values[name], wanted):
@@ -233,6 +253,7 @@ class Calibration:
         values |= {name: tuple(part(**v) for v in data[name]) for name, part in _RECORDS.items()}
         result = cls(
             **values,
+            reasons=None if verdict is None else tuple(Reason(**r) for r in verdict["reasons"]),
             origin=Origin(**data["origin"]),
             band=Component(**data["band"]),
             curve=curve_from_json(data["curve"]),
@@ -283,6 +304,7 @@ _PLAIN_FIELDS: dict[str, Any] = {
     "n_parameters": int,
     "n_points": int,
     "max_relative_error": float | int | None,
+    "unseen_error": float | int | None,
     "notes": list,
     "options": dict,
     "conditions": dict,

@@ -25,6 +25,7 @@ def fit(
     range_K: Span | None = None,
     tolerance: float | None = None,
     previous: Calibration | None = None,
+    like: Calibration | None = None,
     **options: Any,
 ) -> Calibration:
     """Fits a model of `MODELS`, with its options, to the points in `range_K`.
