@@ -19,6 +19,7 @@ from .errors import InputError, OutOfRange
 from .examination import examine
 from .formulas import curve_from_json
 from .points import UNITS, Array, Origin, Points, Quantity, plain
+from .replacing import read_file, replace_file
 from .verdict import Reason, Verdict
 
 FORMAT = "cryocal-calibration"
@@ -266,25 +267,17 @@ class Calibration:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes JSON. A file already there is replaced only once the new one is whole."""
-        target = Path(path)
         lines = (
             f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
             for key, value in self.to_json().items()
         )
         text = "{\n" + ",\n".join(lines) + "\n}\n"
-        draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
-        try:
-            draft.write_text(text, encoding="utf-8")
-            draft.replace(target)
-        except OSError as error:
-            raise type(error)(error.errno, error.strerror, str(target)) from None
-        finally:
-            draft.unlink(missing_ok=True)
+        replace_file(Path(path), text.encode("utf-8"))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Calibration":
         try:
-            return cls.from_json(Path(path).read_text(encoding="utf-8-sig"))
+            return cls.from_json(read_file(Path(path)).decode("utf-8-sig"))
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
         except UnicodeDecodeError:
