@@ -5,7 +5,7 @@ The methods that switch off raise `LinkError` if the instrument cannot be reache
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol, runtime_checkable
 
 from .specs import ModelInfo
@@ -18,6 +18,8 @@ class Reading:
     value: float
     flags: tuple[str, ...] = ()
     """`overflow`, `underrange`, `compliance` or `bad-status`."""
+    step: float = field(default=0.0, compare=False)
+    """The size of the last digit that the instrument printed; 0 where it is not known."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class InputSetup:
     """For an input that chooses its current so as to stay under this voltage."""
     rises_with_T: bool | None = None
     """Whether it is set for a reading that rises with temperature; None where either suits."""
+    least_A: float | None = None
+    """For an input that chooses its current: the least that it can drive."""
+    update_s: float = 0.1
+    """How often it has a new reading."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,8 @@ class BridgeSetting:
     current_A: float
     range_code: int
     excitation_code: int
+    by_voltage: bool = False
+    """Whether the bridge is to be in its voltage excitation mode."""
 
 
 @dataclass(frozen=True)

@@ -206,7 +206,7 @@ class LakeShore340(LakeShore331):
         return ("A", "B", "C", "D")
 
     def show(self, value: float) -> str:
-        return engineering(value, 1)
+        return engineering(value, 1, self.lab.reading_digits)
 
     def build(self) -> None:
         super().build()

@@ -65,12 +65,12 @@ def digits(value: float, count: int = 6) -> str:
     return f"{value:+.{max(count - len(str(int(abs(value)))), 0)}f}"
 
 
-def engineering(value: float, exponent_digits: int) -> str:
-    """Six digits, and an exponent that is a multiple of three: +108.278E+00."""
-    mantissa, exponent = f"{value:.5e}".split("e")
+def engineering(value: float, exponent_digits: int, count: int = 6) -> str:
+    """So many digits, and an exponent that is a multiple of three: +108.278E+00."""
+    mantissa, exponent = f"{value:.{count - 1}e}".split("e")
     shift = int(exponent) % 3
     scaled = float(mantissa) * 10**shift
-    return f"{scaled:+.{5 - shift}f}E{int(exponent) - shift:+0{exponent_digits + 1}d}"
+    return f"{scaled:+.{count - 1 - shift}f}E{int(exponent) - shift:+0{exponent_digits + 1}d}"
 
 
 FLAG = whole(0, 1)

@@ -60,7 +60,7 @@ class Controller(LakeShore):
         raise NotImplementedError
 
     def show(self, value: float) -> str:
-        return digits(value)
+        return digits(value, self.lab.reading_digits)
 
     def build(self) -> None:
         inputs, outputs = self.inputs, self.outputs
