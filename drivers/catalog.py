@@ -1,6 +1,8 @@
 """The models that cryocal knows, by name, and the way to connect to one."""
 
+import contextlib
 import functools
+import re
 from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
@@ -46,6 +48,18 @@ def _driver(name: str) -> Driver:
     if name not in _plug_ins():
         raise Unsupported(f"There is no model {name!r}. {suggestion(name, model_names())}")
     return plug_ins.load(_plug_ins()[name])
+
+
+def model_for(identity: str) -> Driver | None:
+    """The driver for the instrument that gives this identity."""
+    if identity.upper().startswith("NEOCERA"):
+        return _BUILT_IN["neocera-ltc21"]
+    for name in model_names():
+        with contextlib.suppress(Unsupported):  # manual control, or a plug-in that does not load
+            driver = _driver(name)
+            if driver.dialect.expect and re.search(driver.dialect.expect, identity):
+                return driver
+    return None
 
 
 def _resolve(name: str, options: Mapping[str, object] | None) -> tuple[Driver, Options]:

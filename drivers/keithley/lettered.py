@@ -35,6 +35,14 @@ def identify(reply: str) -> str | None:
     return None
 
 
+def by_data(reply: str) -> str | None:
+    """The model that sends this when addressed to talk, with its prefixes or without."""
+    bare = re.sub("[A-DF-Z]", "", reply)
+    if re.fullmatch(rf"{_FLOAT}(,{_FLOAT}){{2,3}}", bare):
+        return "KEITHLEY 220" if bare.count(",") == 3 else "KEITHLEY 224"
+    return "KEITHLEY 705" if re.fullmatch("[0-9]{3},[01](,[0-9]{3},[01])*,?", bare) else None
+
+
 @dataclass(frozen=True)
 class _SourceData:
     at_limit: bool

@@ -87,6 +87,11 @@ class Link:
         return "CRYOSIM" in self.identity or self._wire.simulated
 
     @property
+    def talks(self) -> bool:
+        """Whether the instrument speaks only when addressed to, as on GPIB."""
+        return self._wire.talks
+
+    @property
     def is_clean(self) -> bool:
         return self._trusted
 

@@ -17,6 +17,11 @@ _LONGEST_WAIT_S = 3.0
 _MOST_STRAY_LINES = 200
 
 
+def is_adapter(reply: bytes) -> bool:
+    """Whether this is a reply to `++ver`."""
+    return bool(_VERSION.search(reply))
+
+
 class Adapter:
     """Shared by the instruments on its bus. Their replies share one stream, and so one fence."""
 
