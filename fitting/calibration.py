@@ -16,11 +16,11 @@ from .calibration_fields import Component, Link, Outlier
 from .conversion import Mapping, pieces_of
 from .curves import Curve, Span, scale_of
 from .errors import InputError, OutOfRange
-from .examination import examine
 from .formulas import curve_from_json
 from .points import UNITS, Array, Origin, Points, Quantity, plain
 from .replacing import read_file, replace_file
 from .verdict import Reason, Verdict
+from .verdict.examination import examine
 
 FORMAT = "cryocal-calibration"
 FORMAT_VERSION = 2  # 2 added the verdict and the error at unseen points

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from .curves import Span
-from .errors import InputError
+from ..curves import Span
+from ..errors import InputError
 
 Fault = Literal["doubtful", "unusable"]
 Level = Literal["sound", "doubtful", "unusable"]

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from .verdict import Reason
+from .reasons import Reason
 
 if TYPE_CHECKING:
-    from .calibration import Calibration
+    from ..calibration import Calibration
 
 
 def examine(calibration: "Calibration") -> tuple[Reason, ...]:
