@@ -76,16 +76,14 @@ def check(
 ) -> None:
     """Validate a profile, identify its instruments, estimate its duration. Switches nothing on."""
     from ...drivers import InstrumentError
-    from ..profile import load_profile
+    from ..jobs.profile_check import load_checked
     from ..profile.estimate import describe_plan
     from ..profile.roles import info_of, used_instruments
     from ..rig.cautions import profile_advice
     from ..rig.connections import addresses_of
-    from ..rig.profile_rules import check_profile
     from ..rig.survey import inspect_loop, trying
 
-    loaded = load_profile(profile)
-    check_profile(loaded, simulate=simulate)
+    loaded = load_checked(profile, simulate=simulate)
     print(f"{loaded.source} is valid{' for the simulator' * simulate}. {describe_plan(loaded)}")
     warnings, found, failures = list(profile_advice(loaded)), {}, 0
     with trying(loaded, addresses_of(loaded), "cryocal check", simulate) as (connections, clock):

@@ -7,18 +7,51 @@ from collections.abc import Iterable, Mapping
 from importlib import resources
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Literal, get_args, get_origin
 
 import tomlkit
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from ..errors import BadInput, Problem, ProfileError
+from .places import refusal
 from .schema import FORMAT_VERSION, Profile
 
 _SHIPPED = resources.files("cryocal.profiles")
 _OTHER_NAMES = {"leybold-ltc60": "gaalas-diode-leybold"}
 _MAX_BYTES = 1_000_000
+# By a required key, or by the unit that ends its name.
+_TO_GIVE = {
+    "K": 'Give a temperature, such as "77 K".',
+    "A": 'Give a current, such as "10 µA".',
+    "s": 'Give a time, such as "2 min".',
+    "name": "Give it a name.",
+    "model": "Say which model it is.",
+    "instrument": "Say which of the instruments it is connected to.",
+    "target": 'Say how well the curve must be known, such as "5 mK or 0.05 %".',
+    "temperatures": "Give at least one temperature.",
+    "instruments": "Add at least one instrument, with its model and address.",
+    "reference": "Say which calibrated thermometer the sensors are compared with.",
+    "sensors": "Add at least one sensor to calibrate.",
+}
+# By pydantic's name for the mistake, whose own words are for programmers.
+_REFUSALS = {
+    "tuple_type": "must be a list, in [square brackets]",
+    "model_type": "must be a table of keys",
+    "dict_type": "must be a table of keys",
+    "string_pattern_mismatch": "must be one line of text",
+    "string_type": "must be text in quotes, not {given!r}",
+    "string_too_short": "must not be empty",
+    "int_type": "must be a whole number, not {given!r}",
+    "float_parsing": "must be a number, not {given!r}",
+    "bool_parsing": "must be true or false, not {given!r}",
+    "too_short": "has {actual_length} entries, and needs at least {min_length}",
+    "too_long": "has too many entries: give at most {max_length}",
+    "greater_than": "must be above {gt:g}, not {given!r}",
+    "greater_than_equal": "must be at least {ge:g}, not {given!r}",
+    "less_than_equal": "must be at most {le:g}, not {given!r}",
+}
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -63,28 +96,40 @@ def _section_in(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
-def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
+def _section_holding(location: tuple[int | str, ...]) -> type[BaseModel]:
     section: type[BaseModel] = Profile
     for part in location[:-1]:
-        field = section.model_fields.get(str(part))
+        field = _fields_of(section).get(str(part))
         section = (_section_in(field.annotation) if field else None) or section
-    return [field.alias or name for name, field in section.model_fields.items()]
+    return section
+
+
+def _fields_of(section: type[BaseModel]) -> dict[str, FieldInfo]:
+    return {field.alias or name: field for name, field in section.model_fields.items()}
+
+
+def _what_to_give(location: tuple[int | str, ...]) -> str:
+    key, section = str(location[-1]), _section_holding(location)
+    name = next((n for n, field in section.model_fields.items() if field.alias == key), key)
+    field = _fields_of(section).get(key)
+    if field and get_origin(field.annotation) is Literal:
+        return f"Choose {' or '.join(get_args(field.annotation))}."
+    return _TO_GIVE.get(key) or _TO_GIVE.get(name.rpartition("_")[2], "It has no default.")
 
 
 def _problem(error: ErrorDetails) -> Problem:
     location, kind = error["loc"], error["type"]
     key = ".".join(str(part + 1) if isinstance(part, int) else part for part in location)
     if kind == "extra_forbidden":
-        return Problem(key, f"unknown key. {suggest(str(location[-1]), _keys_beside(location))}")
-    plain = {
-        "missing": "missing. Add it.",
-        "tuple_type": "must be a list, in [square brackets]",
-        "model_type": "must be a table of keys",
-        "dict_type": "must be a table of keys",
-        "string_pattern_mismatch": "must be one line of text",
-        "value_error": error["msg"].removeprefix("Value error, "),
-    }
-    return Problem(key, plain.get(kind, f"{error['msg']}, not {error['input']!r}"))
+        known = _fields_of(_section_holding(location))
+        return Problem(key, f"unknown key. {suggest(str(location[-1]), known)}")
+    if kind == "missing":
+        return Problem(key, f"missing. {_what_to_give(location)}")
+    if kind == "value_error":
+        return Problem(key, error["msg"].removeprefix("Value error, "))
+    if kind in _REFUSALS:
+        return Problem(key, _REFUSALS[kind].format(given=error["input"], **error.get("ctx", {})))
+    return Problem(key, f"{error['msg'].replace('Input should', 'must')}, not {error['input']!r}")
 
 
 def parse_profile(text: str, source: str, folder: Path) -> Profile:
@@ -104,7 +149,7 @@ def parse_profile(text: str, source: str, folder: Path) -> Profile:
         # A list whose only entry is wrong is also reported as empty, which would mislead.
         errors = [e for e in error.errors() if e["type"] != "too_short" or not e["input"]]
         problems = list(map(_problem, errors or error.errors()))
-        raise ProfileError(source, problems) from error
+        raise refusal(source, text, problems) from error
     profile._text, profile._source, profile._folder = text, source, folder
     return profile
 
@@ -137,15 +182,19 @@ def _index(part: str) -> int:
     return int(part) - 1
 
 
+def text_and_folder(source: str | PathLike[str]) -> tuple[str, Path]:
+    """Of a file or a shipped profile: its TOML, and what its file names are relative to."""
+    path = Path(source)
+    if path.is_file() or path.suffix.lower() == ".toml":
+        return read_text(path), path.resolve().parent
+    return shipped_text(str(source)), Path.cwd()
+
+
 def load_profile(
     source: str | PathLike[str], changes: Mapping[str, object] | None = None
 ) -> Profile:
     """Load a file or a shipped profile, with `changes` such as `{"sensors.1.readings": 5}`."""
-    path = Path(source)
-    if path.is_file() or path.suffix.lower() == ".toml":
-        text, folder = read_text(path), path.resolve().parent
-    else:
-        text, folder = shipped_text(str(source)), Path.cwd()
+    text, folder = text_and_folder(source)
     profile = None
     try:
         profile = parse_profile(text, str(source), folder)

@@ -9,10 +9,10 @@ import tomlkit
 from tomlkit.items import AoT
 
 from ....fitting.replacing import replace_file
-from ...errors import BadInput, Problem, ProfileError
-from ...profile import Profile, parse_profile, shipped_text
+from ...errors import BadInput, Problem
+from ...jobs.profile_check import judge
+from ...profile import Profile, shipped_text
 from ...profile.loading import read_text
-from ...rig.profile_rules import problems_of
 
 Key = tuple[str | int, ...]
 """A place in the profile. Lists are counted from 0."""
@@ -146,11 +146,8 @@ class Draft:
     def judge(self, simulate: bool) -> tuple[Profile | None, list[Problem]]:
         """The profile, if its keys and values can be read, and all that keeps it from running."""
         typos = [Problem(dotted(key), why) for key, why in self.typos.items()]
-        try:
-            profile = parse_profile(self.text, str(self.path or self.name), self.folder)
-        except ProfileError as error:
-            return None, typos + error.problems
-        found = problems_of(profile, simulate=simulate)
+        source = str(self.path or self.name)
+        profile, found = judge(self.text, source, self.folder, simulate=simulate)
         return profile, typos + [
             Problem(each.key, each.text.replace("use --simulate", "choose the simulator"))
             for each in found
