@@ -8,7 +8,7 @@ from cryocal.app import load_profile
 from cryocal.app.analysis.run_series import series_of
 from cryocal.app.rig.simulation import bench_spec
 from cryocal.fitting import fit
-from cryocal.simulators.cryostat import DESIGNS
+from cryocal.simulators.designs import design_of
 
 from .rehearsal import curve_errors_K, rehearsed
 
@@ -68,7 +68,7 @@ def outcome(name, changes, seed):
 
 def floor_min(name):
     """The time merely to cross the range, at the ramp or at full power, whichever is slower."""
-    design = DESIGNS[bench_spec(load_profile(name)).cryostat]
+    design = design_of(bench_spec(load_profile(name)).cryostat)
     T_K = np.linspace(*SENSORS[name][:2], 2000)
     rates = [60 * (HEATER_W - design.cooling_W(T)) / design.capacity_J_per_K(T) for T in T_K]
     return np.trapezoid(1 / np.where(T_K > 50, np.minimum(rates, RAMP_K_PER_MIN), rates), T_K)

@@ -13,7 +13,7 @@ from random import Random
 from .circuit import Mounted, SensorPeaks
 from .clock import Clock
 from .connection import Connection, DirectConnection, Port
-from .cryostat import CRYOSTATS
+from .designs import CRYOSTATS, Design
 from .instruments import MODELS, instrument_class
 from .lab import Lab, Output, Probe
 from .loop import Loop
@@ -113,7 +113,7 @@ class Bench:
 
     def _mount(self, spec: SensorSpec, first_of_kind: bool) -> Mounted:
         random = Random(f"sensor {self.spec.seed} {spec.name}")
-        mounted = Mounted(make_sensor(spec, first_of_kind, random))
+        mounted = Mounted(make_sensor(spec, first_of_kind, random), spec.is_reference)
         for name, channels in spec.terminals.items():
             require("instrument", name, self.spec.instruments)
             model = self.spec.instruments[name]
@@ -166,6 +166,7 @@ class Bench:
         loop.aim(t, T_K, 0.0)
 
         def heater(t: float) -> Loop:
+            cryostat.tune(loop)
             loop.sense(loop.target - cryostat.stage_K(t, ripple=False), follows=True)
             return loop
 
@@ -180,6 +181,16 @@ class Bench:
         """The sample block's temperature, now or at an earlier reading of the clock."""
         t = self._catch_up()
         return self._lab.cryostat.sample_K(t if at_s is None else at_s)
+
+    def sensor_K(self, at_s: float | None = None) -> float:
+        """Of the sensors under test, which may lag behind the block or stand above it."""
+        t = self._catch_up()
+        return self._lab.cryostat.sensor_K(t if at_s is None else at_s, ripple=False)
+
+    @property
+    def design(self) -> Design:
+        """The cryostat, with its effects as they were given or drawn."""
+        return self._lab.cryostat.design
 
     def stage_K(self, at_s: float | None = None) -> float:
         t = self._catch_up()

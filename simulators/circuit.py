@@ -27,11 +27,15 @@ class Mounted:
     """A sensor in the cryostat, with its wires."""
 
     sensor: Sensor
+    is_reference: bool = False
     source: str | None = None
     relays: set[tuple[str, str]] = field(default_factory=set)
     taps: set[tuple[str, str]] = field(default_factory=set)  # (instrument, channel) that read it
     broken_ohm: float | None = None
     peaks: SensorPeaks = field(default_factory=SensorPeaks)
+
+    def kelvin(self, cryostat: Cryostat, t: float) -> float:
+        return cryostat.reference_K(t) if self.is_reference else cryostat.sensor_K(t)
 
     def break_as(self, kind: str | None) -> None:
         self.broken_ohm = {"sensor-open": _OPEN_OHM, "sensor-short": _SHORT_OHM}.get(kind or "")
@@ -105,7 +109,7 @@ class Line:
         amps, sign = self.amps, math.copysign(1, self.amps)
         if not self.loads:
             return Flow(0.0, sign * self.limit_V if amps else 0.0, bool(amps), {})
-        T = self._cryostat.sample_K(t)
+        T = self.loads[0].kelvin(self._cryostat, t)
         shares = self._shares(T, amps, meter_ohm)
         limited = abs(self._total_V(shares)) > self.limit_V
         if limited:
@@ -149,7 +153,7 @@ class Line:
         # The current charges the cable at a fixed rate until the sensor starts to conduct.
         ohms = 1.0
         if not flow.limited:
-            T = self._cryostat.sample_K(t)
+            T = self.loads[0].kelvin(self._cryostat, t)
             ohms = abs(self._total_V(self._shares(T, amps * 1.01, math.inf)) - flow.volts)
             ohms = max(ohms / abs(amps * 0.01), 1.0)
         self._gap_V = self._tail_V = before_V - flow.volts
@@ -169,7 +173,7 @@ class Circuit:
         self._closed: set[tuple[str, str]] = set()
 
     def kelvin(self, t: float, mounted: Mounted) -> float:
-        return self._cryostat.sample_K(t)
+        return mounted.kelvin(self._cryostat, t)
 
     def _loads(self, source: str) -> list[Mounted]:
         return [m for m in self.mounted.values() if m.source == source and m.relays <= self._closed]
@@ -206,4 +210,4 @@ class Circuit:
             volts = flow.across.get(mounted, 0.0)
             volts += line.unsettled_V(t, flow.volts) * (volts / flow.volts if flow.volts else 1.0)
         gradient = abs(295 - self._cryostat.sample_K(t, ripple=False)) / 295
-        return volts + mounted.sensor.emf_V * (0.3 + gradient)
+        return volts + mounted.sensor.emf_V * (0.3 + gradient) + self._cryostat.emf_drift_V(t)

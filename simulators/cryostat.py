@@ -3,62 +3,15 @@
 import math
 from array import array
 from collections.abc import Callable
-from dataclasses import dataclass
 
+from .designs import CRYOSTATS as CRYOSTATS
+from .designs import Design
 from .loop import STEP_S, Loop
 
 _COLD_HEAD_RAD_PER_S = 2 * math.pi * 1.17
 
 # Asked before each step: the loop that heats the stage, having read its thermometer. None is off.
 Heater = Callable[[float], Loop | None]
-
-
-@dataclass(frozen=True)
-class Design:
-    base_K: float
-    cooling_W: Callable[[float], float]
-    capacity_J_per_K: Callable[[float], float]
-    lag_s: Callable[[float], float]
-    leak_W: Callable[[float], float]  # what warms it once the cooling has failed
-    ripple_J: float  # heat swing of the cold head's cycle
-    operator_W: float
-
-
-def _solid(T: float) -> float:
-    """The rise of a metal's heat capacity, from 0 to 1."""
-    return T**3 / (T**3 + 70.0**3)
-
-
-DESIGNS = {
-    "closed-cycle": Design(
-        base_K=6.5,
-        cooling_W=lambda T: (T - 6.5) * (10 / (T + 25) + 0.035),
-        capacity_J_per_K=lambda T: 4 + 0.1 * T + 160 * _solid(T),
-        lag_s=lambda T: 12 + 33 * _solid(T),
-        leak_W=lambda T: 0.003 * (295 - T),
-        ripple_J=0.008,
-        operator_W=50.0,
-    ),
-    "helium-flow": Design(
-        base_K=1.1,
-        cooling_W=lambda T: 0.06 * (T - 1.1),
-        capacity_J_per_K=lambda T: 1.2 + 0.08 * T + 85 * _solid(T),
-        lag_s=lambda T: 10 + 30 * _solid(T),
-        leak_W=lambda T: 0.002 * (295 - T),
-        ripple_J=0.0,
-        operator_W=50.0,
-    ),
-    "dilution": Design(
-        base_K=0.008,
-        cooling_W=lambda T: 0.02 * (T * T - 0.008**2),
-        capacity_J_per_K=lambda T: 3 * T,
-        lag_s=lambda T: 15 + 0.6 / (T + 0.01),
-        leak_W=lambda T: 1e-4 * (4 - T),
-        ripple_J=0.0,
-        operator_W=0.5,
-    ),
-}
-CRYOSTATS = tuple(DESIGNS)
 
 
 class Cryostat:
@@ -101,6 +54,9 @@ class Cryostat:
             t += STEP_S
         self.ahead_s = t
 
+    def tune(self, loop: Loop) -> None:
+        """As an operator would who knows this cryostat. Here any gain does."""
+
     def _watts(self, loop: Loop) -> float:
         """What reaches the stage. A stuck output can still be cut by switching its range off."""
         if self.heater_fault is None:
@@ -124,3 +80,18 @@ class Cryostat:
 
     def sample_K(self, t: float, ripple: bool = True) -> float:
         return self._at(self._sample, t, 0.3 if ripple else 0.0)
+
+    def control_K(self, t: float, ripple: bool = True) -> float:
+        """What the thermometer on the stage shows."""
+        return self.stage_K(t, ripple)
+
+    def reference_K(self, t: float, ripple: bool = True) -> float:
+        """What a calibrated thermometer on the block shows."""
+        return self.sample_K(t, ripple)
+
+    def sensor_K(self, t: float, ripple: bool = True) -> float:
+        """Of the sensors under test."""
+        return self.sample_K(t, ripple)
+
+    def emf_drift_V(self, t: float) -> float:
+        return 0.0

@@ -7,9 +7,11 @@ from random import Random
 from typing import TYPE_CHECKING
 
 from .circuit import Circuit, Mounted
-from .cryostat import DESIGNS, Cryostat
+from .cryostat import Cryostat
+from .designs import design_of
 from .sensors import thermometer
 from .spec import BenchSpec, Fault
+from .unkind_cryostat import UnkindCryostat
 
 if TYPE_CHECKING:
     from .instruments.base import Instrument
@@ -28,9 +30,14 @@ class Lab:
     def __init__(self, spec: BenchSpec, start_s: float) -> None:
         self.spec = spec
         self.start_s = start_s
-        self.cryostat = Cryostat(DESIGNS[spec.cryostat], start_s, spec.start_K)
-        self.millikelvin = spec.cryostat == "dilution"
-        self.reading_digits = 6
+        design = design_of(spec.cryostat, spec.seed, spec.effects)
+        self.cryostat = (
+            UnkindCryostat(design, start_s, spec.start_K, spec.seed)
+            if design.effects
+            else Cryostat(design, start_s, spec.start_K)
+        )
+        self.millikelvin = design.millikelvin
+        self.reading_digits = design.effects.digits if design.effects else 6
         """How many digits a controller prints of a reading."""
         self.circuit = Circuit(self.cryostat)
         self.random = Random(f"noise {spec.seed} {float(start_s)!r}")
@@ -106,7 +113,12 @@ class Probe:
         cryostat = self._lab.cryostat
         if self.fault == "reference-stuck":
             t, ripple = self._fault_s, False
-        T = cryostat.stage_K(t, ripple) if self.on_stage else cryostat.sample_K(t, ripple)
+        if self.on_stage:
+            T = cryostat.control_K(t, ripple)
+        elif self.calibrated or self._mounted.is_reference:
+            T = cryostat.reference_K(t, ripple)
+        else:
+            T = cryostat.sensor_K(t, ripple)
         if self.fault == "reference-detached":
             loose = -math.expm1(min(self._fault_s - t, 0.0) / 120)
             T -= 0.7 * loose * (T - cryostat.design.base_K)

@@ -17,7 +17,7 @@ class Loop:
         self.ceiling = 1.0
         self.output = 0.0
         self.target = self._origin = setpoint
-        self._integral = 0.0
+        self._integral = self._last_error_K = 0.0
         self._sensed: tuple[float, bool] | None = None
         self._since_s = self._ramp_per_s = 0.0
 
@@ -40,11 +40,27 @@ class Loop:
         """`follows`: the thermometer feels the heater. Without a reading the output stays."""
         self._sensed = error_K, follows
 
+    def take_sensed(self) -> tuple[float, bool] | None:
+        sensed, self._sensed = self._sensed, None
+        return sensed
+
+    def tick(self, error_K: float, gain: float, tick_s: float) -> None:
+        """One explicit step, as a controller's firmware takes it. Too much gain oscillates."""
+        gain *= self.gain_per_K
+        wanted = gain * error_K + self._integral + self.manual
+        if self.rate_s:
+            wanted += gain * self.rate_s * (error_K - self._last_error_K) / tick_s
+        self._last_error_K = error_K
+        self.output = 0.0 if wanted < 0.0 else self.ceiling if wanted > self.ceiling else wanted
+        if self.reset_s and (wanted - self.output) * error_K <= 0:
+            integral = self._integral + gain * error_K * tick_s / self.reset_s
+            self._integral = -self.manual if integral < -self.manual else min(integral, 1.0)
+
     def regulate(self, K_per_W: float, drift_K: float) -> None:
         """One backward-Euler step, which is stable at any gain."""
-        if self._sensed is None:
+        if (sensed := self.take_sensed()) is None:
             return
-        (error_K, follows), self._sensed = self._sensed, None
+        error_K, follows = sensed
         K_per_W, drift_K = K_per_W * follows, drift_K * follows
         integrating = self.gain_per_K * STEP_S / self.reset_s if self.reset_s else 0.0
         present = self.gain_per_K + integrating

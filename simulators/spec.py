@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 LINK_FAULTS = ("dropped-reply", "late-reply", "garbage", "split-reply")
 # These strike once, at the first occasion from their time on.
@@ -67,6 +68,8 @@ class SensorSpec:
     kind: str
     terminals: Mapping[str, str]
     table: tuple[Sequence[float], Sequence[float], str] | None = None
+    is_reference: bool = False
+    """It sits where the reference does, with its lag."""
 
 
 @dataclass(frozen=True)
@@ -91,3 +94,5 @@ class BenchSpec:
     quirks: Sequence[str] = ()
     as_left: bool = False
     """Instruments start as another user may have left them, drawn from the seed."""
+    effects: Mapping[str, Any] = field(default_factory=dict)
+    """In place of the cryostat's own, such as {"swing_K": 0.3, "sensor_lag_s": (5, 60)}."""

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from ..errors import BadInput
-from .values import Band, Count, Kelvin, Period, Section
+from .values import Band, Count, Kelvin, Period, Section, Whole
 
 
 class Adaptive(Section):
@@ -16,6 +16,9 @@ class Adaptive(Section):
         None, alias="deadline", description="Stop after this long, with the best curve so far"
     )
     max_temperatures: Count | None = Field(None, ge=4, description="Or stop after this many")
+    return_checks: Whole = Field(
+        0, le=20, description="Retake this many temperatures from the other direction"
+    )
 
     @model_validator(mode="after")
     def _spans(self) -> Self:

@@ -28,7 +28,10 @@ class HeaterSection(Section):
     instrument: str
     output: Whole = Field(1, description="The only output that cryocal touches")
     input: Channel = Field("A", description="The input that this loop controls on")
-    zones: tuple[Zone, ...] = Field((), description="Leave out to use the controller's zone table")
+    zones: tuple[Zone, ...] = Field(
+        (), description="With `tune`, starting values. With neither, the controller's table"
+    )
+    tune: bool = Field(False, description="Choose the heater range and PID as the run goes")
     hold_K: Kelvin | None = Field(
         None, alias="hold", description="As the safe state, hold this instead of switching off"
     )

@@ -11,11 +11,15 @@ from .values import (
     Period,
     Section,
     Temperatures,
+    Whole,
 )
 
 
 class SweepSection(Section):
     temperatures: Temperatures = Field(min_length=1)
+    return_checks: Whole = Field(
+        0, le=20, description="Retake this many temperatures from the other direction"
+    )
 
     @property
     def temperatures_K(self) -> list[float]:

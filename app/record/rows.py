@@ -1,7 +1,7 @@
 """What a run record holds, row by row. Times `t_s` are seconds on the run's own clock."""
 
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
 Quantity = Literal["R_ohm", "V_volt"]
 State = Literal[
@@ -105,3 +105,7 @@ class Status:
     process_start_s: float = 0.0
     control_K: float | None = None
     heater_range: int | None = None
+    readings: dict[str, list[Any]] = field(default_factory=dict)
+    """By sensor, its latest reading between points: time, value and current."""
+    faults: dict[str, str] = field(default_factory=dict)
+    """By sensor, what is wrong with it."""

@@ -43,6 +43,9 @@ def sensor_spec(profile: Profile, sensor: Sensor, curve: Calibration | None = No
         terminals |= {sensor.scanner: sensor.channel or ""} if sensor.scanner else {}
     if curve and sensor.name == profile.reference.sensor and not sensor.simulate:
         return _following(curve, sensor.name, terminals)
+    if sensor.calibration and not sensor.simulate:
+        own = read_calibration(profile.folder / sensor.calibration)
+        return _following(own, sensor.name, terminals)
     kind = sensor.simulate or _DEFAULT_KIND[sensor.kind]
     if kind in NAMED_KINDS:
         return SensorSpec(sensor.name, kind, terminals)
@@ -62,6 +65,11 @@ def bench_spec(profile: Profile, seed: int = 0) -> BenchSpec:
     if curve and reference.instrument and not reference_is_control(profile):
         name = max((sensor.name for sensor in sensors), key=len) + " reference"
         sensors.append(_following(curve, name, {reference.instrument: reference.channel or ""}))
+    tested = {sensor.name for sensor in profile.sensors} - {reference.sensor}
+    sensors = [replace(sensor, is_reference=sensor.name not in tested) for sensor in sensors]
+    # A control thermometer that serves as the reference has been calibrated.
+    true = {"control_error": 0, "control_offset_K": 0} if reference_is_control(profile) else {}
+    drawn_at_random = simulation.cryostat.startswith("random")
     spec = BenchSpec(
         models,
         sensors,
@@ -70,6 +78,7 @@ def bench_spec(profile: Profile, seed: int = 0) -> BenchSpec:
         seed=seed,
         instrument_errors=simulation.instrument_errors,
         as_left=simulation.as_left,
+        effects=(true if drawn_at_random else {}) | simulation.effects,
     )
     if heater and heater.instrument in models:
         spec = replace(

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..errors import BadInput
 from ..profile import Profile
+from ..profile.sensor_curves import META_KEY, sensor_curves
 from ..record import Record
 from ..record.reader import utc_now
 from ..record.writer import require_unused
@@ -32,6 +33,7 @@ def start_run(
         "speed": options.speed,
         "scripted": options.planner is not None,
         "reference_curve": curve.to_json() if curve else None,
+        META_KEY: sensor_curves(profile),
     }
     if folder.is_file():
         raise BadInput(f"{folder} is a file. A run needs a folder.")
