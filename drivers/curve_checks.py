@@ -9,6 +9,11 @@ from .base import LinkedInstrument
 from .roles import StoredCurve
 from .specs import CurveSpec
 
+_SINGLE_PRECISION = 3e-7
+"""A SIM921 gives 1e-5 back as 9.999998E-06."""
+_FEWEST_DIGITS = 5
+"""No Lake Shore is known to print fewer."""
+
 
 def harmless(text: str, length: int) -> str:
     """`text` as a header field: no separator, quote or query mark can turn it into a command."""
@@ -18,11 +23,19 @@ def harmless(text: str, length: int) -> str:
     return re.sub(r"[^A-Za-z0-9 ._+=<>()/#-]", "_", letters).strip()[:length].strip() or "_"
 
 
-def same_point(found: tuple[float, float], sent: tuple[float, float]) -> bool:
-    """Equal, allowing for an instrument that counts a leading zero among its six digits."""
+def same_point(
+    found: tuple[float, float], sent: tuple[float, float], steps: tuple[float, float] = (0.0, 0.0)
+) -> bool:
+    """Equal within the digits that the instrument prints. `steps` are the last digits of `found`.
+
+    A reply of few digits, such as `4`, vouches for no more than `_FEWEST_DIGITS` would.
+    """
     return all(
-        math.isclose(a, b, rel_tol=1e-7) or (a == round(a, 5) and abs(a - b) < 5.1e-6)
-        for a, b in zip(found, sent, strict=True)
+        math.isclose(a, b, rel_tol=_SINGLE_PRECISION)
+        or abs(a - b) < min(step, 10.0 ** (1 - _FEWEST_DIGITS) * max(abs(b), 1.0)) * 0.999
+        # An instrument may count a leading zero among its six digits.
+        or (a == round(a, 5) and abs(a - b) < 5.1e-6)
+        for a, b, step in zip(found, sent, steps, strict=True)
     )
 
 
@@ -40,7 +53,7 @@ def check_curve(instrument: LinkedInstrument, curve: StoredCurve) -> list[tuple[
     """The points as the instrument will keep them."""
     spec = instrument.info.curves
     assert spec is not None
-    if curve.data_format not in spec.formats:
+    if curve.data_format not in spec.formats and not curve.curvatures:  # a spline's backup
         raise instrument.refused(f"it takes curve formats {spec.formats}, not {curve.data_format}")
     instrument.within("the number of points", len(curve.points), 2, spec.max_points)
     instrument.within("the setpoint limit in K", curve.limit_K, 0.001, 9999)

@@ -5,13 +5,16 @@ import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import BadInput
 from . import offline
 from .offline import CalibrationSource, Columns, Current, Decimal, Range, Sensor, Sheet, Units
+
+if TYPE_CHECKING:
+    from ..jobs.upload_run import Destination
 
 Model = Annotated[str, typer.Option(metavar="NAME", help="Such as lakeshore336 or srs-sim921.")]
 Address = Annotated[
@@ -63,15 +66,24 @@ def _progress() -> Iterator[Callable[[str, int, int], None]]:
 
 def upload(
     source: CalibrationSource,
-    model: Model,
-    slot: Slot,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Such as lakeshore336. A run knows its own.")
+    ] = None,
+    slot: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The (first) curve's number. By default, a free one."),
+    ] = None,
     address: Address = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the slot's curve, after a backup.")
     ] = False,
     assign: Annotated[
-        str | None, typer.Option(metavar="INPUT", help="Have this input use the curve.")
+        str | None,
+        typer.Option(
+            metavar="INPUT|all", help="Have this input use the curve; all: each sensor's own."
+        ),
     ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Load even an unusable curve.")] = False,
     backup: Annotated[
         Path, typer.Option(metavar="DIR", help="Where a replaced curve is kept.")
     ] = Path("curve-backups"),
@@ -96,37 +108,50 @@ def upload(
     decimal: Decimal = None,
     sheet: Sheet = None,
 ) -> None:
-    """Load a calibration into a controller or bridge, and read every point back."""
-    from ..analysis.open_data import load_calibration
-    from ..jobs.upload import open_curve_store, upload_curve
+    """Load a calibration, or all of a run's, into a controller, and read every point back."""
+    from ..jobs.upload import Load, open_curve_store
+    from ..jobs.upload_run import loads_from, upload_all, with_slots
 
     range_K = offline.parse_range(range_) if range_ else None
     limit_K = None if limit is None else offline.quantity("--limit", limit, "K")
     choice = offline.choose(sensor, current, columns, units, decimal, sheet)
-    calibration = offline.named(load_calibration(source, choice), source, name, serial)
-    offline.warn(calibration.notes)
-    wired = (assign, calibration) if assign else None
-    with (
-        open_curve_store(
-            model, address, simulate=simulate, options=_options(option), sensor=wired
-        ) as store,
-        _progress() as progress,
-    ):
-        done = upload_curve(
-            store,
-            calibration,
-            slot,
-            backup_folder=backup,
-            overwrite=overwrite,
-            assign=assign,
-            count=points,
-            range_K=range_K,
-            extrapolate=extrapolate,
-            limit_K=limit_K,
-            progress=progress,
-        )
-    offline.warn(done.notes + ("the instrument was simulated",) * store.simulated)
-    print(done)
+    batches = loads_from(source, choice, model=model, address=address, assign=assign)
+    if (name or serial) and sum(len(loads) for _, loads in batches) > 1:
+        raise BadInput("--name and --serial are for one curve: choose its --sensor.")
+
+    def shaped(load: Load) -> Load:
+        calibration = offline.named(load.calibration, source, name, serial)
+        offline.warn(calibration.notes)
+        return Load(calibration, None, load.assign, points, range_K, extrapolate, limit_K)
+
+    def send(place: "Destination", loads: list[Load]) -> None:
+        options = {**place.options, **_options(option)}
+        with (
+            open_curve_store(
+                place.model, place.address, simulate=simulate, options=options, loads=loads
+            ) as store,
+            _progress() as show,
+        ):
+            if not simulate:
+                place.require_same(store)
+            loads = with_slots(store, loads, first=slot)
+
+            def progress(index: int, stage: str, done: int, most: int) -> None:
+                whose = f"{loads[index].calibration.origin.sensor}: " * (len(loads) > 1)
+                show(whose + stage, done, most)
+
+            uploaded = upload_all(
+                store, loads, backup, overwrite=overwrite, force=force, progress=progress
+            )
+        for load, done in zip(loads, uploaded, strict=True):
+            offline.warn(done.notes)
+            print(done)
+            if not assign and (own := place.inputs.get(load.calibration.origin.sensor)):
+                print(f"Input {own} was not given it: --assign all does that.")
+        offline.warn(("the instrument was simulated",) * store.simulated)
+
+    for place, loads in batches:
+        send(place, [shaped(load) for load in loads])
 
 
 def download(

@@ -15,8 +15,9 @@ from ...fitting.files.curve_formats.breakpoints import Digits, choose_breakpoint
 from ...fitting.files.curve_formats.target import Target
 from ...fitting.files.curve_formats.writers import curve_names
 from ...fitting.files.text import STAMP, header_text
-from ...fitting.files.write import replace_file, write_breakpoints
+from ...fitting.files.write import write_breakpoints
 from ...fitting.points import Array
+from ...fitting.replacing import replace_file
 from ..errors import BadInput
 from ..units import format_quantity
 

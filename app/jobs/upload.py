@@ -2,9 +2,9 @@
 
 import itertools
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -32,6 +32,37 @@ Progress = Callable[[str, int, int], None]
 
 class SlotOccupied(BadInput):
     """The slot holds a curve. Nothing was changed; `overwrite=True` replaces it."""
+
+
+class Cancelled(Exception):
+    """Raise it from `progress` to break off. The slot gets its old curve back."""
+
+
+@dataclass(frozen=True)
+class Load:
+    """One calibration, where it is to go, and how its table is made."""
+
+    calibration: Calibration
+    slot: int | None = None
+    """None until one is chosen."""
+    assign: str | None = None
+    """An input that is to use the curve."""
+    count: int | None = None
+    range_K: tuple[float, float] | None = None
+    extrapolate: bool = False
+    limit_K: float | None = None
+    """The highest setpoint; by default the warm end, or a curve file's own limit if lower."""
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A load against which nothing speaks."""
+
+    slot: int
+    assign: str | None
+    curve: StoredCurve
+    error: Deviation
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -88,10 +119,12 @@ def open_curve_store(
     simulate: bool = False,
     options: Mapping[str, object] | None = None,
     sensor: tuple[str, Calibration] | None = None,
+    loads: Sequence[Load] = (),
 ) -> Iterator[CurveStore]:
     """Connect to an instrument that no sweep is using, or to a fresh simulated one.
 
-    `sensor` names an input of the simulated one, to be set for that calibration's kind of sensor.
+    On the simulated one, the input that `sensor` names, and those that `loads` assign, are set
+    for their calibration's kind of sensor.
     """
     if model not in model_names():
         raise BadInput(f"There is no model {model!r}. Choose from {', '.join(curve_models())}.")
@@ -101,10 +134,11 @@ def open_curve_store(
     if simulate:
         from ...simulators import Bench, BenchSpec, SensorSpec, VirtualClock
 
-        sensors = []
-        if sensor:
-            terminals = {"store": info.check_channel(sensor[0])}
-            sensors.append(SensorSpec("sensor", _simulated_kind(sensor[1]), terminals))
+        wired = dict([sensor] if sensor else [(x.assign, x.calibration) for x in loads if x.assign])
+        sensors = [
+            SensorSpec(channel, _simulated_kind(curve), {"store": info.check_channel(channel)})
+            for channel, curve in wired.items()
+        ]
         clock = VirtualClock()
         try:
             bench = Bench(BenchSpec({"store": model}, sensors), clock)
@@ -141,16 +175,29 @@ def upload_curve(
     range_K: tuple[float, float] | None = None,
     extrapolate: bool = False,
     limit_K: float | None = None,
+    force: bool = False,
     progress: Progress | None = None,
 ) -> Uploaded:
-    """Put a calibration into a slot. Every refusal comes before anything is changed.
+    """Put a calibration into a slot. Every refusal comes before anything is changed."""
+    load = Load(calibration, slot, assign, count, range_K, extrapolate, limit_K)
+    checked = check_load(store, load, overwrite=overwrite, force=force)
+    return write_load(store, checked, Path(backup_folder), progress or (lambda *_: None))
 
-    `assign` names an input that is to use the curve. `limit_K` is the highest setpoint that
-    the curve allows; by default its warm end, or a curve file's own limit if that is lower.
-    """
-    info, report = store.info, progress or (lambda *_: None)
+
+def held_in(store: CurveStore, slot: int) -> tuple[str, str] | None:
+    """The name and serial number of the slot's curve; None if it is empty."""
+    if hasattr(store, "curve_title"):  # much quicker than reading every point
+        title: tuple[str, str] | None = store.curve_title(slot)
+        return title
+    curve = store.read_curve(slot)
+    return (curve.name, curve.serial) if curve else None
+
+
+def check_load(store: CurveStore, load: Load, *, overwrite: bool, force: bool) -> Checked:
+    """Raise whatever speaks against it. Changes nothing."""
+    info, calibration, slot = store.info, load.calibration, load.slot
     spec = _spec(info)
-    if slot not in spec.slots:
+    if slot is None or slot not in spec.slots:
         raise BadInput(
             f"The {info.title}'s user curves are {spec.slots[0]} to {spec.slots[-1]}, not {slot}."
         )
@@ -159,37 +206,97 @@ def upload_curve(
             f"This calibration is simulated, and the {info.title} is real: it would show "
             "invented temperatures. Rehearse with --simulate."
         )
-    curve, error, notes = curve_for(calibration, info, count, range_K, extrapolate, limit_K)
-    assign = None if assign is None else info.check_channel(assign)
+    verdict = calibration.verdict.within(load.range_K)
+    if verdict.level == "unusable" and not force:
+        raise BadInput(f"{verdict} Choose a sound --range, or load it with --force.")
+    curve, error, notes = curve_for(
+        calibration, info, load.count, load.range_K, load.extrapolate, load.limit_K
+    )
+    assign = None if load.assign is None else _input_name(store, load.assign)
     users = [c for c, used in _refuse_control(store, slot, assign).items() if used == slot]
     if assign:
         notes += check_input(store.input_setup(assign), assign, calibration, curve)
     for channel in (c for c in users if c != assign):
         notes += _check_user(store, channel, slot, calibration, curve)
-    stage = "backing up" if overwrite else "reading the slot"
-    old = store.read_curve(slot, lambda _, done, most: report(stage, done, most))
-    if old and not overwrite:
+    if not overwrite and (held := held_in(store, slot)):
         raise SlotOccupied(
-            f"Curve {slot} holds {old.name!r} ({len(old.points)} points). Choose another slot, "
+            f"Curve {slot} holds {held[0]!r}. Choose another slot, "
             "or replace it with --overwrite; it is backed up first."
         )
-    backup = _back_up(store, old, slot, Path(backup_folder)) if old else None
-    before = _refuse_control(store, slot, assign)  # the backup took a while
+    return Checked(slot, assign, curve, error, tuple(notes))
+
+
+def _input_name(store: CurveStore, channel: str) -> str:
+    """With a scanner card, input D is also D1: only the instrument's own name can be compared."""
+    name: str = getattr(store, "input_name", store.info.check_channel)(channel)
+    return name
+
+
+def write_load(store: CurveStore, load: Checked, backup_folder: Path, report: Progress) -> Uploaded:
+    """Back the slot up, write it and assign it. If the writing fails, the backup goes back."""
+    slot, assign, notes = load.slot, load.assign, list(load.notes)
     try:
-        resent = store.write_curve(slot, curve, report)
-    except (InstrumentError, KeyboardInterrupt) as failure:
-        kept = f" Its old curve is in {backup}." if backup else ""
-        raise JobFailed(
-            f"{str(failure) or 'Interrupted.'} Curve {slot} is not verified: do not use it until "
-            f"an upload has succeeded.{kept}"
-        ) from failure
+        old = store.read_curve(slot, lambda _, done, most: report("backing up", done, most))
+        report("erasing", 0, len(load.curve.points))
+    except Cancelled:
+        raise JobFailed(f"Cancelled. Curve {slot} is unchanged.") from None
+    backup = _back_up(store, old, slot, backup_folder) if old else None
+    before = _refuse_control(store, slot, assign)  # the backup took a while
+    users = [channel for channel, used in before.items() if used == slot]
+    try:
+        resent = store.write_curve(slot, load.curve, report)
+    except (InstrumentError, Cancelled, KeyboardInterrupt) as failure:
+        why = str(failure) or ("Cancelled." if isinstance(failure, Cancelled) else "Interrupted.")
+        raise JobFailed(f"{why} {_put_back(store, slot, old, backup, users, report)}") from failure
     if assign:
         _assign(store, assign, slot, before.get(assign, 0))
     after = store.input_curves()
-    for channel in (c for c, used in before.items() if used == slot and c != assign):
+    for channel in (c for c in users if c != assign):
         now = "now reads with the new curve" if after[channel] == slot else "now has no curve"
         notes.append(f"input {channel} was using curve {slot}, and {now}")
-    return Uploaded(slot, curve, error, resent, backup, assign, tuple(notes))
+    return Uploaded(slot, load.curve, load.error, resent, backup, assign, tuple(notes))
+
+
+def _put_back(
+    store: CurveStore,
+    slot: int,
+    old: StoredCurve | None,
+    backup: Path | None,
+    users: list[str],
+    report: Progress,
+) -> str:
+    """Undo a failed upload. Returns what the slot now holds, in words."""
+
+    def restoring(_: str, done: int, most: int) -> None:
+        with suppress(Cancelled):  # The first request to cancel still stands.
+            report("restoring the old curve", done, most)
+
+    with suppress(InstrumentError, KeyboardInterrupt):
+        if old:
+            store.write_curve(slot, _writable(old), restoring)
+            for channel in (c for c, used in store.input_curves().items() if used != slot):
+                if channel in users:
+                    store.assign_curve(channel, slot)
+            return f"Curve {slot} is {old.name!r} again, as before; it is also in {backup}."
+        if hasattr(store, "delete_curve"):
+            store.delete_curve(slot)
+            return f"Curve {slot} is empty, as before."
+    kept = f" Its old curve is in {backup}." if backup else ""
+    return f"Curve {slot} is not verified: do not use it until an upload has succeeded.{kept}"
+
+
+def _writable(old: StoredCurve) -> StoredCurve:
+    """An instrument that prints fewer digits than it keeps can show two points as equal."""
+    kept = [0]
+    for index, (units, kelvin) in enumerate(old.points):
+        if units != old.points[kept[-1]][0] and kelvin != old.points[kept[-1]][1]:
+            kept.append(index)
+    return replace(
+        old,
+        limit_K=old.limit_K or max(kelvin for _, kelvin in old.points),
+        points=tuple(old.points[index] for index in kept),
+        curvatures=tuple(old.curvatures[index] for index in kept if old.curvatures),
+    )
 
 
 def _refuse_control(store: CurveStore, slot: int, assign: str | None) -> dict[str, int]:
