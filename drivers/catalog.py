@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
 
-from . import plug_ins
 from .base import Driver, LinkedInstrument
 from .clock import Clock
 from .errors import Unsupported
@@ -16,7 +15,7 @@ from .lakeshore import bridges, controllers
 from .links.address import parse_address
 from .links.bus import Bus
 from .options import Options, parse_options, suggestion
-from .others import described, manual, picowatt, srs
+from .others import described, manual, picowatt, plug_ins, srs
 from .specs import ModelInfo
 
 _FAMILIES = (

@@ -9,11 +9,11 @@ import re
 from dataclasses import dataclass
 
 from ..base import Driver, LinkedInstrument
-from ..electrical import compliance_for, current_for, range_for, source_spec, voltmeter_spec
 from ..links.link import Dialect
 from ..parsing import matching
 from ..roles import Reading
 from ..specs import ModelInfo, SourceRange, SourceSpec, VoltmeterSpec
+from .electrical import compliance_for, current_for, range_for, source_spec, voltmeter_spec
 
 _FLOAT = r"([+-][0-9]+\.[0-9]+E[+-][0-9]{1,2})"
 _SOURCE_DATA = rf"([NO])DCI{_FLOAT},V{_FLOAT},W{_FLOAT}(?:,[LB]{_FLOAT})?"

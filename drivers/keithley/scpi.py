@@ -4,12 +4,12 @@ import math
 import re
 
 from ..base import Driver, LinkedInstrument
-from ..electrical import compliance_for, current_for, range_for, source_spec, voltmeter_spec
 from ..links.link import Dialect
 from ..options import flag
 from ..parsing import fields, integer, matching, number
 from ..roles import Reading
 from ..specs import ModelInfo, SourceRange, SourceSpec, VoltmeterSpec
+from .electrical import compliance_for, current_for, range_for, source_spec, voltmeter_spec
 
 _NO_READING = 9.9e37
 _DC_VOLTS = "VOLT(AGE)?(:DC)?"

@@ -2,10 +2,10 @@
 
 from importlib import metadata
 
-from . import roles
-from .base import Driver
-from .errors import Unsupported
-from .options import suggestion
+from .. import roles
+from ..base import Driver
+from ..errors import Unsupported
+from ..options import suggestion
 
 _ROLES: dict[str, tuple[type, str]] = {
     # role: (its methods, the field of ModelInfo that describes it)

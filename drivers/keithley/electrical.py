@@ -2,8 +2,8 @@
 
 import math
 
-from .base import LinkedInstrument
-from .specs import SourceSpec, VoltmeterSpec
+from ..base import LinkedInstrument
+from ..specs import SourceSpec, VoltmeterSpec
 
 
 def source_spec(instrument: LinkedInstrument) -> SourceSpec:
