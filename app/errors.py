@@ -1,6 +1,24 @@
-"""How a job can end badly. Messages are for people: cause, place and remedy."""
+"""How a job can end badly. Messages are for people: cause, place and remedy.
 
+An error or a note carries the setting that it is about between marks: "give ‹units› mK". So it
+does in the libraries. Each front end words it, as a flag or as a field.
+"""
+
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
+
+_SETTING = re.compile(r"‹([a-z][a-z0-9-]*)›")
+
+
+def settings_in(message: object) -> tuple[str, ...]:
+    """The settings that an error or a note is about."""
+    return tuple(dict.fromkeys(_SETTING.findall(str(message))))
+
+
+def worded(message: object, name_of: Callable[[str], str] = "“{}”".format) -> str:
+    """An error or a note, with each setting under the name that its reader knows."""
+    return _SETTING.sub(lambda mark: name_of(mark[1]), str(message))
 
 
 class BadInput(ValueError):
@@ -35,7 +53,7 @@ class ProfileError(BadInput):
 
 
 def status_and_text(error: Exception) -> tuple[int, str]:
-    """The exit status that an error calls for, and what to tell the user."""
+    """The exit status that an error calls for, and what to tell the user, yet to be `worded`."""
     from ..drivers.errors import InstrumentError, Unsupported
     from ..fitting import FitError, InputError
 
@@ -47,4 +65,4 @@ def status_and_text(error: Exception) -> tuple[int, str]:
         misnamed = FileNotFoundError | IsADirectoryError | NotADirectoryError | FileExistsError
         text = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         return (2 if isinstance(error, misnamed) else 1), text
-    return 1, f"unexpected {type(error).__name__}: {error}. Run with --debug to see where."
+    return 1, f"unexpected {type(error).__name__}: {error}"

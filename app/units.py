@@ -18,6 +18,7 @@ _EXAMPLES = {
     "A": 'a current, such as "10 µA" or "10uA"',
     "V": 'a voltage, such as "5 V" or "10 mV"',
     "W": 'a power, such as "1 nW"',
+    "T": 'a magnetic field, such as "9 T" or "500 mT"',
     "F": 'a capacitance, such as "2 nF"',
     "Ω": 'a resistance, such as "10 kΩ" or "10 kohm"',
     "s": 'a time, such as "30 s", "2 min" or "1 h"',
@@ -45,7 +46,7 @@ def _scale(typed: str, unit: str) -> Decimal | None:
 
 
 def parse_quantity(value: object, unit: str) -> float:
-    """The value in `unit`: K, A, V, W, F, Ω, s, % (gives a fraction), K/min or %/min.
+    """The value in `unit`: K, A, V, W, T, F, Ω, s, % (gives a fraction), K/min or %/min.
 
     A bare number is taken to be in `unit` already, except for rates, where labs differ.
     """
@@ -70,6 +71,27 @@ def parse_quantity(value: object, unit: str) -> float:
     if not math.isfinite(result):
         raise refusal
     return result
+
+
+def parse_setting(setting: str, text: str, unit: str) -> float:
+    """`parse_quantity`, with the setting named in its refusal."""
+    try:
+        return parse_quantity(text, unit)
+    except BadInput as error:
+        raise BadInput(f"‹{setting}›: {error}") from None
+
+
+def parse_range(text: str, setting: str = "range", unit: str = "K") -> tuple[float, float]:
+    """`LO:HI`. An end that is left out is 0 or infinite."""
+    first, colon, second = (part.strip() for part in text.partition(":"))
+    if not colon or not (first or second):
+        example = "4.2:300 or 50mK:1K" if unit == "K" else "600:900 or 2h:150min"
+        raise BadInput(f"‹{setting}›: write {text!r} as LO:HI, such as {example}")
+    low = parse_setting(setting, first, unit) if first else 0.0
+    high = parse_setting(setting, second, unit) if second else math.inf
+    if not 0 <= low < high:
+        raise BadInput(f"‹{setting}›: {text!r} must go from a lower value to a higher one")
+    return low, high
 
 
 @dataclass(frozen=True)

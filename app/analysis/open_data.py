@@ -1,17 +1,28 @@
 """One way to open "a file or a run": as rows, as points to fit, or as a calibration."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ...fitting import Calibration, InputError, Origin, Points, SelfHeating, zero_power
+from ...fitting import (
+    Calibration,
+    FitError,
+    InputError,
+    Origin,
+    Points,
+    SelfHeating,
+    fit,
+    zero_power,
+)
+from ...fitting.curves import Span
 from ...fitting.files import PointTable, ReadOptions, read_points
 from ...fitting.files import Series as Rows
 from ...fitting.files.read import naming, read_content
 from ...fitting.files.series import SAME_CURRENT
+from ...fitting.logs.reduced import Reduced
 from ..errors import BadInput
 from ..record import Record, is_run
 from ..units import format_quantity
@@ -20,6 +31,11 @@ from .fits import _fingerprint as fingerprint
 from .run_series import Series, column, series_of, series_title
 
 _Item = TypeVar("_Item")
+Progress = Callable[[str], None]
+
+
+def _quiet(stage: str) -> None:
+    pass
 
 
 @dataclass(frozen=True)
@@ -29,6 +45,21 @@ class Choice:
     sensor: str | None = None
     current_A: float | None = None
     options: ReadOptions = field(default_factory=ReadOptions)
+    #: The temperatures that are wanted. It picks the side of a curve that turns back.
+    range_K: Span | None = None
+
+    def joining(self, logs: Sequence[Path]) -> "Choice":
+        return replace(self, options=replace(self.options, joined=tuple(logs)))
+
+    def wanting(self, range_K: Span | None) -> "Choice":
+        return replace(self, range_K=range_K)
+
+    @property
+    def files(self) -> list[Path]:
+        """What is read beside the source itself."""
+        o = self.options
+        named = (*o.joined, o.temperatures, o.reference_curve, o.logged_with)
+        return [Path(path) for path in named if path]
 
 
 @dataclass(frozen=True)
@@ -42,6 +73,8 @@ class Dataset:
     self_heating: SelfHeating | None = None
     #: Set where it comes from a run.
     series: Series | None = None
+    #: Set where it comes from a file's rows: what kind they are, and which of them were used.
+    log: Reduced | None = None
 
     @property
     def title(self) -> str:
@@ -54,7 +87,9 @@ def load_rows(source: Path, choice: Choice = Choice()) -> PointTable:
     return _chosen(source, table, choice)
 
 
-def load_datasets(source: Path, choice: Choice = Choice()) -> list[Dataset]:
+def load_datasets(
+    source: Path, choice: Choice = Choice(), progress: Progress = _quiet
+) -> list[Dataset]:
     """Every chosen curve. A resistor swept in current is extrapolated to zero power."""
     if _is_run(source):
         found = [s for s in series_of(Record(source)) if len(s.points)]
@@ -67,14 +102,14 @@ def load_datasets(source: Path, choice: Choice = Choice()) -> list[Dataset]:
 
 def load_dataset(source: Path, choice: Choice = Choice()) -> Dataset:
     """The one chosen curve. If there are several, the error says how to choose."""
-    return _only(source, load_datasets(source, choice))
+    return only(source, load_datasets(source, choice))
 
 
 def load_calibration(source: Path, choice: Choice = Choice()) -> Calibration:
     """A run's calibration, a stored one, or any curve file or table. Print its `notes`."""
     if not _is_run(source):
         content = read_content(source, choice.options)
-        dataset = _only(source, _datasets(_chosen(source, content.table, choice)))
+        dataset = only(source, _datasets(_chosen(source, content.table, choice)))
         with naming(source):
             calibration = content.calibration(dataset.points)
         if dataset.self_heating:
@@ -90,6 +125,51 @@ def load_calibration(source: Path, choice: Choice = Choice()) -> Calibration:
     stored = current_fits(record, series)
     primary = next((entry.load(record) for entry in stored if entry.primary), None)
     return primary or calibrate(record, series, series.sensor.fits[0])
+
+
+def load_calibrations(
+    source: Path, choice: Choice = Choice(), progress: Progress = _quiet
+) -> tuple[list[Calibration], list[str]]:
+    """Every chosen curve's calibration, and why any has none."""
+
+    def load(dataset: Dataset) -> Calibration:
+        own = replace(choice, sensor=dataset.points.origin.sensor, current_A=dataset.nominal_A)
+        return load_calibration(source, own)
+
+    return each_sensor(load_datasets(source, choice, progress), load, progress)
+
+
+def load_settled(
+    source: Path, choice: Choice = Choice(), progress: Progress = _quiet
+) -> PointTable:
+    """The points that are fitted, as rows."""
+    datasets = load_datasets(source, choice, progress)
+    found = [Rows(**vars(dataset.points)) for dataset in datasets]
+    return PointTable(tuple(found), tuple(note for d in datasets for note in d.notes))
+
+
+def fitted(dataset: Dataset, source: Path, model: str = "auto", **options: Any) -> Calibration:
+    """A fit, with all that its log knows of its uncertainty and its faults."""
+    calibration = fit(dataset.points, model, **options)
+    return dataset.log.finish(calibration) if dataset.log else calibration
+
+
+def each_sensor(
+    datasets: Sequence[Dataset], job: Callable[[Dataset], _Item], progress: Progress = _quiet
+) -> tuple[list[_Item], list[str]]:
+    """The results, and the failures: one sensor's costs the others nothing, unless all fail."""
+    results, failures = [], []
+    for number, dataset in enumerate(datasets, 1):
+        progress(f"fitting {dataset.title}, {number} of {len(datasets)}")
+        try:
+            results.append(job(dataset))
+        except (FitError, InputError) as error:
+            if len(datasets) == 1:
+                raise
+            failures.append(f"{dataset.title}: {error}")
+    if not results:
+        raise FitError("\n  ".join(["no sensor gives a curve:", *failures]))
+    return results, failures
 
 
 def current_fits(record: Record, series: Series) -> list[Fit]:
@@ -144,14 +224,14 @@ def _chosen(source: Path, table: PointTable, choice: Choice) -> PointTable:
     return replace(table, series=tuple(found))
 
 
-def _only(source: Path, datasets: list[Dataset]) -> Dataset:
+def only(source: Path, datasets: list[Dataset]) -> Dataset:
     if len(datasets) == 1:
         return datasets[0]
     sensors = dict.fromkeys(repr(dataset.points.origin.sensor) for dataset in datasets)
     if len(sensors) > 1:
-        raise BadInput(f"{source} holds several sensors: choose --sensor from {', '.join(sensors)}")
+        raise BadInput(f"{source} holds several sensors: choose ‹sensor› from {', '.join(sensors)}")
     currents = _currents([dataset.nominal_A for dataset in datasets])
-    raise BadInput(f"{source} holds curves at several currents: choose --current from {currents}")
+    raise BadInput(f"{source} holds curves at several currents: choose ‹current› from {currents}")
 
 
 def _datasets(table: PointTable) -> list[Dataset]:
@@ -194,7 +274,7 @@ def _at_zero_power(rows: Rows, currents: int) -> Dataset | None:
         )
     u_V = None if rows.u_reading is None else rows.u_reading * I_A
     found = zero_power(bath_K, I_A, R_ohm * I_A, u_V)
-    note = "several currents at each temperature: extrapolated to zero power (--current takes one)"
+    note = "several currents at each temperature: extrapolated to zero power (‹current› takes one)"
     origin = replace(rows.origin, excitation_A=None)
     return Dataset(found.points(origin), (note, *found.notes), None, found)
 

@@ -2,23 +2,25 @@
 
 import csv
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import BadInput
+from ..units import parse_setting
 from . import offline
-from .offline import CalibrationSource, Columns, Current, Decimal, Sensor, Sheet, Units
+from .offline import CalibrationSource
 
 if TYPE_CHECKING:
-    from ...fitting import Calibration
-    from ...fitting.files import ReadOptions
-    from ...fitting.points import Array
+    from ..analysis.open_data import Choice
+    from ..jobs.convert import Converted
 
 
 def evaluate(
     source: CalibrationSource,
+    choice: "Choice" = None,  # type: ignore[assignment]
     more: Annotated[list[str] | None, typer.Argument(metavar="[VALUES]...", hidden=True)] = None,
     reading: Annotated[
         list[str] | None, typer.Option(metavar="X...", help="Readings, such as 1200 3.3kohm.")
@@ -42,64 +44,54 @@ def evaluate(
         bool,
         typer.Option("--budget", help="Each part of the uncertainty; with no values, by range."),
     ] = False,
-    sensor: Sensor = None,
-    current: Current = None,
-    columns: Columns = None,
-    units: Units = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
 ) -> None:
     """Convert readings to temperatures, or the reverse, or a column of a log file.
 
     Prints CSV. u_T_K is the combined standard uncertainty and U95_T_K the half-width of the 95 %
     interval, of the parts that are known; nan if none is.
     """
-    import numpy as np
-
-    from ...fitting import OutOfRange
     from ...fitting.files import ReadOptions
     from ..analysis.open_data import load_calibration
-    from . import budget_columns
+    from ..jobs.convert import convert_log, convert_values, reading_unit
 
     asked = sum(map(bool, (reading, kelvin, log)))
     if asked > 1 or not (asked or budget):
         raise BadInput("give one of --reading X..., --kelvin T... and --log FILE, or --budget")
     if unknown := [w for w in more or () if not (reading or kelvin) or w.startswith("--")]:
         raise BadInput(f"eval does not understand {unknown[0]!r}")
-    choice = offline.choose(sensor, current, columns, units, decimal, sheet)
+    choice = choice or offline.choose()
+    given = choice.options
+    # Without a curve for the source's reference, the wrong curve can only be the log's.
+    wrong = given.logged_with if log and not given.reference_curve else None
+    if wrong:
+        choice = replace(choice, options=replace(given, logged_with=None))
     calibration = load_calibration(source, choice)
     offline.warn(
         calibration.notes + ("this calibration is simulated",) * calibration.origin.simulated
     )
-    if not asked:
-        _print(budget_columns.by_range(calibration))
-        offline.warn(budget_columns.sources(calibration))
-        return
     if log:
-        options = ReadOptions(units=log_unit, decimal=decimal, sheet=sheet)
-        _convert_log(calibration, log, column, options, extrapolate, budget)
-        return
-    words = [*(reading or kelvin or ()), *(more or ())]
-    try:
-        if reading:
-            unit = "Ω" if calibration.quantity == "R_ohm" else "V"
-            values = np.array(_quantities("--reading", words, unit))
-            T_K = calibration.temperature(values, extrapolate)
-        else:
-            T_K = np.array(_quantities("--kelvin", words, "K"))
-            values = calibration.reading(T_K, extrapolate)
-    except OutOfRange as error:
-        raise BadInput(f"{error}{'' if extrapolate else '; --extrapolate goes past it'}") from None
-    if outside := int((~calibration.covers(T_K)).sum()):
-        offline.warn([f"{outside} of these are extrapolated past the calibrated range"])
-    _print(_results(calibration, T_K, values, budget))
+        options = ReadOptions(
+            units=log_unit, decimal=given.decimal, sheet=given.sheet, logged_with=wrong
+        )
+        _print(convert_log(calibration, log, column, options, extrapolate), budget)
+    elif asked:
+        setting, unit = ("kelvin", "K") if kelvin else ("reading", reading_unit(calibration))
+        values = _quantities(setting, [*(reading or kelvin or ()), *(more or ())], unit)
+        _print(convert_values(calibration, values, bool(kelvin), extrapolate), budget)
+    else:
+        from . import budget_columns
+
+        columns = budget_columns.by_range(calibration)
+        rows = zip(*columns.values(), strict=True)
+        csv.writer(sys.stdout, lineterminator="\n").writerows([list(columns), *rows])
+        offline.warn(budget_columns.sources(calibration))
 
 
 # So that a negative voltage is a value and not an option.
 evaluate.context_settings = {"ignore_unknown_options": True}  # type: ignore[attr-defined]
 
 
-def _quantities(flag: str, words: list[str], unit: str) -> list[float]:
+def _quantities(setting: str, words: list[str], unit: str) -> list[float]:
     """Parse values whose units may have become words of their own: `50 mK 4.2`."""
     joined: list[str] = []
     for word in words:
@@ -107,63 +99,21 @@ def _quantities(flag: str, words: list[str], unit: str) -> list[float]:
             joined[-1] += f" {word}"
         else:
             joined.append(word)
-    return [offline.quantity(flag, text, unit) for text in joined]
+    return [parse_setting(setting, text, unit) for text in joined]
 
 
-def _print(columns: dict[str, list[str]]) -> None:
-    rows = zip(*columns.values(), strict=True)
-    csv.writer(sys.stdout, lineterminator="\n").writerows([list(columns), *rows])
+def _print(found: "Converted", budget: bool) -> None:
+    """What the uncertainty holds is said on standard error."""
+    calibration, parts = found.calibration, {}
+    offline.warn(found.notes)
+    if budget or calibration.budget or not calibration.band.missing:
+        from . import budget_columns
 
-
-def _results(
-    calibration: "Calibration", T_K: "Array", reading: "Array", budget: bool
-) -> dict[str, list[str]]:
-    """The columns to print. What their uncertainty holds is said on standard error."""
-    from ...fitting.budget import combined_K, expanded_K
-    from . import budget_columns
-
-    offline.warn(
-        budget_columns.sources(calibration) if budget else [budget_columns.gist(calibration, T_K)]
-    )
-    return {
-        "T_K": [f"{value:.10g}" for value in T_K],
-        "u_T_K": [f"{value:.3g}" for value in combined_K(calibration, T_K)],
-        calibration.quantity: [f"{value:.10g}" for value in reading],
-        "U95_T_K": [f"{value:.3g}" for value in expanded_K(calibration, T_K)],
-    } | (budget_columns.at(calibration, T_K) if budget else {})
-
-
-def _convert_log(
-    calibration: "Calibration",
-    path: Path,
-    column: str | None,
-    options: "ReadOptions",
-    extrapolate: bool,
-    budget: bool,
-) -> None:
-    """Print the log with temperatures added. A reading off the curve gets nan, not an error."""
-    import numpy as np
-
-    from ...fitting import Points
-    from ...fitting.files.convert import read_log_column
-
-    log = read_log_column(path, column, calibration.quantity, options)
-    valid = np.isfinite(log.reading) & ((log.reading > 0) | (calibration.quantity == "V_volt"))
-    T_K = np.full(len(valid), np.nan)
-    # Residuals against 1 K never refuse, so one wild reading cannot stop the rest.
-    probes = Points(np.ones(valid.sum()), log.reading[valid], calibration.quantity)
-    T_K[valid] = 1 + calibration.residuals_mK(probes) / 1e3
-    outside = valid & ~calibration.covers(T_K)
-    T_K[~(np.isfinite(T_K) & (T_K > 0)) if extrapolate else outside] = np.nan
-    if outside.any():
-        fate = "are extrapolated" if extrapolate else "get no temperature (see --extrapolate)"
-        log.notes.append(f"{outside.sum()} readings lie outside the calibrated range and {fate}")
-    offline.warn(log.notes)
-    if np.isnan(T_K).all():
-        raise BadInput(f"no reading in {path} is on the curve: check --column and --log-unit")
-    added = _results(calibration, T_K, log.reading, budget)
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow([*(f"log_{name}" if name in added else name for name in log.headings), *added])
-    writer.writerows(
-        [*row, *new] for row, new in zip(log.rows, zip(*added.values(), strict=True), strict=True)
-    )
+        if budget:
+            offline.warn(budget_columns.sources(calibration))
+            parts = budget_columns.at(calibration, found.T_K)
+        else:
+            offline.warn([budget_columns.gist(calibration, found.T_K)])
+    else:
+        offline.warn(["this curve states no uncertainty"])
+    print(found.to_csv(parts), end="")

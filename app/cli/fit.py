@@ -1,18 +1,17 @@
 """`cryocal fit`."""
 
-import json
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..errors import BadInput
+from ..units import parse_range, parse_setting
 from . import offline
-from .offline import Columns, Current, Decimal, Range, Sensor, Sheet, Temperatures, Units
+from .offline import Range, Sources
 
 if TYPE_CHECKING:
-    from ...fitting import Calibration
+    from ..analysis.open_data import Choice
 
 
 def _flag(name: str, text: str) -> Any:
@@ -20,23 +19,34 @@ def _flag(name: str, text: str) -> Any:
 
 
 def fit(
-    sources: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE|RUN", help="A file or a run; several with --shared-p."),
-    ],
+    sources: Sources,
+    choice: "Choice",
     model: Annotated[
         str | None,
         typer.Option(
             metavar="M",
             help="auto (the default), spline, chebyshev, polynomial, orthonormal, vrh, vrh-free, "
-            "vrh-ntd, vrh-silicon, minimax-exp, minimax-cubic, minimax-mixed, diode-exp.",
+            "vrh-ntd, vrh-silicon, minimax-exp, minimax-cubic, minimax-mixed, diode-exp, "
+            "callendar-van-dusen.",
+        ),
+    ] = None,
+    like: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CURVE", help="Take the shape from a similar sensor's curve; 3 points will do."
         ),
     ] = None,
     range_: Range = None,
     tolerance: Annotated[
         str | None, typer.Option(metavar="0.05%", help="Of the reading, for piecewise models.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="CAL.json", help="Save it.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CAL.json|FOLDER",
+            help="Save it. A folder gets every sensor's curve files and certificate too.",
+        ),
+    ] = None,
     as_json: Annotated[bool, _flag("--json", "Print the result as JSON.")] = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw fit and residuals: .png, .pdf, .svg.")
@@ -74,25 +84,20 @@ def fit(
     p_from_T0: Annotated[
         bool, _flag("--p-from-t0", "With --shared-p, take p from the NTD rule.")
     ] = False,
-    sensor: Sensor = None,
-    current: Current = None,
-    columns: Columns = None,
-    units: Units = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    temperatures: Temperatures = None,
 ) -> None:
-    """Fit a model to the points of a file or run.
+    """Fit a curve to each sensor of a table, a log or a run, and give a verdict on it.
 
-    A resistor measured at several currents is first extrapolated to zero power.
+    A log is first reduced to its settled points, or corrected for thermal lag. A resistor
+    measured at several currents is first extrapolated to zero power.
     """
-    from ... import fitting
-    from ...fitting.catalogue import check_options
-    from ..analysis.open_data import load_dataset
+    from ...fitting import MODELS
+    from ..analysis.open_data import Choice, each_sensor, load_calibration, load_datasets, only
+    from ..jobs.export import export_folder
+    from ..jobs.files import means_folder, protect
+    from ..jobs.fit import fit_dataset, model_options
     from . import studies
 
-    choice = offline.choose(sensor, current, columns, units, decimal, sheet, temperatures)
-    range_K = offline.parse_range(range_) if range_ else None
+    range_K = parse_range(range_) if range_ else None
     typed = {"p": p, "degree": degree, "ranges_K": ranges, "orders": orders, "tolerance": tolerance}
     typed |= {"continuous": "true" * continuous or None, "outliers": "keep" * keep_outliers or None}
     for pair in option or ():
@@ -102,88 +107,74 @@ def fit(
 
     if ideality or shared_p or p_from_T0:
         extras = (plot, compare, extrapolate_below, sensitivity, ideality and (out or shared_p))
-        if given or any(extras) or model not in (None, "vrh"):
+        if given or like or any(extras) or model not in (None, "vrh"):
             raise BadInput("--ideality and --shared-p take no other model, option or study")
         if not ideality:
             studies.show(studies.shared_p(sources, choice, range_K, p_from_T0, out), as_json)
             return
-    if len(sources) > 1:
-        raise BadInput("fit takes one file or run: sensors are never pooled (but see --shared-p)")
+    source, choice = sources[0], choice.joining(sources[1:]).wanting(range_K)
     if ideality:
-        studies.show([studies.ideality(sources[0], choice, range_K)], as_json)
+        studies.show([studies.ideality(source, choice, range_K)], as_json)
         return
 
-    offline.protect(out, *sources)
-    offline.protect(plot, *sources)
+    inputs = [source, *choice.files, *[like] * bool(like)]
+    folder, file = (out, None) if out and means_folder(out) else (None, out)
+    for path in file, plot:
+        protect(path, *filter(None, inputs))
+    _check_extensions(file, plot)
+    name = model or "auto"
+    if compare and name in MODELS and "tolerance" not in MODELS[name].options:
+        given.pop("tolerance", None)  # it is meant for the rivals
+    options = model_options(name, given) | ({"range_K": range_K} if range_K else {})
+    sibling = {"like": load_calibration(like, Choice())} if like else {}
+    below_K = extrapolate_below and parse_setting("extrapolate-below", extrapolate_below, "K")
+
+    with offline.progress() as say:
+        datasets = load_datasets(source, choice, say)
+        if file or plot:
+            datasets = [only(source, datasets)]
+        simulated = ("these points are simulated",) * datasets[0].points.origin.simulated
+        offline.warn_by_sensor([(d.title, d.notes + simulated) for d in datasets])
+        fits, failures = each_sensor(
+            datasets, lambda d: (d, fit_dataset(d, source, name, **options, **sibling)), say
+        )
+    offline.warn_by_sensor([(dataset.title, calibration.notes) for dataset, calibration in fits])
+    results = []
+    for dataset, calibration in fits:
+        points = dataset.points
+        inside = points.within(calibration.T_min_K, calibration.T_max_K) if range_K else points
+        if file:
+            calibration.save(file)
+        found = [studies.summary(calibration, dataset)]
+        if dataset.self_heating:
+            found.append(studies.self_heating(dataset.self_heating))
+        if compare:
+            found.append(studies.comparison(points, range_K, {name: options}, tolerance))
+        if below_K:
+            found.append(studies.extrapolation(inside, below_K, model))
+        if sensitivity:
+            found.append(studies.sensitivities(inside))
+        if plot:
+            from ..report.plots import calibration_figure, save_figure
+
+            title = f"{dataset.title if points.origin.sensor else source.name}: {name}"
+            save_figure(calibration_figure([(name, calibration)], title), plot)
+        results.append(found)
+    if len(datasets) == 1:
+        studies.show(results[0], as_json)
+    else:
+        studies.show_sensors(results, as_json)
+    if folder:
+        done = export_folder([c for _, c in fits], folder, list(filter(None, inputs)))
+        offline.warn(f"wrote {line}" for line in done.lines)
+        failures += done.failures
+    offline.fail_if(failures)
+
+
+def _check_extensions(out: Path | None, plot: Path | None) -> None:
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise BadInput(f"--plot takes a .png, .pdf or .svg file, not {plot.name}")
     if out and out.suffix.lower() != ".json":
         raise BadInput(
-            f"--out takes a .json file; `cryocal export` then makes a {out.suffix} of it"
+            f"--out takes a .json file or a folder; `cryocal export` makes a {out.suffix} file"
         )
-    name = model or "auto"
-    check_options(name, {})
-    if compare and "tolerance" not in fitting.MODELS[name].options:
-        given.pop("tolerance", None)  # it is meant for the rivals
-    options: dict[str, Any] = _model_options(name, given) | (
-        {"range_K": range_K} if range_K else {}
-    )
-    dataset = load_dataset(sources[0], choice)
-    points = dataset.points
-    offline.warn(dataset.notes + ("these points are simulated",) * points.origin.simulated)
-    calibration = fitting.fit(points, name, **options)
-    offline.warn(calibration.notes)
-    calibration = _with_provenance(calibration, sources[0], dataset.notes)
-    if out:
-        calibration.save(out)
-
-    inside = points.within(calibration.T_min_K, calibration.T_max_K) if range_K else points
-    found = [studies.summary(calibration)]
-    if dataset.self_heating:
-        found.append(studies.self_heating(dataset.self_heating))
-    if compare:
-        found.append(studies.comparison(points, range_K, {name: options}, typed.get("tolerance")))
-    if extrapolate_below:
-        below_K = offline.quantity("--extrapolate-below", extrapolate_below, "K")
-        found.append(studies.extrapolation(inside, below_K, model))
-    if sensitivity:
-        found.append(studies.sensitivities(inside))
-    if plot:
-        from ..report.plots import calibration_figure, save_figure
-
-        title = f"{dataset.title if points.origin.sensor else sources[0].name}: {name}"
-        save_figure(calibration_figure([(name, calibration)], title), plot)
-    studies.show(found, as_json)
-
-
-def _with_provenance(
-    calibration: "Calibration", source: Path, notes: tuple[str, ...]
-) -> "Calibration":
-    conditions = {"run" if source.is_dir() else "file": source.resolve().name}
-    # Notes on how a file was read belong to this fit's record, not to each later use of it.
-    conditions |= {"reading the points": "; ".join(notes)} if notes else {}
-    return replace(calibration, conditions=conditions)
-
-
-def _model_options(model: str, typed: dict[str, str]) -> dict[str, Any]:
-    """Turn typed values into what each option of the model takes."""
-    from ...fitting import MODELS
-    from ...fitting.catalogue import check_options
-
-    options: dict[str, Any] = {}
-    for key, text in typed.items():
-        kind = MODELS[model].options[key].type if key in MODELS[model].options else ""
-        if kind == "float":
-            options[key] = offline.quantity(key, text, "%")
-        elif kind == "range":
-            options[key] = offline.parse_range(text, key)
-        elif kind == "ranges":
-            options[key] = [offline.parse_range(part, "--ranges") for part in text.split(",")]
-        elif kind in ("int", "ints", "bool"):
-            try:
-                options[key] = json.loads(f"[{text}]" if kind == "ints" else text.lower())
-            except ValueError:
-                options[key] = text  # refused below, with what it should be
-        else:
-            options[key] = text
-    return check_options(model, options)

@@ -1,7 +1,9 @@
 """The `cryocal` command: finds the subcommand, and turns errors into words and exit statuses."""
 
+import glob
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module, metadata
@@ -10,6 +12,8 @@ from typing import Annotated
 import typer
 
 from ..errors import status_and_text
+from .offline import with_flags
+from .source_options import with_source_options
 
 # Command: module and function. Only the one that is asked for is imported.
 COMMANDS = {
@@ -61,14 +65,27 @@ def _build(arguments: Sequence[str]) -> typer.Typer:
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
         module, function = COMMANDS[name].split(":")
         command = getattr(import_module(f".{module}", __package__), function)
-        app.command(name, context_settings=getattr(command, "context_settings", None))(command)
+        settings = getattr(command, "context_settings", None)
+        app.command(name, context_settings=settings)(with_source_options(command))
     return app
+
+
+def _expanded(arguments: Sequence[str]) -> list[str]:
+    """With the files that `*.csv` means, since the shells of Windows leave that to the program."""
+    found = []
+    for before, word in zip(["", *arguments], arguments, strict=False):
+        wild = re.search(r"[*?]", word) and not (before.startswith("-") or word.startswith("-"))
+        matches = glob.glob(word.replace("[", "[[]")) if wild else []  # noqa: PTH207
+        found += sorted(matches) or [word]
+    return found
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 if done, 1 if the job failed, 2 for bad input."""
     given = list(sys.argv[1:] if argv is None else argv)
     arguments = [argument for argument in given if argument != "--debug"]
+    if argv is None and sys.platform == "win32":
+        arguments = _expanded(arguments)
     # The matrices are small: BLAS threads would only compete with the sweep.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in sys.stdout, sys.stderr:
@@ -83,7 +100,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if "--debug" in given:
             raise
         status, text = status_and_text(error)
-        print(f"error: {text}", file=sys.stderr)
+        hint = ". Run with --debug to see where." * text.startswith("unexpected ")
+        print(f"error: {with_flags(text)}{hint}", file=sys.stderr)
         return status
     return 0
 

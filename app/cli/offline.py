@@ -1,21 +1,33 @@
 """What the commands that work on files and finished runs have in common."""
 
 import sys
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import BadInput
-from ..units import parse_quantity
+from ..errors import JobFailed, worded
+from ..jobs.files import protect as protect
+from ..units import parse_range as parse_range
+from ..units import parse_setting
+from .source_options import choose as choose
 
 if TYPE_CHECKING:
     from ...fitting import Calibration
-    from ..analysis.open_data import Choice
+    from ..jobs.export import Exported
 
-Source = Annotated[Path, typer.Argument(metavar="FILE|RUN", help="A file of any kind, or a run.")]
+#: Work that ends sooner than this needs no word on its progress.
+_PATIENCE_S = 2.0
+
+Sources = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE|RUN", help="A file of any kind, several logs or their folder, or a run."
+    ),
+]
 CalibrationSource = Annotated[
     Path, typer.Argument(metavar="CAL", help="A calibration, any curve file or table, or a run.")
 ]
@@ -37,74 +49,73 @@ Decimal = Annotated[
 Sheet = Annotated[
     str | None, typer.Option(metavar="NAME", help="A workbook's sheet, or a puck's field (f1).")
 ]
-Temperatures = Annotated[
-    Path | None, typer.Option(metavar="T_LOG", help="The Bluefors T log to join an R log with.")
-]
+Force = Annotated[bool, typer.Option("--force", help="Take even a curve that is unusable.")]
 Range = Annotated[
     str | None,
     typer.Option("--range", metavar="LO:HI", help="Temperatures, such as 50mK:4 or 4.2: ."),
 ]
 
 
-def choose(
-    sensor: str | None,
-    current: str | None,
-    columns: str | None = None,
-    units: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    temperatures: Path | None = None,
-) -> "Choice":
-    from ...fitting.files import ReadOptions
-    from ..analysis.open_data import Choice
-
-    options = ReadOptions(
-        columns=columns, units=units, decimal=decimal, sheet=sheet, temperatures=temperatures
-    )
-    return Choice(sensor, None if current is None else quantity("--current", current, "A"), options)
-
-
 def quantity(flag: str, text: str, unit: str) -> float:
-    try:
-        return parse_quantity(text, unit)
-    except BadInput as error:
-        raise BadInput(f"{flag}: {error}") from None
-
-
-def parse_range(text: str, flag: str = "--range") -> tuple[float, float]:
-    """`LO:HI` in kelvin. An end that is left out is 0 or infinite."""
-    first, colon, second = (part.strip() for part in text.partition(":"))
-    if not colon or not (first or second):
-        raise BadInput(f"{flag}: write {text!r} as LO:HI, such as 4.2:300 or 50mK:1K")
-    low = quantity(flag, first, "K") if first else 0.0
-    high = quantity(flag, second, "K") if second else float("inf")
-    if not 0 <= low < high:
-        raise BadInput(f"{flag}: {text!r} must go from a lower temperature to a higher one")
-    return low, high
+    return parse_setting(flag.removeprefix("--"), text, unit)
 
 
 def named(
     calibration: "Calibration", source: Path, name: str | None, serial: str | None
 ) -> "Calibration":
-    """With the name and serial number for a curve's header. The file's name is the last resort."""
-    own = calibration.origin
-    origin = replace(own, sensor=name or own.sensor or source.stem, serial=serial or own.serial)
-    return replace(calibration, origin=origin)
+    from ..jobs.export import named
+
+    return named(calibration, source, name, serial)
 
 
-def protect(out: Path | None, *sources: Path) -> None:
-    """Refuse to write over a file that is being read, or over a run's record."""
-    if out is None or not out.exists():
-        return
-    if out.is_dir():
-        raise BadInput(f"{out} is a folder: give a file name")
-    if out.suffix == ".sqlite" or any(s.exists() and out.samefile(s) for s in sources):
-        raise BadInput(f"{out} holds the data that is being read: write to another file")
+def with_flags(message: object) -> str:
+    """An error or a note, with its settings as they are typed."""
+    return worded(message, "--{}".format)
 
 
 def warn(notes: Iterable[str]) -> None:
     for note in dict.fromkeys(notes):
-        print(f"note: {note}", file=sys.stderr)
+        print(f"note: {with_flags(note)}", file=sys.stderr)
+
+
+def warn_by_sensor(sensors: Sequence[tuple[str, Sequence[str]]]) -> None:
+    """What holds for all sensors is said once, and the rest under each one's name."""
+    warn(
+        note if all(note in others for _, others in sensors) else f"{name}: {note}"
+        for name, notes in sensors
+        for note in notes
+    )
+
+
+def show(exported: "Exported", failures: Sequence[str] = ()) -> None:
+    """List what was written, and fail if anything was not."""
+    warn(exported.notes)
+    print("\n".join(exported.lines))
+    fail_if([*failures, *exported.failures])
+
+
+def fail_if(failures: Sequence[str]) -> None:
+    if failures:
+        raise JobFailed("\n  ".join(["some curves were not made:", *failures]))
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """Says each stage of a long job on standard error; on a terminal, all in one line."""
+    start_s, width = time.monotonic(), 0
+
+    def say(stage: str) -> None:
+        nonlocal width
+        if time.monotonic() - start_s > _PATIENCE_S:
+            line, end = f"{stage} ...", "\r" if sys.stderr.isatty() else "\n"
+            print(line.ljust(width), end=end, file=sys.stderr, flush=True)
+            width = len(line) * sys.stderr.isatty()
+
+    try:
+        yield say
+    finally:
+        if width:
+            print(" " * width, end="\r", file=sys.stderr)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,23 +1,28 @@
 """`cryocal read`."""
 
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
 from . import offline
-from .offline import Columns, Current, Decimal, Sensor, Sheet, Source, Temperatures, Units
+from .offline import Sources
+
+if TYPE_CHECKING:
+    from ..analysis.open_data import Choice
 
 
 def read(
-    source: Source,
-    sensor: Sensor = None,
-    current: Current = None,
-    columns: Columns = None,
-    units: Units = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    temperatures: Temperatures = None,
+    sources: Sources,
+    choice: "Choice",
+    settled: Annotated[
+        bool, typer.Option("--settled", help="Print the points that `fit` would use instead.")
+    ] = False,
 ) -> None:
-    """Print the points of a file or run as understood, as CSV in SI units."""
-    from ..analysis.open_data import load_rows
+    """Print the rows of a file or run as understood, as CSV in SI units."""
+    from ..analysis.open_data import load_rows, load_settled
 
-    choice = offline.choose(sensor, current, columns, units, decimal, sheet, temperatures)
-    table = load_rows(source, choice)
+    choice = choice.joining(sources[1:])
+    with offline.progress() as show:
+        table = load_settled(sources[0], choice, show) if settled else load_rows(sources[0], choice)
     offline.warn(table.notes)
     print(table.to_csv(), end="")

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from ... import fitting
-from ...fitting import Calibration, Points, SelfHeating
+from ...fitting import Calibration, Points, SelfHeating, headline
+from ...fitting.budget import expanded_K
 from ...fitting.files.text import safe_filename
 from ...fitting.points import plain
-from ..analysis.open_data import Choice, bath_temperatures, load_datasets, load_rows
+from ..analysis.open_data import Choice, Dataset, bath_temperatures, load_datasets, load_rows
 from ..errors import BadInput
 from ..report.tables import residual_figures
-from ..units import format_quantity
+from ..units import format_quantity, parse_setting
 from . import offline
 
 Range = tuple[float, float] | None
@@ -36,10 +37,19 @@ def _listing(key: str, title: str, rows: list[dict[str, Any]]) -> Study:
     return Study({key: rows}, [title], rows)
 
 
+def _merged(studies: Sequence[Study]) -> dict[str, Any]:
+    return {key: value for study in studies for key, value in study.data.items()}
+
+
+def show_sensors(sensors: Sequence[Sequence[Study]], as_json: bool) -> None:
+    """One sensor after the other; in JSON, as a list under `sensors`."""
+    every = [study for studies in sensors for study in studies]
+    show([Study({"sensors": list(map(_merged, sensors))})] if as_json else every, as_json)
+
+
 def show(studies: Sequence[Study], as_json: bool) -> None:
     if as_json:
-        data = {key: value for study in studies for key, value in study.data.items()}
-        print(json.dumps(plain(data), indent=1, allow_nan=False))
+        print(json.dumps(plain(_merged(studies)), indent=1, allow_nan=False))
         return
     for number, study in enumerate(studies):
         print("\n" * bool(number) + "\n".join(study.lines))
@@ -70,22 +80,11 @@ def _parameter_lines(parameters: dict[str, Any], indent: str) -> list[str]:
     return lines
 
 
-def _band_line(calibration: Calibration) -> list[str]:
-    T_K = np.geomspace(calibration.T_min_K, calibration.T_max_K, 400)
-    mK = 1960 * calibration.uncertainty_K(T_K)
-    if np.isnan(mK).all():
-        return ["95 % band of the fit: unknown, since no point is left over to judge it by"]
-    return [
-        f"95 % band of the fit: {_mK(np.nanmedian(mK))} typically, "
-        f"{_mK(np.nanmax(mK))} at most (near {T_K[np.nanargmax(mK)]:.3g} K)"
-    ]
-
-
 def _mK(value: float) -> str:
     return f"{value:.3g} mK" if value < 999.5 else f"{value / 1e3:.3g} K"
 
 
-def summary(calibration: Calibration) -> Study:
+def summary(calibration: Calibration, dataset: Dataset) -> Study:
     c, (rms_mK, max_mK) = calibration, residual_figures(calibration)
     stored = c.to_json()
     keys = ["model", "quantity", "T_min_K", "T_max_K", "formula", "parameters", "n_parameters"]
@@ -93,6 +92,14 @@ def summary(calibration: Calibration) -> Study:
     data = {key: stored[key] for key in keys}
     data["parameters"].pop("state", None)  # only a warm start
     data |= {"rms_mK": rms_mK, "max_mK": max_mK, "simulated": c.origin.simulated}
+    U_K = expanded_K(c, np.geomspace(c.T_min_K, c.T_max_K, 400))
+    data |= {
+        "notes": [offline.with_flags(note) for note in c.notes],
+        "kind": dataset.log.kind if dataset.log else "run" if dataset.series else "table",
+        "verdict": c.verdict.to_json(),
+        "unseen_error": c.unseen_error,
+        "max_U95_K": None if np.isnan(U_K).all() else np.nanmax(U_K),
+    }
     about = [c.origin.sensor, c.origin.serial, "SIMULATED" * c.origin.simulated]
     about += [format_quantity(c.origin.excitation_A, "A")] if c.origin.excitation_A else []
     lines = [", ".join(filter(None, about))] if any(about) else []
@@ -100,9 +107,10 @@ def summary(calibration: Calibration) -> Study:
     lines += [
         f"{c.model}: {c.n_points} points from {c.T_min_K:.6g} to {c.T_max_K:.6g} K, "
         f"{c.n_parameters} parameters",
-        f"residuals: {in_T if np.isfinite(rms_mK) else ''}"
+        f"verdict: {c.verdict}",
+        headline(c),
+        f"residuals at the fitted points: {in_T if np.isfinite(rms_mK) else ''}"
         f"{100 * (c.max_relative_error or 0):.4g} % of the reading at most",
-        *_band_line(c),
         c.formula,
     ]
     if len(c.links) == 1:
@@ -136,12 +144,12 @@ def comparison(
     points: Points, range_K: Range, options: dict[str, dict[str, Any]], tolerance: str | None
 ) -> Study:
     if tolerance:
-        fraction = {"tolerance": offline.quantity("--tolerance", tolerance, "%")}
+        fraction = {"tolerance": parse_setting("tolerance", tolerance, "%")}
         options = {m: fraction for m in fitting.MODELS if m.startswith("minimax")} | options
     names = ("model", "n_parameters", "rms_mK", "max_mK", "cv_ppm", "cv_mK", "reason")
     found = fitting.compare(points, range_K=range_K, options=options)
     rows = [{name: getattr(row, name) for name in names} for row in found]
-    title = "Models, best first; cv is the RMS error at unseen points"
+    title = "Models, best first; cv is the RMS error at points that the fit did not see"
     short = [{key: _rounded(value) for key, value in row.items()} for row in rows]
     return Study({"comparison": rows}, [title], short)
 

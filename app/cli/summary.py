@@ -3,9 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-import numpy as np
-
 from ...fitting import Calibration
+from ...fitting.headlines import uncertainty_text, unseen_text
 from ..analysis.fits import stored_fits
 from ..record import Record
 from ..supervisor.products import REPORT
@@ -32,25 +31,31 @@ def _quality(calibration: Calibration) -> list[str]:
     span = " to ".join(
         format_quantity(T, "K", 4) for T in (calibration.T_min_K, calibration.T_max_K)
     )
-    rms_K = float(np.sqrt(np.nanmean(calibration.residuals_mK() ** 2))) / 1000
-    return [span, format_quantity(rms_K, "K", 2)]
+    level = calibration.verdict.level
+    return [span, uncertainty_text(calibration), unseen_text(calibration), level]
 
 
 def print_summary(record: Record) -> None:
     print(f"{'SIMULATED run' if record.simulated else 'Run'} in {record.folder}")
     polynomials: dict[str, list[dict[str, str]]] = defaultdict(list)
-    others = [["Series", "Model", "Points", "Range", "RMS residual"]]
+    others = [["Series", "Model", "Points", "Range", "U (95 %)", "At unseen points", "Verdict"]]
+    doubts = []
     for fit in stored_fits(record):
         calibration = fit.load(record)
         if calibration is None:
-            others.append([fit.title, fit.label, str(fit.n_points), "no fit", "-"])
-        elif calibration.model == "polynomial" and len(calibration.links) == 1:
+            others.append([fit.title, fit.label, str(fit.n_points), "no fit", *"---"])
+            continue
+        if fit.primary and calibration.verdict.level != "sound":
+            doubts.append(f"{fit.title}: {calibration.verdict}")
+        if calibration.model == "polynomial" and len(calibration.links) == 1:
             current = format_quantity(fit.nominal_A, "A") if fit.nominal_A else "-"
             title = f"{fit.sensor}: {fit.label}. {calibration.formula}"
             polynomials[title].append({"Current": current} | _coefficients(calibration))
         else:
             others.append([fit.title, fit.label, str(calibration.n_points), *_quality(calibration)])
     _print_table("Calibrations", others)
+    for doubt in doubts:
+        print(doubt)
     for title, rows in polynomials.items():
         _print_table(title, [list(rows[0]), *(list(row.values()) for row in rows)])
     if (record.folder / REPORT).is_file():

@@ -39,7 +39,7 @@ def read_log_column(
         named = [i for i in grid.numeric if grid.headings[i].role == letter] or grid.numeric
         if column is None and len(named) > 1:
             listed = ", ".join(map(grid.name, named[:40]))
-            raise InputError(f"several columns may hold the readings: give --column from {listed}")
+            raise InputError(f"several columns may hold the readings: give ‹column› from {listed}")
         index = named[0] if column is None else find_column(grid, column)
         stated, own = given_units(options.units), grid.headings[index].unit
         if index not in grid.numeric:
@@ -47,7 +47,7 @@ def read_log_column(
         if letter not in stated and (stated or (own and own.quantity != letter)):
             raise InputError(f"column {grid.name(index)} is not in a unit of {quantity}")
         reading = unit_of(grid, index, letter, stated).to_si(grid.values(index))
-    notes[:] = [note.replace("--units", "--log-unit") for note in notes]
+    notes[:] = [note.replace("‹units›", "‹log-unit›") for note in notes]
     mark = options.decimal_mark or ("," if "," in grid.marks else ".")
 
     def cell(text: str) -> str:

@@ -125,13 +125,13 @@ def _column_mark(cells: Sequence[str], file_marks: set[str], name: str, notes: l
         if mark == "," and not own and not file_marks and bare and max(bare) >= 100:
             raise InputError(
                 f"{example!r} in column {name} may have a decimal comma or a thousands "
-                "separator: give --decimal comma or --decimal point"
+                "separator: give ‹decimal› comma or ‹decimal› point"
             )
         return "" if own else mark
     if len(file_marks) > 1:
         return mark
     notes.append(
         f"took {mark!r} in {example!r} (column {name}) as a thousands separator, since other "
-        "columns have another decimal mark; --decimal changes that"
+        "columns have another decimal mark; ‹decimal› changes that"
     )
     return "." if mark == "," else ","

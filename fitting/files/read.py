@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from .curve_formats.readers import (
     spline_in,
 )
 from .series import PointTable, Series
+from .tables.column_units import with_column_units
 from .tables.decode import read_lines
 from .tables.dialects import plain_lines
 from .tables.fridge_logs import read_bluefors, read_puck
@@ -36,7 +38,7 @@ FilePath = str | PathLike[str]
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """What settles an ambiguous file. Each is the command line's flag of the same name."""
+    """What settles an ambiguous file. Messages name these as ‹columns› and so on."""
 
     #: Roles by column number or heading, `T=2,R=3`; or in the columns' order, `setpoint,T,V`.
     columns: str | None = None
@@ -48,12 +50,24 @@ class ReadOptions:
     sheet: str | None = None
     #: The Bluefors T log that goes with an R log.
     temperatures: FilePath | None = None
+    #: Further files of the same layout, to be joined with the first by time.
+    joined: Any = ()
+    #: `table`, `steps` or `drift`, in place of what the file looks like.
+    kind: str | None = None
+    #: The parts of a log to use, in seconds from its start, in place of those found.
+    stretches: Any = None
+    #: The magnetic field whose rows to take. By default zero, where there are several.
+    field_T: Any = None
+    #: The reference's curve, if its column holds ohms or volts, or was `logged_with` another.
+    reference_curve: FilePath | None = None
+    #: The wrong curve with which the reference's temperatures were logged.
+    logged_with: FilePath | None = None
 
     @property
     def decimal_mark(self) -> str | None:
         marks = {None: None, "comma": ",", ",": ",", "point": ".", "dot": ".", ".": "."}
         if self.decimal not in marks:
-            raise InputError(f"--decimal takes comma or point, not {self.decimal!r}")
+            raise InputError(f"‹decimal› takes comma or point, not {self.decimal!r}")
         return marks[self.decimal]
 
 
@@ -157,7 +171,7 @@ def parse_lines(
         for reader in (read_lakeshore, read_cryocon, read_91c, read_234):
             if curve := reader(lines, notes):
                 if options.units:
-                    raise InputError("a curve file states its units: --units needs --columns too")
+                    raise InputError("a curve file states its units: ‹units› needs ‹columns› too")
                 rows = Series(
                     T_K=curve.T_K, reading=curve.reading, quantity=curve.quantity,
                     origin=curve.origin,
@@ -170,6 +184,7 @@ def parse_lines(
             return Content(table(log, "Bluefors log"))
     plain, first = plain_lines(lines, notes)
     grid = find_grid(plain, notes, options.decimal_mark, first_line=first)
+    grid = with_column_units(grid, options.units)
     if not options.columns:
         grid = stacked(grid)
     found = read_table(grid, options.columns, options.units)

@@ -58,13 +58,13 @@ def from_values(
         raise InputError(
             "no headings say which column is the temperature and in what units, and the values "
             f"do not settle it{' (perhaps ' + ', or '.join(ways) + ')' if ways else ''}. "
-            f"Give {COLUMNS_HELP} and, unless they are K and Ω or V, --units (as in mK,kohm)"
+            f"Give {COLUMNS_HELP} and, unless they are K and Ω or V, ‹units› (as in mK,kohm)"
         )
     guess, T, y = ranked[0]
     grid.notes.append(
         f"took column {grid.name(T)} as T in {guess.T_unit.name} and column {grid.name(y)} as "
         f"{guess.unit.quantity} in {guess.unit.name}, since that looks like {guess.like}; "
-        "--columns and --units change that"
+        "‹columns› and ‹units› change that"
     )
     if unused := [i for i in everything if i not in (T, y, *roles.get("setpoint", []))]:
         grid.notes.append(f"did not use column{'s' * (len(unused) > 1)} {listed(grid, unused)}")

@@ -33,7 +33,7 @@ def choose_layout(grid: Grid, columns: str | None, units: str | None) -> Layout:
     if ratio:
         roles.pop("R", None)
         if "V" not in roles or "I" not in roles:
-            raise InputError("R=V/I needs a voltage and a current: add V= and I= to --columns")
+            raise InputError("R=V/I needs a voltage and a current: add V= and I= to ‹columns›")
     if "resistivity" in roles and not roles.keys() & {"R", "V", "reading"} and not ratio:
         roles["R"] = roles["resistivity"]  # a PPMS's name for it, with no dimensions given
     if "V" in stated and "R" not in stated and "V" in roles:
@@ -82,7 +82,7 @@ def _is_ohmic(grid: Grid, layout: Layout) -> bool:
     if ohmic := bool(rising or np.nanmedian(volts) < _LEAST_DIODE_V):
         grid.notes.append(
             f"column {grid.name(column)} is no diode's voltage: divided it by the current to get "
-            f"a resistance; --columns V={column + 1} keeps the volts"
+            f"a resistance; ‹columns› V={column + 1} keeps the volts"
         )
     return ohmic
 
@@ -128,7 +128,7 @@ def _temperature_column(grid: Grid, found: list[int], readings: list[int]) -> in
         if len(chosen) == 1:
             grid.notes.append(
                 f"of several temperatures, took column {grid.name(chosen[0])}; "
-                "--columns changes that"
+                "‹columns› changes that"
             )
             return chosen[0]
     raise InputError(
@@ -176,7 +176,7 @@ def _thin_readings(
     if unused := [i for i in every if i not in dict(found)]:
         grid.notes.append(
             f"took no reading from column{'s' * (len(unused) > 1)} {listed(grid, unused)}; "
-            "--columns changes that"
+            "‹columns› changes that"
         )
     if len(found) > 1:
         grid.notes.append(f"took columns {listed(grid, [i for i, _ in found])} as one sensor each")
@@ -217,7 +217,7 @@ def _add_others(grid: Grid, roles: dict[str, list[int]], layout: Layout) -> None
             if len(found) > 1 and len(layout.readings) == 1:
                 raise InputError(
                     f"several columns may be the current: {listed(grid, found)}. "
-                    "Choose with --columns I=..."
+                    "Choose with ‹columns› I=..."
                 )
         if len(found) == 1 or (found and role in ("time", "sensor")):
             layout.others[role] = found[0]

@@ -135,10 +135,10 @@ def _worksheet(data: bytes, notes: list[str], wanted: str | None) -> list[str]:
         if not tables:
             raise InputError("the workbook is empty")
         if len(tables) > 1 and len(titled := [t for t in tables if _titled(sheets[t])]) == 1:
-            notes.append(f"read sheet {titled[0]!r}, whose headings suit; --sheet changes that")
+            notes.append(f"read sheet {titled[0]!r}, whose headings suit; ‹sheet› changes that")
             return sheets[titled[0]]
         if len(tables) > 1:
-            raise InputError(f"several sheets hold tables ({', '.join(tables)}): give --sheet")
+            raise InputError(f"several sheets hold tables ({', '.join(tables)}): give ‹sheet›")
         if len(sheets) > 1:
             notes.append(f"read sheet {tables[0]!r}, the only one with a table")
         rows = sheets[tables[0]]

@@ -58,7 +58,7 @@ def read_bluefors(
     """Join a channel's R log with its T log, or with the T log of a reference channel."""
     if not _is_log(lines):
         if temperatures:
-            raise InputError("--temperatures goes with a Bluefors resistance log; this is none")
+            raise InputError("‹temperatures› goes with a Bluefors resistance log; this is none")
         return None
     named = _LOG_NAME.search(path.name)
     own = named and temperatures is None
@@ -70,7 +70,7 @@ def read_bluefors(
     elif not named or not other.is_file():
         raise InputError(
             "a Bluefors log holds one quantity. Put the channel's R and T logs side by side, "
-            "under their own names, or give `read` or `fit` the R log with --temperatures T_LOG"
+            "under their own names, or give `read` or `fit` the R log with ‹temperatures› T_LOG"
         )
     try:
         other_lines = read_lines(other, notes)
@@ -79,7 +79,7 @@ def read_bluefors(
     logs = [_log(lines, path.name, notes), _log(other_lines, other.name, notes)]
     if named and named[3] in "Tt":
         if temperatures:
-            raise InputError("this is a T log: give the R log, and the T log with --temperatures")
+            raise InputError("this is a T log: give the R log, and the T log with ‹temperatures›")
         logs.reverse()
     (t_s, R), (T_s, T) = logs
 
@@ -91,7 +91,7 @@ def read_bluefors(
     if own:
         notes.append(
             f"joined with {other.name} by time. That T is the controller's conversion of this R, "
-            "not an independent reference; --temperatures takes another channel's T log"
+            "not an independent reference; ‹temperatures› takes another channel's T log"
         )
     else:
         notes.append(f"interpolated T from {other.name} to the time of each reading")
@@ -148,6 +148,6 @@ def read_puck(lines: list[str], notes: list[str], field: str | None) -> Series |
     if stated != len(rows):
         notes.append(f"the sections count {stated:g} points, but hold {len(rows)}")
     if fields and not field:
-        notes.append(f"took the zero-field tables; --sheet chooses a field among {others}")
+        notes.append(f"took the zero-field tables; ‹sheet› chooses a field among {others}")
     T, R = np.array(rows).T
     return Series(T_K=T, reading=R, quantity="R_ohm", origin=Origin("puck", serial))

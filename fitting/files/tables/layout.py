@@ -14,7 +14,7 @@ _ROLES = {
 _ROLES |= {"t_k": "T", "temperature": "T", "r_ohm": "R", "resistance": "R", "v_volt": "V"}
 _ROLES |= {"voltage": "V", "i_a": "I", "current": "I", "u_t": "uT", "u_r": "uR", "u_v": "uV"}
 _SKIP = ("", "-", "_", "skip")
-COLUMNS_HELP = "--columns T=1,R=2 (numbers or headings; V= for a diode)"
+COLUMNS_HELP = "‹columns› T=1,R=2 (numbers or headings; V= for a diode)"
 
 
 @dataclass
@@ -57,14 +57,14 @@ def given_columns(grid: Grid, spec: str) -> tuple[dict[str, int], bool]:
     elif len(parts) == 2:
         pairs = [("t", parts[0]), ("reading", parts[1])]
     else:
-        raise InputError(f"cannot understand --columns {spec!r}: write it like {COLUMNS_HELP}")
+        raise InputError(f"cannot understand ‹columns› {spec!r}: write it like {COLUMNS_HELP}")
     if unknown := [role for role, _ in pairs if role not in _ROLES]:
         raise InputError(
-            f"--columns has no role {unknown[0]!r}: use T, R, V, I, setpoint, uT, uR, uV, "
+            f"‹columns› has no role {unknown[0]!r}: use T, R, V, I, setpoint, uT, uR, uV, "
             "sensor or time"
         )
     ratio = ("r", "V/I") in pairs
     given = {_ROLES[a]: find_column(grid, b) for a, b in pairs if (a, b) != ("r", "V/I")}
     if len(set(given.values())) < len(pairs) - ratio:
-        raise InputError(f"--columns {spec!r} names a column or a role twice")
+        raise InputError(f"‹columns› {spec!r} names a column or a role twice")
     return given, ratio

@@ -27,7 +27,7 @@ def stacked(grid: Grid) -> Grid:
                 rows.append([row[i] for i in part] + [name] * (not continued))
                 numbers.append(n)
     what = "parts of one" if continued else "one sensor each"
-    grid.notes.append(f"took {len(parts)} tables side by side as {what}; --columns changes that")
+    grid.notes.append(f"took {len(parts)} tables side by side as {what}; ‹columns› changes that")
     return replace(
         grid,
         headings=[grid.headings[i] for i in parts[0]]

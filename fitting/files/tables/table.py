@@ -86,7 +86,7 @@ def _check_temperatures(grid: Grid, layout: Layout, T_K: Array) -> None:
     else:
         return
     raise InputError(
-        f"column {grid.name(layout.T)} states no unit and {doubt}: give --units K, mK or C"
+        f"column {grid.name(layout.T)} states no unit and {doubt}: give ‹units› K, mK or C"
     )
 
 
@@ -170,7 +170,7 @@ def _sensors(
         if len(filled) > 1:
             raise InputError(
                 f"several columns hold readings of {name!r}: "
-                f"{', '.join(map(grid.name, filled))}. Choose with --columns R=... or V=..."
+                f"{', '.join(map(grid.name, filled))}. Choose with ‹columns› R=... or V=..."
             )
         found.append((name, mine, (filled or list(readings))[0]))
     return found

@@ -55,7 +55,7 @@ def test_an_outlier_is_named_and_stays_in_the_saved_calibration(cli):
     output = cli(save(points.T_K, points.reading), "--out a.json")
     assert "1 outlier left out of the fit: point 31 (18 K" in output.err
     assert "auto: 78 points from 2.601 to 310.006 K" in output.out
-    assert "95 % band" in output.out
+    assert "verdict: Sound.\nU (95 %)" in output.out
     assert Calibration.load("a.json").points == points
 
 

@@ -220,7 +220,6 @@ def test_compare_shows_drift_in_mK(cli, tmp_path):
         ("fit ntd.csv --model vrh --degree 2", "polynomial"),
         ("fit ntd.csv --model polynomial --degree two", "whole number"),
         ("fit ntd.csv --out a.340", "export"),
-        ("fit ntd.csv ntd.csv", "never pooled"),
         ("eval ntd.csv", "one of"),
         ("eval ntd.csv --reading 1V", "resistance"),
         ("eval ntd.csv --kelvin 0.1 --extrapolat", "--extrapolat"),

@@ -106,7 +106,7 @@ def test_a_spline_table_is_evaluated_with_its_curvature(tmp_path, of_T):
 
 def test_bluefors_logs_are_joined_by_time(tmp_path):
     R_log = save(tmp_path, bluefors([900, 950, 1000, 1100, 1200, 1300]), name="CH6 R 26-06-20.log")
-    with pytest.raises(InputError, match="--temperatures"):
+    with pytest.raises(InputError, match="‹temperatures›"):
         read_points(R_log)
     save(tmp_path, bluefors([102, 102, 102, 50, 0, 30]), name="CH6 T 26-06-20.log")
     table = read_points(R_log)

@@ -52,7 +52,7 @@ def test_reads_with_no_flag(name):
 
 def test_a_bridge_log_needs_its_columns_named():
     path = PUBLIC / "MACRT_2019-07-16.csv"
-    with pytest.raises(InputError, match=r"--columns.*MMR3-205_1_Meas"):
+    with pytest.raises(InputError, match=r"‹columns›.*MMR3-205_1_Meas"):
         read_points(path)
     points = read_points(path, ReadOptions(columns="T=MMR3-156_1_Conv,R=MMR3-205_1_Meas")).points()
     assert (len(points), points.T_K[0], points.reading[-1]) == (1440, 0.01647974, 37225.85)

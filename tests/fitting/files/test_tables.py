@@ -204,7 +204,7 @@ def test_workbooks(tmp_path):
     check(path)
     book.copy_worksheet(sheet)
     book.save(path)
-    with pytest.raises(InputError, match="--sheet"):
+    with pytest.raises(InputError, match="‹sheet›"):
         read_points(path)
     check(path, options=ReadOptions(sheet="cold"))
 
@@ -212,16 +212,16 @@ def test_workbooks(tmp_path):
 @pytest.mark.parametrize(
     ("lines", "flag", "options"),
     [
-        (rows("{} {}", T * 1e3, R), "--units", {"columns": "T,R", "units": "mK"}),
-        (["T,R", *rows("{},{}", T * 1e3, R)], "--units", {"units": "mK"}),
-        (["T,R", *rows("{},{}", T - 273.15, R)], "--units", {"units": "C"}),
-        (["T,R (10^3 Ohm)", *rows("{},{}", T, R / 1e3)], "--units", {"units": "kohm"}),
-        (["T,R (x1000 Ohm)", *rows("{},{}", T, R / 1e3)], "--units", {"units": "kohm"}),
-        (["T,R (kohn)", *rows("{},{}", T, R / 1e3)], "--units", {"units": "kohm"}),
-        (["t (k),r (mohm)", *rows("{},{}", T, R / 1e6)], "--units", {"units": "Mohm"}),
-        (["T_A,T_B,R", *rows("1{0},{0},{1}")], "--columns", {"columns": "T=T_B"}),
-        (rows("{0} {1} {1}1"), "--columns", {"columns": "T,R"}),
-        (rows("{0} {1}1 {1}"), "--columns", {"columns": "1,3"}),
+        (rows("{} {}", T * 1e3, R), "‹units›", {"columns": "T,R", "units": "mK"}),
+        (["T,R", *rows("{},{}", T * 1e3, R)], "‹units›", {"units": "mK"}),
+        (["T,R", *rows("{},{}", T - 273.15, R)], "‹units›", {"units": "C"}),
+        (["T,R (10^3 Ohm)", *rows("{},{}", T, R / 1e3)], "‹units›", {"units": "kohm"}),
+        (["T,R (x1000 Ohm)", *rows("{},{}", T, R / 1e3)], "‹units›", {"units": "kohm"}),
+        (["T,R (kohn)", *rows("{},{}", T, R / 1e3)], "‹units›", {"units": "kohm"}),
+        (["t (k),r (mohm)", *rows("{},{}", T, R / 1e6)], "‹units›", {"units": "Mohm"}),
+        (["T_A,T_B,R", *rows("1{0},{0},{1}")], "‹columns›", {"columns": "T=T_B"}),
+        (rows("{0} {1} {1}1"), "‹columns›", {"columns": "T,R"}),
+        (rows("{0} {1}1 {1}"), "‹columns›", {"columns": "1,3"}),
     ],
 )
 def test_doubt_is_named_and_the_flag_settles_it(tmp_path, lines, flag, options):
@@ -236,13 +236,13 @@ def test_doubt_is_named_and_the_flag_settles_it(tmp_path, lines, flag, options):
     ("lines", "message"),
     [
         (["T,R", *german(rows())], "decimal mark"),
-        (["T;R", "4;1,234", "5;987", "6;850"], "--decimal"),
+        (["T;R", "4;1,234", "5;987", "6;850"], "‹decimal›"),
         (["T (K),R (Ohm)", *rows(), "T (mK),R (Ohm)", *rows()], "line 12"),
-        (["10 5.1", "14 4.2", "18 3.5", "22 3.1"], "--units"),
+        (["10 5.1", "14 4.2", "18 3.5", "22 3.1"], "‹units›"),
         (["T,R", *rows("{},{}", T, np.log10(R))], "logohm"),
         (["T,R", "10,103.9", "50,119.4", "100,138.5"], "°C"),
         (["T,R", "5,25400", "25,10000", "50,3603", "80,1258"], "°C"),
-        (["4.2 20", "10 4.8", "20 2", "77 0.45", "150 0.24", "300 0.125"], "--units"),
+        (["4.2 20", "10 4.8", "20 2", "77 0.45", "150 0.24", "300 0.125"], "‹units›"),
         (["T,R", "12,31000", "20,17000", "45,9100", "90,6400"], "in mK"),
         (["T (K),G (uS)", *rows()], "no temperature beside a resistance"),
         (["T (°C),R", "(90.5),64", "(60.5),76", "(30.5),88", "(9.5),96", "20.5,108"], "line 2"),
