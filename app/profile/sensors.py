@@ -55,6 +55,12 @@ class Sensor(Section):
     compliance_V: Volts | None = Field(
         None, alias="compliance", description="The source's limit; max_voltage unless leads add"
     )
+    excitation_V: Volts | None = Field(
+        None, alias="excitation", description="On a 370 or 372: voltage excitation, at most this"
+    )
+    bridge_range_ohm: Ohms | None = Field(
+        None, alias="bridge_range", description="On a 370 or 372: keep this resistance range"
+    )
     min_resistance_ohm: Ohms = Field(
         0.02, alias="min_resistance", description="Below this a resistor counts as shorted"
     )
