@@ -30,6 +30,11 @@ QUIRKS = (
     "182-bad-option-first",
     "lakeshore-upper-case",
     "neocera-six-decimals",
+    "ar488",
+    "6221-strips-terminator",
+    "lakeshore-3062",
+    "lakeshore-five-digit-curves",
+    "lakeshore-curves-in-order",
 )
 
 
