@@ -2,6 +2,7 @@
 
 python start.py              the demo
 python start.py test         the tests, ruff and mypy
+python start.py shortcut     a shortcut to the window on the desktop; add `menu` for the menu
 python start.py benchmarks   all the benchmarks, or those named after it
 python start.py ARGS...      any `cryocal` command, such as: python start.py gui
 """
@@ -66,9 +67,11 @@ def main(arguments: "list[str]") -> int:
     extras, module = CHECKS.get(arguments[0], ("", ""))
     install_python_packages(extras)
     has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    if module or (has_display and arguments[0] in ("demo", "gui")):
+    if module or (has_display and arguments[0] in ("demo", "gui", "shortcut")):
         display = runpy.run_path(str(ROOT / "app" / "gui" / "display.py"))
         install_system_packages(display["install_command"](xvfb=bool(module)))
+    if arguments[0] == "shortcut":
+        module = "cryocal.app.system.shortcut"
     if module:
         return subprocess.call([str(PYTHON), "-m", module, *arguments[1:]], cwd=ROOT)
     process = subprocess.Popen([str(PYTHON), "-P", "-m", "cryocal.app", *arguments])

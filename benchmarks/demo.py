@@ -1,5 +1,9 @@
-"""The headless demo from start to report, beside a process that only imports what it fits with."""
+"""The headless demo from start to report, beside a process that only imports what it fits with.
 
+With --watched N: how many of N demos, watched in the window, leave all their products.
+"""
+
+import argparse
 import subprocess
 import sys
 import tempfile
@@ -7,6 +11,7 @@ import time
 from pathlib import Path
 
 from cryocal.app import Run
+from cryocal.app.record import LIVE_STATES, is_run
 
 BASELINE = "import matplotlib.figure, numpy, scipy.interpolate, scipy.optimize"
 
@@ -17,7 +22,40 @@ def seconds(*arguments):
     return time.perf_counter() - began_s
 
 
-def main():
+def watched(folder):
+    """Runs the demo in its window to the end. Gives what is wrong with its folder."""
+    command = [sys.executable, "-m", "cryocal.app", "demo", "--out", str(folder)]
+    with subprocess.Popen(command) as window:
+        try:
+            while window.poll() is None and not _is_over(folder):
+                time.sleep(0.5)
+            if window.poll() is not None:
+                return [f"the window ended with status {window.returncode}"]
+        finally:
+            window.kill()
+    run = Run(folder)
+    wrong = [e.text for e in run.events() if e.level == "error" or "written" in e.text]
+    curves, currents = list(folder.glob("curves/*.340")), run.profile.sensors[0].slots
+    if len(curves) != len(currents):
+        wrong.append(f"{len(curves)} curves for {len(currents)} currents")
+    return wrong + ([] if (folder / "report.html").is_file() else ["no report"])
+
+
+def _is_over(folder):
+    return is_run(folder) and Run(folder).status().state not in LIVE_STATES
+
+
+def count_watched(count):
+    whole = 0
+    for _ in range(count):
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            wrong = watched(Path(scratch, "run"))
+        print(wrong or "whole", file=sys.stderr, flush=True)
+        whole += not wrong
+    print(f"{whole} of {count} watched demos left their curves and report.")
+
+
+def time_headless():
     baseline_s = min(seconds("-c", BASELINE) for _ in range(3))
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "run")
@@ -29,5 +67,12 @@ def main():
     )
 
 
+def main(arguments=()):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--watched", type=int, metavar="N")
+    count = parser.parse_args(arguments).watched
+    count_watched(count) if count else time_headless()
+
+
 if __name__ == "__main__":
-    main()
+    main(None)

@@ -3,7 +3,7 @@
 import json
 import socket
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
@@ -70,6 +70,15 @@ class Record:
     def instruments(self) -> dict[str, dict[str, Any]]:
         """By name: `model`, `address`, `identity`, and `settings` as first found."""
         return dict(self.meta("instruments", {}))
+
+    @property
+    def borrowed(self) -> dict[str, dict[str, str]]:
+        """By instrument: the settings as they were found, until they are given back."""
+        return dict(self.meta("borrowed", {}))
+
+    def note_borrowed(self, borrowed: Mapping[str, Mapping[str, str]]) -> None:
+        with self._transaction() as database:
+            database.execute("REPLACE INTO meta VALUES ('borrowed', ?)", (json.dumps(borrowed),))
 
     def status(self) -> Status:
         status = Status(**self.meta("status", {}))

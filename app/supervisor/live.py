@@ -1,17 +1,16 @@
 """Refitting as points arrive, in a process of its own, so that no fit can hold up the sweep."""
 
-import os
 import subprocess
 import sys
-import threading
 from contextlib import suppress
 from pathlib import Path
 
 from ...drivers import RealClock
 from ..record import Point, Record
+from ..system.pipes import read_input
 from ..system.processes import end, lower_priority, spawn
 
-_POLL_S = 0.2
+_POLL_S, _LEAST_REST_S = 0.2, 0.02
 # A run that is over sooner, as on the simulator, has only its final fits.
 _START_AFTER_S = 1.0
 
@@ -41,24 +40,16 @@ def main(folder: Path) -> None:
     from ..analysis.fits import refit
 
     lower_priority()
-    orphaned = threading.Event()
-
-    def watch() -> None:
-        with suppress(OSError):
-            os.read(0, 1)
-        orphaned.set()
-
-    threading.Thread(target=watch, daemon=True).start()
-    record, wall, fitted = Record(folder), RealClock(), None
-    while not orphaned.is_set():
+    record, wall, fitted, rest_s = Record(folder), RealClock(), None, 0.0
+    # Nothing is ever sent: the pipe only closes, when the sweep is gone.
+    while read_input(rest_s) is None:
         began_s = wall.now()
-        # A file that a reader has open on Windows, say, is for the next round.
-        with suppress(Exception):
+        with suppress(Exception):  # Whatever failed is for the next round.
             seen = record.status().points_done, record.excluded()
             if seen != fitted:
-                refit(record, carry_on=lambda: not orphaned.is_set())
+                refit(record, carry_on=lambda: read_input(0) is None)
                 fitted = seen
-        orphaned.wait(max(_POLL_S - (wall.now() - began_s), 0.02))
+        rest_s = max(_POLL_S - (wall.now() - began_s), _LEAST_REST_S)
 
 
 if __name__ == "__main__":

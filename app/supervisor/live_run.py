@@ -23,6 +23,7 @@ from ..rig.context import Context, Listeners
 from ..system.awake import kept_awake
 from ..system.drives import drive_hazard
 from ..system.processes import start_mark
+from ..system.shutdown import shutdown_held_off
 from ..system.signals import signals_as_requests
 from .conclusion import conclude, reason_of
 from .hardware import Hardware
@@ -32,6 +33,13 @@ from .notify import log_event
 from .options import Ending, Options
 from .timebase import bench_and_clock
 from .watchdog import Watchdog
+
+_NO_SHUTDOWN = "The calibration run {} is controlling a cryostat. Stop it first."
+_TIED_TO_TERMINAL = (
+    "If the program or remote session that started this run is closed, Windows may end the run "
+    "and its watchdog together, and the outputs would stay on. Keep it open, or start the run from "
+    "the desktop."
+)
 
 
 class LiveRun:
@@ -51,10 +59,14 @@ class LiveRun:
         bench, self.clock = bench_and_clock(profile, meta, earlier, options.bench)
         self.hardware = Hardware(profile, folder, self.clock, bench, self.embedded)
 
-    def _signalled(self, name: str) -> None:
-        self.signal = name
+    def _stop(self, cause: str, signal: str = "SIGTERM") -> None:
+        """`signal` is what a script that began the run gets afterwards."""
+        self.signal = signal
         if self.context:
-            self.context.stop_reason = f"Stopped by {'Ctrl-C' if name == 'SIGINT' else name}."
+            self.context.stop_reason = f"Stopped by {cause}."
+
+    def _signalled(self, name: str) -> None:
+        self._stop("Ctrl-C" if name == "SIGINT" else name, name)
 
     def carry_out(self) -> Ending:
         with ExitStack() as whole:
@@ -100,6 +112,8 @@ class LiveRun:
         status = replace(_own_status(), points_done=writer.point_count())
         self.context = Context(record, writer, self.clock, status, listeners)
         stack.enter_context(signals_as_requests(self._signalled))
+        reason = None if self.embedded else _NO_SHUTDOWN.format(self.folder.resolve().name)
+        stack.enter_context(shutdown_held_off(reason, self._stop, self.warnings.append))
         if hazard:
             self.warnings.append(
                 f"The run folder is on a {hazard} drive, which can lock or corrupt a record "
@@ -116,6 +130,8 @@ class LiveRun:
                 if not self.embedded:
                     watchdog = Watchdog(self.folder)
                     context.heartbeat = hardware.heartbeat = watchdog.beat
+                    if not watchdog.outlives_terminal:
+                        self.warnings.append(_TIED_TO_TERMINAL)
                 if not context.record.simulated:
                     stack.enter_context(kept_awake(self.warnings.append))
                 if self.options.derive:

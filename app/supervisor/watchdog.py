@@ -4,7 +4,6 @@ It listens on a pipe. The pipe closes when the sweep is killed, and falls silent
 """
 
 import os
-import queue
 import subprocess
 import sys
 import threading
@@ -12,14 +11,19 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
+import psutil
+
 from ...drivers import RealClock
 from ..errors import InUse, JobFailed
 from ..record import Event, Record
 from ..record.reader import utc_now
 from ..rig.safe_state import all_delivered
-from ..system.processes import find_process, spawn
+from ..system.pipes import read_input
+from ..system.processes import find_process, is_in_job, spawn
+from ..system.shutdown import LAST_TO_END, shutdown_held_off
+from ..system.signals import signals_as_requests
 
-_BEAT, _DISMISS, _READY = b".", b"q", b"r"
+_BEAT, _DISMISS, _READY, _READY_IN_JOB = b".", b"q", b"r", b"j"
 _BEAT_S = 0.25
 _RETRY_S = 15.0
 
@@ -34,13 +38,16 @@ class Watchdog:
         self._process = self._spawn()
         assert self._process.stdout is not None
         with self._process.stdout as answer:
-            if answer.read(1) != _READY:
-                raise JobFailed("The watchdog process did not start, so nothing was switched on.")
+            said = answer.read(1)
+        if said not in (_READY, _READY_IN_JOB):
+            raise JobFailed("The watchdog process did not start, so nothing was switched on.")
+        self.outlives_terminal = said == _READY
 
     def _spawn(self) -> subprocess.Popen[bytes]:
-        return spawn(
-            "supervisor.watchdog", str(self._folder), stdin=subprocess.PIPE, stdout=subprocess.PIPE
-        )
+        arguments = "supervisor.watchdog", str(self._folder)
+        process = spawn("system.detach", *arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        threading.Thread(target=process.wait, daemon=True).start()
+        return process
 
     def _send(self, data: bytes) -> None:
         assert self._process.stdin is not None
@@ -61,65 +68,73 @@ class Watchdog:
         with suppress(OSError), self._process.stdin:
             if rig_is_safe:
                 self._send(_DISMISS)
-        threading.Thread(target=self._process.wait, daemon=True).start()
 
 
 def _listen(patience_s: float) -> str | None:
     """Returns what became of the sweep, or None if it dismissed the watchdog."""
-    heard: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-
-    def relay() -> None:
-        with suppress(OSError):
-            while data := os.read(0, 4096):
-                heard.put(data)
-        heard.put(b"")
-
-    threading.Thread(target=relay, daemon=True).start()
     # Counted in short waits, so that a computer waking from sleep is not taken for a hang.
     silent_s = 0.0
     while silent_s < patience_s:
-        try:
-            data = heard.get(timeout=_BEAT_S)
-        except queue.Empty:
+        data = read_input(_BEAT_S)
+        if data is None:
             silent_s += _BEAT_S
-            continue
-        if not data or _DISMISS in data:
-            return None if data else "ended without leaving the rig safe"
-        silent_s = 0.0
+        elif _DISMISS in data:
+            return None
+        elif not data:
+            return "ended without leaving the rig safe"
+        else:
+            silent_s = 0.0
     return f"hung for {patience_s:g} s and was killed"
 
 
-def main(folder: Path) -> None:
+def _watch(record: Record, time_is_up: threading.Event) -> None:
     # All is loaded beforehand: the disk may be the very thing that fails.
     from .notify import log_event, notify
     from .rescue import apply_safe_state
 
     import_module("pyvisa_py")
-    record = Record(folder)
-    profile, status, speed = record.profile, record.status(), record.meta("speed") or 1.0
+    profile, sweep, speed = record.profile, record.status(), record.meta("speed") or 1.0
     with suppress(OSError):
-        os.write(1, _READY)
+        os.write(1, _READY_IN_JOB if is_in_job() else _READY)
     fate = _listen(profile.limits.watchdog_s)
     if fate is None:
         return
-    if fate.startswith("hung") and (sweep := find_process(status.pid, status.process_start_s)):
-        sweep.kill()
+    if fate.startswith("hung") and (hung := find_process(sweep.pid, sweep.process_start_s)):
+        with suppress(psutil.Error):
+            hung.kill()
     clock = RealClock(speed)
     try:
         # Whoever holds the instruments by now, such as a resumed run, is in charge of them.
         outcomes = apply_safe_state(profile, "the watchdog", may_hold=False, wait_s=2, speed=speed)
         while not all_delivered(outcomes) and clock.now() < profile.limits.max_outage_s:
-            clock.sleep(_RETRY_S)
+            if time_is_up.wait(_RETRY_S / speed):
+                break
             outcomes = apply_safe_state(profile, "the watchdog", may_hold=False, speed=speed)
     except InUse:
         return
-    safe = all_delivered(outcomes)
+    safe, t_s = all_delivered(outcomes), sweep.t_s
     text = f"The sweep {fate}. The watchdog stepped in: {'; '.join(map(str, outcomes))}."
     with suppress(Exception):
-        log_event(folder, Event(status.t_s, utc_now(), "error", text))
+        t_s = record.latest_s()
+        record.note_rescue(text, safe, sweep.pid)
     with suppress(Exception):
-        record.note_rescue(text, safe, status.pid)
+        log_event(record.folder, Event(t_s, utc_now(), "error", text))
     notify(record, "interrupted", text, safe)
+
+
+def main(folder: Path) -> None:
+    """A shutdown must not end the watchdog before the sweep: it only cuts the retries short."""
+    time_is_up = threading.Event()
+
+    def must_end(_: str) -> None:
+        time_is_up.set()
+
+    reason = "The watchdog is guarding a cryostat's outputs."
+    with (
+        signals_as_requests(must_end),
+        shutdown_held_off(reason, must_end, warn=lambda _: None, level=LAST_TO_END),
+    ):
+        _watch(Record(folder), time_is_up)
 
 
 if __name__ == "__main__":

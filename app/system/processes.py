@@ -32,29 +32,50 @@ def spawn(
     stdout: int = subprocess.DEVNULL,
     stderr: int | IO[bytes] = subprocess.DEVNULL,
 ) -> subprocess.Popen[bytes]:
-    """Run a module of `cryocal.app`, out of reach of this console's Ctrl-C and hang-up."""
+    """Run a module of `cryocal.app`, out of reach of this console's Ctrl-C and closing."""
+    python, variables = sys.executable, {"PYTHONUTF8": "1", "OPENBLAS_NUM_THREADS": "1"}
+    if sys.platform == "win32" and sys.prefix != sys.base_prefix:
+        # An environment's python.exe only launches Python, and takes it along when it is ended.
+        # This is how multiprocessing goes round it.
+        python, variables["__PYVENV_LAUNCHER__"] = vars(sys)["_base_executable"], sys.executable
+
+    def start(flags: int) -> subprocess.Popen[bytes]:
+        return subprocess.Popen(
+            # -P: a stray numpy.py in the working folder must not break the watchdog.
+            [python, "-P", "-m", f"cryocal.app.{module}", *arguments],
+            stdin=stdin,
+            stdout=stdout,
+            stderr=stderr,
+            bufsize=0,
+            env={**os.environ, **variables},
+            start_new_session=True,
+            creationflags=flags,
+        )
+
     flags = 0
     if sys.platform == "win32":
         flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
-    return subprocess.Popen(
-        # -P: a stray numpy.py in the working folder must not break the watchdog.
-        [sys.executable, "-P", "-m", f"cryocal.app.{module}", *arguments],
-        stdin=stdin,
-        stdout=stdout,
-        stderr=stderr,
-        bufsize=0,
-        env={**os.environ, "PYTHONUTF8": "1", "OPENBLAS_NUM_THREADS": "1"},
-        start_new_session=True,
-        creationflags=flags,
-    )
+        # OpenSSH and others keep all that they start in a job, and end it when they close.
+        with suppress(PermissionError):  # A job may forbid leaving it.
+            return start(flags | subprocess.CREATE_BREAKAWAY_FROM_JOB)
+    return start(flags)
+
+
+def is_in_job() -> bool:
+    """Whether this process is in a Windows job, which its owner can end as a whole."""
+    if sys.platform == "win32":
+        from ctypes.wintypes import BOOL
+
+        from .win32 import kernel32
+
+        found = BOOL()
+        kernel32.IsProcessInJob(kernel32.GetCurrentProcess(), None, found)
+        return bool(found)
+    return False
 
 
 def end(process: subprocess.Popen[bytes]) -> None:
     """Kill what `spawn` started, and wait for it."""
-    with suppress(psutil.Error):
-        # On Windows an environment's python.exe is a launcher, with Python as its child.
-        for child in psutil.Process(process.pid).children():
-            child.kill()
     process.kill()
     process.wait()
 
