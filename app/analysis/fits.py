@@ -2,17 +2,19 @@
 
 import hashlib
 import json
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from ...fitting import Calibration, FitError, InputError, TooFewPoints, fit
+from ...fitting import Calibration, FitError, InputError, TooFewPoints, budget_by_range, fit
 from ...fitting.files.text import safe_filename
+from ...fitting.replacing import read_file, remove_file, replace_file
+from ...fitting.verdict.reasons import range_text
 from ..profile.sensors import ModelEntry
 from ..record import Record
 from ..units import format_quantity
+from .particulars import particulars
 from .run_budget import with_budget
 from .run_series import Series, series_of, series_title
 
@@ -41,9 +43,6 @@ class Fit:
     def title(self) -> str:
         return series_title(self.sensor, self.nominal_A)
 
-    def save(self, record: Record, calibration: Calibration) -> None:
-        calibration.save(record.folder / FOLDER / Path(self.file or "").name)
-
     def load(self, record: Record) -> Calibration | None:
         return (
             Calibration.load(record.folder / FOLDER / Path(self.file).name) if self.file else None
@@ -62,16 +61,16 @@ def file_stem(record: Record, sensor: str, nominal_A: float | None) -> str:
 def stored_fits(record: Record) -> list[Fit]:
     """The latest fits as they are on disk, which during a run lag a little behind the points."""
     try:
-        index = (record.folder / FOLDER / _INDEX).read_text(encoding="utf-8")
+        index = read_file(record.folder / FOLDER / _INDEX)
         return [Fit(**entry) for entry in json.loads(index)]
     except (OSError, ValueError, TypeError):
         return []
 
 
-def _store(record: Record, fits: list[Fit]) -> None:
-    draft = record.folder / FOLDER / f".index.{os.getpid()}.new"
-    draft.write_text(json.dumps([asdict(entry) for entry in fits], indent=1), encoding="utf-8")
-    draft.replace(draft.with_name(_INDEX))
+def store_index(record: Record, fits: list[Fit]) -> None:
+    text = json.dumps([asdict(entry) for entry in fits], indent=1)
+    (record.folder / FOLDER).mkdir(exist_ok=True)
+    replace_file(record.folder / FOLDER / _INDEX, text.encode("utf-8"))
 
 
 def calibrate(
@@ -84,40 +83,71 @@ def calibrate(
         range_K=entry.range_K,
         tolerance=entry.tolerance,
         previous=previous,
+        like=series.like if entry.model == "auto" else None,
         **entry.options,
     )
-    conditions = {"run": record.folder.resolve().name, "started_utc": record.meta("started_utc")}
-    notes = series.notes + calibration.notes
+    return finished(record, series, calibration)
+
+
+def finished(record: Record, series: Series, calibration: Calibration) -> Calibration:
+    """A fit to the series' points, with all that the run knows: budget, faults and particulars."""
+    notes, conditions = series.notes + calibration.notes, particulars(record, [series])
     return with_budget(record, series, replace(calibration, notes=notes, conditions=conditions))
 
 
-def _fingerprint(series: Series) -> str:
-    points = series.points
-    return hashlib.sha256(points.T_K.tobytes() + points.reading.tobytes()).hexdigest()[:16]
+def fingerprint(series: Series) -> str:
+    """Of the points that the curve and its budget rest on."""
+    every = [series.points, series.returned, *(check.points for check in series.checks)]
+    data = b"".join(p.T_K.tobytes() + p.reading.tobytes() for p in every if p is not None)
+    return hashlib.sha256(data).hexdigest()[:16]
 
 
-def _fit_one(
-    record: Record, series: Series, number: int, blank: Fit, last: Fit | None, warm: bool
-) -> Fit:
-    entry, folder = series.sensor.fits[number], record.folder / FOLDER
-    stem = file_stem(record, series.sensor.name, series.nominal_A)
-    name = f"{stem}.{number}-{entry.model}.json" if number else f"{stem}.json"
-    previous = None
-    with suppress(InputError):
-        previous = last.load(record) if last and warm else None
+_fingerprint = fingerprint
+
+
+def _entries(series: Series) -> Iterator[tuple[int, Fit]]:
+    """Each of the series' models, not yet fitted."""
+    sensor, mark = series.sensor, fingerprint(series)
+    for number, entry in enumerate(sensor.fits):
+        first = number == 0
+        yield (
+            number,
+            Fit(sensor.name, series.nominal_A, entry.label, first, len(series.points), mark),
+        )
+
+
+def _attempt(
+    record: Record, series: Series, number: int, blank: Fit, previous: Calibration | None = None
+) -> tuple[Fit, Calibration | None]:
     try:
-        calibration = calibrate(record, series, entry, previous)
+        return blank, calibrate(record, series, series.sensor.fits[number], previous)
     except TooFewPoints as error:
-        result = replace(blank, missing=error.missing, message=str(error))
+        return replace(blank, missing=error.missing, message=str(error)), None
     except (FitError, InputError) as error:
-        result = replace(blank, message=str(error))
+        return replace(blank, message=str(error)), None
     except Exception as error:  # One model's bug must not cost the others their turn.
-        result = replace(blank, message=f"failed with {type(error).__name__}: {error}")
-    else:
-        calibration.save(folder / name)
-        return replace(blank, file=name)
-    (folder / name).unlink(missing_ok=True)
-    return result
+        return replace(blank, message=f"failed with {type(error).__name__}: {error}"), None
+
+
+def fitted_afresh(record: Record) -> Iterator[tuple[Series, Fit, Calibration | None]]:
+    """Every model of every series, from the points alone. Nothing is stored."""
+    for series in series_of(record):
+        for number, blank in _entries(series):
+            yield series, *_attempt(record, series, number, blank)
+
+
+def store(record: Record, entry: Fit, calibration: Calibration | None) -> Fit:
+    """Write a fit's file, or remove the outdated one. Returns its entry for the index."""
+    models = record.profile.sensor(entry.sensor).fits
+    number = [model.label for model in models].index(entry.label)
+    stem = file_stem(record, entry.sensor, entry.nominal_A)
+    name = f"{stem}.{number}-{models[number].model}.json" if number else f"{stem}.json"
+    if calibration is None:
+        remove_file(record.folder / FOLDER / name)
+        return entry
+    (record.folder / FOLDER).mkdir(exist_ok=True)
+    calibration.save(record.folder / FOLDER / name)
+    return replace(entry, file=name)
 
 
 def refit(
@@ -129,17 +159,36 @@ def refit(
     """
     fits = {(f.sensor, f.nominal_A, f.label): f for f in stored_fits(record)}
     for series in series_of(record):
-        fingerprint = _fingerprint(series)
-        for number, entry in enumerate(series.sensor.fits):
-            key = series.sensor.name, series.nominal_A, entry.label
-            last = fits.get(key)
+        for number, blank in _entries(series):
+            key = blank.sensor, blank.nominal_A, blank.label
+            last, previous = None if fresh else fits.get(key), None
             gone = last and last.file and not (record.folder / FOLDER / last.file).is_file()
-            if last and last.fingerprint == fingerprint and not fresh and not gone:
+            if last and last.fingerprint == blank.fingerprint and not gone:
                 continue
             if not carry_on():
                 return list(fits.values())
-            (record.folder / FOLDER).mkdir(exist_ok=True)
-            blank = Fit(*key, number == 0, len(series.points), fingerprint)
-            fits[key] = _fit_one(record, series, number, blank, last, warm=not fresh)
-            _store(record, list(fits.values()))
+            with suppress(InputError):
+                previous = last.load(record) if last else None
+            fits[key] = store(record, *_attempt(record, series, number, blank, previous))
+            store_index(record, list(fits.values()))
     return list(fits.values())
+
+
+def left_out_of_target(record: Record) -> str:
+    """What must be said beside "The target is met", which is about the fit's band alone."""
+    curves = []
+    for series in series_of(record):
+        with suppress(FitError, InputError):
+            curves.append(calibrate(record, series, series.sensor.fits[0]))
+    ranges = [part for curve in curves for part in budget_by_range(curve)]
+    said = ["That is for the curve against the reference."]
+    if ranges:
+        worst = max(ranges, key=lambda part: part.expanded_K)
+        said.append(
+            f"With the whole budget, U (95 %) is up to {format_quantity(worst.expanded_K, 'K', 2)} "
+            f"at {range_text(worst.T_min_K, worst.T_max_K)}, where the largest part is "
+            f"{worst.largest}."
+        )
+    if missing := dict.fromkeys(p.name for curve in curves for p in curve.budget if p.missing):
+        said.append(f"Not known, and in neither figure: {', '.join(missing)}.")
+    return " ".join(said)

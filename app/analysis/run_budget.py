@@ -10,18 +10,21 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...fitting import Calibration, Component
-from ...fitting.budget import combined_K
+from ...fitting.budget import components
 from ...fitting.files import Deviation
 from ...fitting.files.text import csv_text
 from ...fitting.points import Array
+from ...fitting.replacing import replace_file
 from ..profile import Profile
 from ..profile.roles import info_of, wiring_of
 from ..record import Record
+from .resolution import rounding
+from .rig_terms import with_rig_terms
+from .run_checks import faults
 from .run_series import Series
 
 FILE_NAME = "uncertainty.csv"
-_SCATTER = "scatter"
-_FIT_NOTE = "the scatter of the points, as the fit averages it, and the gaps between them"
+_FIT_NOTE = "measured: the points' scatter, as the fit averages it, and the gaps between them"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,26 +35,15 @@ class _Term:
     u_K: Array | None
     note: str
     rectangular: bool = False
+    neighbours: int = 1
+    """Over how many points it is averaged, where one point's figure is a rough one."""
+    in_band: bool = False
+    """Whether the fit's band holds it."""
 
 
 def _limits(name: str, note: str, *limits_K: Array) -> Iterator[_Term]:
     """A gain and an offset are separate errors, each anywhere within its limit."""
     return (_Term(name, np.abs(limit_K) / 3**0.5, note, True) for limit_K in limits_K)
-
-
-def _reference(record: Record, T_K: Array) -> Iterator[_Term]:
-    name, section = "reference calibration", record.profile.reference
-    if section.uncertainty:
-        u_K = np.array([section.uncertainty.at(T) for T in T_K])
-        yield _Term(name, u_K, "from the profile")
-    elif stored := record.meta("reference_curve"):
-        curve = Calibration.from_json(stored)
-        u_K = combined_K(curve, np.clip(T_K, curve.T_min_K, curve.T_max_K))
-        # A curve that was fitted to a bare table knows its fit, but not its own reference.
-        if any(part.name == name and not part.missing for part in curve.budget):
-            yield _Term(name, np.nan_to_num(u_K), "from the budget of its own calibration")
-    if limit := section.accuracy:
-        yield from _limits(name, "from the profile", limit.gain * T_K, limit.offset + 0 * T_K)
 
 
 def _source(profile: Profile, series: Series, per_K: Array) -> Iterator[_Term]:
@@ -75,7 +67,7 @@ def _source(profile: Profile, series: Series, per_K: Array) -> Iterator[_Term]:
         yield _Term(name, None, "its effect on a diode is known only from a second current")
         return
     shares = (gain,) if _reverses(series) else (gain, offset_A / I_A)
-    note = f"{info.title}, from {'the profile' if stated else 'its specification'}"
+    note = f"stated: {info.title}, by {'the laboratory' if stated else 'its specification'}"
     yield from _limits(name, note, *(share * per_ln_I / per_K for share in shares))
 
 
@@ -105,42 +97,48 @@ def _meter(profile: Profile, series: Series, per_K: Array) -> Iterator[_Term]:
         ) / I_A
     limits = (stated.gain * reading,) if _reverses(series) else (stated.gain * reading, offset)
     yield from _limits(
-        name, f"{info.title}, from the profile", *(limit / per_K for limit in limits)
+        name, f"stated: {info.title}, by the laboratory", *(limit / per_K for limit in limits)
     )
 
 
 def _self_heating(series: Series, per_K: Array) -> _Term:
     name, points = "self-heating", series.points
     if series.self_heating and points.u_reading is not None:
-        return _Term(name, points.u_reading / per_K, "of the extrapolation to zero power")
+        return _Term(name, points.u_reading / per_K, "measured: the extrapolation to zero power")
     if series.sensor.kind == "resistor":
         return _Term(name, None, "it is part of the curve; zero_power = true measures it")
     return _Term(name, None, "it is part of the curve, which holds for this current and mounting")
 
 
-def _terms(record: Record, series: Series, calibration: Calibration) -> list[_Term]:
+def _less(u: Array | None, part: Array) -> Array | None:
+    return None if u is None else np.asarray(np.sqrt(np.maximum(u**2 - part**2, 0)))
+
+
+def _of_points(record: Record, series: Series, calibration: Calibration) -> list[_Term]:
+    """The causes that are known point by point."""
     points, profile = series.points, record.profile
     T_K = np.clip(points.T_K, calibration.T_min_K, calibration.T_max_K)
     per_K = np.abs(calibration.sensitivity(T_K, extrapolate=True))
-    unstated = _Term("reference calibration", None, "state reference.uncertainty")
-    scatter_K = None if points.u_reading is None else points.u_reading / per_K
+    digit_K, digit = rounding(record, series)
+    # A point holds its rounding already if its driver knows the step. It counts once.
+    scatter, rounding_K = _less(points.u_reading, digit), np.hypot(digit_K, digit / per_K)
+    rounded = "rounding to the instruments' last digit, where the readings do not scatter across it"
     terms = [
-        *(list(_reference(record, points.T_K)) or [unstated]),
         _Term(
-            "stability and drift", points.u_T_K, "the reference's scatter and movement in a point"
+            "stability and drift",
+            _less(points.u_T_K, digit_K),
+            "measured: the reference's scatter and movement in a point, and any lag that was left",
+            neighbours=3,
         ),
-        _Term(_SCATTER, scatter_K, "of the mean, allowing for correlation between readings"),
+        _Term("scatter", None if scatter is None else scatter / per_K, "", in_band=True),
+        _Term("resolution", rounding_K, f"measured: {rounded}", neighbours=3),
         *_source(profile, series, per_K),
         *_meter(profile, series, per_K),
         _self_heating(series, per_K),
     ]
     if series.logged:
-        note = (
-            "what the correction leaves"
-            if series.lag
-            else "log both a cooling and a warming branch"
-        )
-        terms.append(_Term("thermal lag", series.u_lag_K, note))
+        left, remedy = "measured: what the correction leaves", "log a warming branch too"
+        terms.append(_Term("thermal lag", series.u_lag_K, left if series.lag else remedy))
     return terms
 
 
@@ -154,18 +152,20 @@ def _running_rms(T_K: Array, u_K: Array, width: int) -> tuple[Array, Array]:
 def _component(term: _Term, T_K: Array) -> Component:
     if term.u_K is None or not (known := np.isfinite(term.u_K)).any():
         return Component(term.name, systematic=True, note=term.note)
-    T_K, u_K = T_K[known], term.u_K[known]
-    if not term.rectangular:
-        T_K, u_K = _running_rms(T_K, u_K, 3 if term.name == "stability and drift" else 1)
+    T_K, u_K = _running_rms(T_K[known], term.u_K[known], term.neighbours)
     return Component(term.name, T_K, u_K, True, term.note, term.rectangular)
 
 
 def with_budget(record: Record, series: Series, calibration: Calibration) -> Calibration:
-    """Only the scatter averages away, and the fit's band has seen to that. The rest is carried
-    over whole: even the drift, since a sweep comes to most of its temperatures from one side."""
-    terms = [term for term in _terms(record, series, calibration) if term.name != _SCATTER]
-    budget = tuple(_component(term, series.points.T_K) for term in terms)
-    return replace(calibration, band=replace(calibration.band, note=_FIT_NOTE), budget=budget)
+    """The calibration with its whole budget, and with what the run says against it.
+
+    Only the scatter averages away, and the fit's band has seen to that. The rest is carried over
+    whole: even the drift, since a sweep comes to most of its temperatures from one side.
+    """
+    terms = _of_points(record, series, calibration)
+    measured = [_component(term, series.points.T_K) for term in terms if not term.in_band]
+    banded = replace(calibration, band=replace(calibration.band, note=_FIT_NOTE))
+    return with_rig_terms(record, series, banded, measured).with_reasons(*faults(series))
 
 
 def with_table(calibration: Calibration, file_name: str, error: Deviation) -> Calibration:
@@ -181,15 +181,24 @@ def heading(name: str) -> str:
     return "u_{}_K".format(re.sub(r"\W+", "_", name))
 
 
+def _squares(record: Record, series: Series, calibration: Calibration) -> dict[str, Array]:
+    """By heading. A cause that is known point by point is not smoothed as it is for the curve."""
+    T_K = series.points.T_K
+    squares = {heading(part.name): part.at(T_K) ** 2 for part in components(calibration)[1:]}
+    own: dict[str, Array] = {}
+    for term in _of_points(record, series, calibration):
+        if term.u_K is not None or term.in_band:
+            u_K = np.nan * T_K if term.u_K is None else term.u_K
+            own[heading(term.name)] = own.get(heading(term.name), 0) + u_K**2
+    stated = {heading(term.name.lower()) for term in record.profile.budget.terms}
+    return squares | {key: u for key, u in own.items() if key not in stated & set(squares)}
+
+
 def write_point_budgets(record: Record, fitted: Sequence[tuple[Series, Calibration]]) -> None:
     """One row for each fitted point, with its standard uncertainties in kelvin."""
     rows = []
     for series, calibration in fitted:
-        squares: dict[str, Array] = {}
-        for term in _terms(record, series, calibration):
-            u_K = np.nan * series.points.T_K if term.u_K is None else term.u_K
-            key = heading(term.name)
-            squares[key] = squares.get(key, 0) + u_K**2
+        squares = _squares(record, series, calibration)
         squares["u_combined_K"] = np.nansum(list(squares.values()), axis=0)
         for i, T_K in enumerate(series.points.T_K):
             row = {"series": csv_text(series.title), "point": series.ids[i][0], "T_K": f"{T_K:.8g}"}
@@ -207,4 +216,4 @@ def write_point_budgets(record: Record, fitted: Sequence[tuple[Series, Calibrati
     )
     writer.writeheader()
     writer.writerows(rows)
-    (record.folder / FILE_NAME).write_text(text.getvalue(), encoding="utf-8-sig", newline="")
+    replace_file(record.folder / FILE_NAME, text.getvalue().encode("utf-8-sig"))

@@ -3,19 +3,31 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...fitting import FitError, Origin, Points, SelfHeating, zero_power
+from ...fitting import Calibration, FitError, Origin, Points, SelfHeating, zero_power
 from ...fitting.logs.bins import bin_log
 from ...fitting.logs.thermal_lag import Lag
+from ...fitting.points import Array, Mask
 from ..profile import Profile, Sensor
+from ..profile.sensor_curves import META_KEY, USUAL_DIODE_A
 from ..record import Point, Record
 from ..units import Tolerance, format_quantity
 
 # With this many, a sweep takes the place of the cooldown that led up to it.
 _STEPS_TO_TAKE_OVER = 4
+RETURN = "return"
+
+
+class Check(NamedTuple):
+    """A sensor that rode along with a calibration of its own."""
+
+    name: str
+    points: Points
+    curve: Calibration
 
 
 @dataclass(frozen=True)
@@ -24,7 +36,7 @@ class Series:
     nominal_A: float | None
     """None where the excitation is automatic, or extrapolated to zero."""
     points: Points
-    """What is fitted. Flagged and excluded points are left out."""
+    """What is fitted. Unusable and excluded points are left out, and so are return checks."""
     ids: tuple[tuple[int, ...], ...]
     """For each of `points`, the recorded points that it was made from."""
     notes: tuple[str, ...] = ()
@@ -37,6 +49,19 @@ class Series:
     """Whether `points` are bins of a cooldown's log."""
     lag: Lag | None = None
     u_lag_K: NDArray[np.float64] | None = None
+    fastest_K_per_s: float = 0.0
+    """How fast the temperature moved while it was logged."""
+    turned: Mask | None = None
+    """Which of `points` were reached against the sweep's main direction."""
+    fills_gaps: bool = False
+    """Whether the sweep turned back to fill gaps at the curve's bends, as an adaptive one does."""
+    returned: Points | None = None
+    """The return checks. They test the curve, and so are no part of it."""
+    rows: tuple[Point, ...] = ()
+    """Its recorded points, usable or not, unless they were excluded."""
+    checks: tuple[Check, ...] = ()
+    like: Calibration | None = None
+    """The curve of the sibling that the profile names."""
 
     @property
     def title(self) -> str:
@@ -49,12 +74,24 @@ def series_title(sensor: str, nominal_A: float | None) -> str:
 
 def from_usual_A(origin: Origin) -> float:
     """How far an excitation is from a controller's 10 µA. The nearest curve is shown first."""
-    return abs((origin.excitation_A or 0.0) - 1e-5)
+    return abs((origin.excitation_A or 0.0) - USUAL_DIODE_A)
 
 
-def column(points: Sequence[Point], name: str) -> NDArray[np.float64]:
+def column(points: Sequence[Point], name: str) -> Array:
     """One field of each point, with NaN for None."""
     return np.array([getattr(point, name) for point in points], dtype=float)
+
+
+def stored_reference(record: Record) -> Calibration | None:
+    """The reference's curve as it was when the run began, if the profile named a file."""
+    stored = record.meta("reference_curve")
+    return Calibration.from_json(stored) if stored else None
+
+
+def _stored_curves(record: Record) -> dict[str, Calibration]:
+    """Likewise those that the sensors name, by the file's name in the profile."""
+    stored = record.meta(META_KEY) or {}
+    return {file: Calibration.from_json(curve) for file, curve in stored.items()}
 
 
 def _as_measured(
@@ -88,7 +125,17 @@ def _binned(
         logged=True,
         lag=bins.lag,
         u_lag_K=bins.u_lag_K,
+        fastest_K_per_s=_fastest_K_per_s(rows, bins.members),
     )
+
+
+def _fastest_K_per_s(rows: list[Point], bins: Sequence[NDArray[np.intp]]) -> float:
+    """From bin to bin, since the steps between single points are mostly noise."""
+    T_K, t_s = (
+        np.array([values[members].mean() for members in bins])
+        for values in (column(rows, "T_K"), column(rows, "t_s"))
+    )
+    return float(np.max(np.abs(np.diff(T_K)) / np.abs(np.diff(t_s)).clip(1e-9), initial=0.0))
 
 
 def _with_current_effect(own: Series, other: Series) -> Series:
@@ -146,17 +193,58 @@ def _exponents(steps: dict[float, list[Point]], at_K: NDArray[np.float64]) -> ND
 
 def series_of(record: Record, points: Sequence[Point] | None = None) -> list[Series]:
     """Every series of the profile, empty ones too. `points` saves reading them again."""
-    excluded, simulated = record.excluded(), record.simulated
-    good = defaultdict(list)
-    for point in record.points() if points is None else points:
-        if point.usable and point.id not in excluded:
-            good[point.sensor].append(point)
-    profile = record.profile
-    return [
-        series
+    profile, excluded, simulated = record.profile, record.excluded(), record.simulated
+    points = record.points() if points is None else points
+    rising, curves = _rising(points), _stored_curves(record)
+    found = []
+    for sensor in profile.measured:
+        mine = [row for row in points if row.sensor == sensor.name and row.id not in excluded]
+        onward = [row for row in mine if row.usable and RETURN not in row.flags]
+        returns = [row for row in mine if row.usable and RETURN in row.flags]
+        back = _of_sensor(profile, sensor, returns, simulated)
+        for slot, series in enumerate(_of_sensor(profile, sensor, onward, simulated)):
+            rows = tuple(row for row in mine if sensor.zero_power or row.slot == slot)
+            series = replace(series, rows=rows, like=curves.get(sensor.like or ""))
+            if len(series.points) and not series.logged:
+                series = replace(
+                    series,
+                    turned=_turned(series, rising),
+                    fills_gaps=profile.adaptive is not None,
+                    returned=back[slot].points if len(back[slot].points) else None,
+                )
+            found.append(series)
+    checks = tuple(
+        _check(sensor, curves[sensor.calibration], found)
         for sensor in profile.measured
-        for series in _of_sensor(profile, sensor, good[sensor.name], simulated)
-    ]
+        if sensor.calibration in curves and sensor.calibration
+    )
+    return [replace(series, checks=checks) for series in found]
+
+
+def _check(sensor: Sensor, curve: Calibration, found: list[Series]) -> Check:
+    """At the excitation for which its curve holds, or else the lowest, which heats it least."""
+    own_A = curve.origin.excitation_A or USUAL_DIODE_A * (sensor.kind == "diode")
+    mine = (series for series in found if series.sensor is sensor)
+    return Check(
+        sensor.name, min(mine, key=lambda s: abs((s.nominal_A or 0) - own_A)).points, curve
+    )
+
+
+def _rising(points: Sequence[Point]) -> dict[int, bool]:
+    """By point: whether its temperature was reached from below. The first goes with the second."""
+    stepped = [point for point in points if point.step is not None and point.setpoint_K]
+    moves = np.sign(np.diff(column(stepped, "setpoint_K"), prepend=np.nan))
+    last = next((move for move in moves[1:] if move), 1.0)
+    rising = {}
+    for point, move in zip(stepped, np.nan_to_num(moves), strict=True):
+        last = move or last
+        rising[point.id] = bool(last > 0)
+    return rising
+
+
+def _turned(series: Series, rising: dict[int, bool]) -> Mask:
+    up = np.array([rising.get(ids[0], True) for ids in series.ids])
+    return np.asarray(~up if up.mean() >= 0.5 else up)
 
 
 def _of_sensor(

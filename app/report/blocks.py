@@ -1,5 +1,6 @@
 """What a report is made of. All of it is plain text, which the template escapes."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -10,6 +11,8 @@ from ...fitting.points import Array
 
 MOST_ROWS = 300
 _ROWS_KEPT_TOGETHER = 20
+# A setting as the jobs mark it, a flag, or a name in code quotes.
+_SETTING = r"(?:‹[a-z0-9-]+›|(?<!\S)--[a-z]|`)"
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Table:
     formula: str = ""
     #: Classes of the template, such as "numbers" (right-aligned), "dense" (smaller) or "text".
     style: str = "numbers"
+    #: For the first cell of each row, where it leads.
+    links: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,15 @@ Block = Table | Picture | Notes
 class Section:
     title: str
     blocks: Sequence[Block]
+    note: str = ""
+
+
+def sentence(note: str) -> str:
+    """A note as a certificate gives it: without the advice to whoever runs the program."""
+    note = re.sub(rf" ?\([^()]*{_SETTING}[^()]*\)", "", note)
+    clauses = re.split(r"(?<=[^\d])(?=[:;,.] )|(?=[:;.] )", note)
+    text = "".join(clause for clause in clauses if not re.search(_SETTING, clause)).strip(":;,. ")
+    return text and f"{text[0].upper()}{text[1:]}."
 
 
 def facts(title: str, pairs: Sequence[tuple[str, object]]) -> Table:

@@ -1,24 +1,18 @@
-"""The report's tables about a run: rig, reference, conditions, flagged points and events."""
+"""What the report says of a run: its method, and its log of conditions, points and events."""
 
 from collections.abc import Sequence
-from pathlib import PureWindowsPath
-
-import numpy as np
 
 from ..analysis.run_series import Series, column
-from ..profile.accuracy import SizeTable
+from ..errors import worded
 from ..record import Point, Record
 from ..units import Tolerance, format_duration, format_quantity
-from .blocks import Table, facts, figure, shortened
+from .blocks import Section, Table, facts, figure, shortened
 from .tables import SYMBOLS
 
 _RIG = ("model", "identity", "address")
 
 
-def _tolerance(tolerance: Tolerance | SizeTable, per: str = "") -> str:
-    if isinstance(tolerance, SizeTable):
-        pairs = zip(tolerance.size_K, tolerance.T_K, strict=True)
-        return ", ".join(" at ".join(format_quantity(K, "K") for K in pair) for pair in pairs)
+def _tolerance(tolerance: Tolerance, per: str = "") -> str:
     parts = [format_quantity(tolerance.absolute_K, "K") + per] * bool(tolerance.absolute_K)
     return " or ".join(parts + [f"{100 * tolerance.relative:g} %{per}"] * bool(tolerance.relative))
 
@@ -57,12 +51,13 @@ def conditions(record: Record, points: Sequence[Point]) -> Table:
         "Conditions",
         [
             ("Run", record.folder.resolve().name),
+            ("Title", profile.title),
             ("Notes", profile.notes),
             ("Started", utc(record.meta("started_utc"))),
             ("Duration", format_duration(status.t_s)),
             ("Outcome", outcome),
             ("Adaptive target", target),
-            ("Verdict", verdict),
+            ("Against the target", verdict),
             ("Measured range", len(T_K) and f"{T_K.min():.5g} to {T_K.max():.5g} K"),
             ("Temperatures", steps and f"{done} of {len(steps)}"),
             ("Skipped", skipped and f"{skipped} K"),
@@ -83,58 +78,30 @@ def rig(record: Record) -> Table:
     return Table("Rig", ["Instrument", "Model", "Identity", "Address"], rows, style="text rig")
 
 
-def reference(record: Record, points: Sequence[Point]) -> Table:
-    entry = record.profile.reference
-    where = f"sensor {entry.sensor}" if entry.sensor else entry.instrument
-    where = f"{where}, channel {entry.channel}" if entry.channel else where
-    where = f"{where}, at {format_quantity(entry.current_A, 'A')}" if entry.current_A else where
-    scatter = column(points, "T_before_sd_K")
-    scatter = scatter[np.isfinite(scatter)]
-    stated = entry.accuracy
-    limit = stated and f"{100 * stated.gain:g} % + {format_quantity(stated.offset, 'K')}"
-    curve = PureWindowsPath(entry.calibration).name if entry.calibration else "the instrument's own"
-    return facts(
-        "Reference",
-        [
-            ("Thermometer", entry.name or "not named in the profile"),
-            ("Read by", where),
-            ("Its curve", curve),
-            ("Standard uncertainty", entry.uncertainty and _tolerance(entry.uncertainty)),
-            ("Limit of error", limit),
-            ("Median scatter", len(scatter) and format_quantity(float(np.median(scatter)), "K", 2)),
-        ],
-    )
+def shortfalls(record: Record) -> list[str]:
+    state, _ = ending(record)
+    skipped = [f"{step.setpoint_K:g}" for step in record.steps() if step.state == "skipped"]
+    found = [f"The run is not complete: its state is {state}"] * (state != "complete")
+    return found + [f"Not measured, though planned: {', '.join(skipped)} K"] * bool(skipped)
 
 
-def _automatic(measured: Sequence[Series]) -> str:
-    """A curve holds the self-heating of the currents that were used, so they are stated."""
-    used_A = [abs(I_A) for s in measured if s.I_A is not None for I_A in s.I_A if abs(I_A) > 0]
-    if not used_A:
-        return "automatic"
-    ends = dict.fromkeys(format_quantity(I_A, "A", 3) for I_A in (min(used_A), max(used_A)))
-    return f"automatic ({' to '.join(ends)})"
+def method(record: Record, measured: Sequence[Series]) -> str:
+    series = max(measured, key=lambda each: len(each.points))
+    if series.logged:
+        how = "while cooling and warming" if series.lag else "while the temperature drifted"
+        return f"Comparison with the reference {how}, in {len(series.points)} bins"
+    returns = len(series.returned or ())
+    checks = [f"{returns} retaken from the other side"] * bool(returns)
+    checks += [f"{check.name} as check sensor" for check in series.checks]
+    chosen = ", chosen from the curve as it grew" * bool(record.profile.adaptive)
+    temperatures = f"{len(series.points)} steady temperatures{chosen}"
+    return "; ".join([f"Comparison with the reference at {temperatures}", *checks])
 
 
-def sensor_facts(measured: Sequence[Series]) -> Table:
-    sensor = measured[0].sensor
-    currents = ", ".join(format_quantity(I_A, "A") for I_A in sorted(sensor.currents_A))
-    limits = [(sensor.max_current_A, "A"), (sensor.max_voltage_V, "V"), (sensor.max_power_W, "W")]
-    read_by = [sensor.instrument, sensor.source, sensor.scanner]
-    read_by.append(sensor.channel and f"channel {sensor.channel}")
-    return facts(
-        "",
-        [
-            ("Kind", sensor.kind),
-            ("Serial number", sensor.serial or "not stated"),
-            ("Read by", ", ".join(filter(None, read_by))),
-            (
-                "Excitation",
-                (currents or _automatic(measured)) + ", extrapolated to zero" * sensor.zero_power,
-            ),
-            ("Limits", ", ".join(format_quantity(value, unit) for value, unit in limits if value)),
-            ("Readings per point", sensor.readings),
-        ],
-    )
+def log(record: Record) -> Section:
+    points = record.points()
+    blocks = [conditions(record, points), rig(record), flagged(record, points), events(record)]
+    return Section("Log of the run", blocks, "For the laboratory. It is no part of a certificate.")
 
 
 def flagged(record: Record, points: Sequence[Point]) -> Table:
@@ -164,7 +131,7 @@ def events(record: Record) -> Table:
             [
                 f"{e.t_s // 3600:.0f}:{e.t_s % 3600 // 60:02.0f}:{int(e.t_s % 60):02d}",
                 e.level,
-                e.text,
+                worded(e.text),
             ]
             for e in record.events()
         ]

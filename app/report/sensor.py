@@ -1,15 +1,13 @@
-"""The report's section on one sensor."""
+"""A certificate's pages after the first: curves, budget, coefficients and tables."""
 
 import base64
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ...fitting import Calibration, Comparison, SelfHeating, compare
-from ...fitting.logs.thermal_lag import Lag
-from ..analysis.run_series import from_usual_A
+from ...fitting import Comparison, compare
 from . import coefficients, tables, uncertainty
-from .blocks import Block, Notes, Picture, Section, Table
+from .blocks import Block, Notes, Picture, Section, Table, sentence
+from .subjects import Subject
 from .tables import Labelled
 
 if TYPE_CHECKING:
@@ -18,36 +16,13 @@ if TYPE_CHECKING:
 _MOST_POINTS_COMPARED = 100
 
 
-@dataclass(frozen=True)
-class Calibrated:
-    """All that is reported of a sensor."""
-
-    name: str
-    about: Table
-    #: Each model's curves by excitation. The first model is the certified one.
-    models: dict[str, list[tuple[str, Calibration]]]
-    notes: Sequence[str] = ()
-    heating: Sequence[SelfHeating] = ()
-    #: By excitation.
-    lags: dict[str, Lag] = field(default_factory=dict)
-
-    @property
-    def curves(self) -> Labelled:
-        return next(iter(self.models.values()))
-
-    @property
-    def usual(self) -> tuple[str, Calibration]:
-        """The curve that is shown in detail: that nearest a controller's 10 µA."""
-        return min(self.curves, key=lambda c: from_usual_A(c[1].origin))
-
-
-def sensor_section(sensor: Calibrated, sensors: int) -> Section:
+def sensor_section(sensor: Subject, sensors: int) -> Section:
     from . import plots
 
     def picture(figure: "Figure", description: str) -> Picture:
         return Picture(base64.b64encode(plots.render(figure, "svg")).decode("ascii"), description)
 
-    title, curves = f"Sensor {sensor.name}", sensor.curves
+    title, curves = "Results", sensor.curves
     formulas = [
         table
         for model, each in sensor.models.items()
@@ -56,19 +31,18 @@ def sensor_section(sensor: Calibrated, sensors: int) -> Section:
     ]
     heating = [tables.self_heating(found) for found in sensor.heating]
     if not curves:
-        return Section(title, [sensor.about, Notes("Notes", sensor.notes), *formulas, *heating])
+        return Section(title, [*formulas, *heating])
     label, usual = sensor.usual
     at = f" at {label}" if len(curves) > 1 else ""
-    notes = [f"{own}: {note}" if at else note for own, c in curves for note in c.notes]
     blocks: list[Block] = [
-        sensor.about,
         picture(plots.calibration_figure(curves), "Curve, sensitivity and residuals against T"),
         tables.results(curves),
-        Notes("Notes", [*sensor.notes, *notes]),
+        Notes("Notes", _notes(sensor)),
         *uncertainty.budget(at, usual),
     ]
     if any(not part.missing for part in usual.budget):
         blocks.append(picture(plots.budget_figure(usual), "The uncertainty's parts against T"))
+    blocks += sensor.checks.get(label, [])
     if lag := sensor.lags.get(label):
         blocks.append(uncertainty.hysteresis(at, lag))
         blocks.append(picture(plots.lag_figure(lag), "Hysteresis and lag against T"))
@@ -78,6 +52,20 @@ def sensor_section(sensor: Calibrated, sensors: int) -> Section:
         blocks += coefficients.equivalent_series(at, usual)
     blocks += [*formulas, *tables.interpolation(curves), *tables.measured(at, usual)]
     return Section(title, [*blocks, *heating, *tables.outliers(curves)])
+
+
+def _notes(sensor: Subject) -> list[str]:
+    """What holds at every current is said once."""
+    currents: dict[str, list[str]] = {}
+    for label, c in sensor.curves:
+        for note in dict.fromkeys(c.notes):
+            currents.setdefault(note, []).append(label)
+    notes = [
+        f"at {', '.join(labels)}: " * (len(labels) < len(sensor.curves)) + note
+        for note, labels in currents.items()
+    ]
+    reading = str(sensor.particulars.get("reading the points", "")).split("; ")
+    return list(dict.fromkeys(filter(None, map(sentence, [*sensor.notes, *reading, *notes]))))
 
 
 def _comparison(own: Labelled, at: str, sensors: int) -> list[Table]:

@@ -10,10 +10,10 @@ from ...fitting import (
     Points,
     SelfHeating,
 )
-from ...fitting.budget import budget_by_range, expanded_K
-from ...fitting.conversion import spread
+from ...fitting.budget import expanded_K
 from ...fitting.files.curve_formats.approximate import table_temperatures
 from ...fitting.files.curve_formats.breakpoints import Digits
+from ...fitting.headlines import uncertainty_text, unseen_text
 from ..units import format_quantity
 from .blocks import MOST_ROWS, Table, aligned, figure, shortened, span, two_up
 
@@ -46,29 +46,21 @@ def results(curves: Labelled) -> Table:
             c.model,
             span(c.T_min_K, c.T_max_K),
             str(c.n_points or "–"),
-            *map(figure, residual_figures(c)),
-            expanded_span(c),
+            c.verdict.level,
+            uncertainty_text(c) if c.verdict.level != "unusable" else "–",
+            unseen_text(c).removesuffix(" (RMS)"),
         ]
         for label, c in curves
     ]
-    headings = ["Excitation", "Model", "Range (K)", "Points", "RMS residual (mK)"]
+    headings = ["Excitation", "Model", "Range (K)", "Points", "Verdict", "U (95 %)"]
     return Table(
-        "Result",
-        [*headings, "Largest (mK)", "U (mK)"],
+        "",
+        [*headings, "Error at unseen points"],
         rows,
-        "A residual is the curve's temperature at a point's reading, less the measured one. "
-        "U is the half-width of the 95 % interval, from its least to its greatest.",
+        "U is the half-width of the 95 % interval, from its least to its greatest. The error at "
+        "unseen points is the RMS when each point is predicted from the others. A residual is the "
+        "curve's temperature at a point's reading, less the measured one.",
     )
-
-
-def expanded_span(calibration: Calibration) -> str:
-    T_K = spread((calibration.T_min_K, calibration.T_max_K), 1000)
-    U_mK = 1e3 * expanded_K(calibration, T_K)
-    if np.isnan(U_mK).all():
-        return "unknown"
-    # The budget's own grid may have met a higher peak.
-    U_mK = np.r_[U_mK, [1e3 * part.expanded_K for part in budget_by_range(calibration)]]
-    return f"{figure(np.nanmin(U_mK), 2)} to {figure(np.nanmax(U_mK), 2)}"
 
 
 def comparison(found: Sequence[tuple[str, Comparison]], about: str) -> Table:
@@ -86,8 +78,7 @@ def comparison(found: Sequence[tuple[str, Comparison]], about: str) -> Table:
         f"Model comparison{about}",
         ["Model", "Range (K)", "Parameters", "RMS (mK)", "Largest (mK)", "Unseen (ppm)"],
         rows,
-        "Unseen is the RMS error in T at points held out of the fit, in five folds. "
-        f"{reasons}For every model, and any figure left out, run: cryocal fit --compare",
+        "Unseen is the RMS error in T at points held out of the fit, in five folds. " + reasons,
     )
 
 

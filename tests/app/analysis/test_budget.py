@@ -44,6 +44,7 @@ def test_what_is_unknown_is_missing_and_says_what_would_supply_it(tmp_path):
     notes = {name: part.note for name, part in parts.items() if part.missing}
     assert "reference.uncertainty" in notes["reference calibration"]
     assert "instruments.meter.accuracy" in notes["meter accuracy"]
+    assert "budget.gradient" in notes["gradient"]
     assert "second current" in notes["source accuracy"]
 
 

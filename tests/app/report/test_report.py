@@ -8,10 +8,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from cryocal.app.cli.main import main
 from cryocal.app.record import Record
 from cryocal.app.report import write_report
+from cryocal.app.report.blocks import sentence
 from cryocal.fitting import Origin, Points, fit
 from cryocal.fitting.files import read_calibration, write_curve
+from tests.app.made_up import GRID, made_up, ohms, point
 from tests.app.small_run import NASTY, small_run
 from tests.fitting.files.samples import smooth
 
@@ -24,6 +27,15 @@ def run(tmp_path_factory):
 def table_rows(html):
     rows = re.findall(r"<tr>(.*?)</tr>", html)
     return [[unescape(cell) for cell in re.findall(r"<t[dh]>(.*?)</t[dh]>", row)] for row in rows]
+
+
+def first_page(html):
+    """Of two rows with one name, the first."""
+    return dict(reversed(table_rows(html.partition("<section>")[0])))
+
+
+def text_of(path):
+    return path.read_text(encoding="utf-8")
 
 
 def test_a_finished_run_leaves_a_self_contained_certificate(run):
@@ -46,14 +58,16 @@ def test_a_finished_run_leaves_a_self_contained_certificate(run):
 def test_the_budget_names_what_is_largest_and_what_is_missing(run):
     html = (run / "report.html").read_text(encoding="utf-8")
     rows = table_rows(html)
-    start = next(n for n, row in enumerate(rows) if row[-1] == "Largest")
-    row = rows[start + 1]
-    cells = dict(zip(rows[start][1:-3], row[1:-3], strict=True))
+    start = next(n for n, row in enumerate(rows) if row[0] == "Fit")
+    end = next(n for n, row in enumerate(rows) if row[0] == "Combined")
+    cells = {row[0]: row[1] for row in rows[start:end]}
     assert cells["Reference calibration"] == cells["Meter accuracy"] == "missing"
-    known = {name.lower(): float(mK) for name, mK in cells.items() if mK != "missing"}
-    assert known[row[-1]] == max(known.values())
-    assert float(row[-3]) == pytest.approx(np.linalg.norm([*known.values()]), rel=0.1)
-    assert "U leaves out what is not known: reference calibration, meter accuracy" in html
+    known = {name.lower(): float(mK) for name, mK in cells.items() if mK[0].isdigit()}
+    assert known[rows[end + 2][1]] == max(known.values())
+    assert float(rows[end][1]) == pytest.approx(np.linalg.norm([*known.values()]), rel=0.1)
+    front = first_page(html)
+    assert front["Not known, and not in U"].startswith("reference calibration, reference drift")
+    assert front["Uncertainty U (95 %)"].endswith("against the reference only")
 
 
 def test_names_stay_text_and_inside_the_run_folder(run):
@@ -88,8 +102,9 @@ def test_a_calibrations_table_and_outliers(tmp_path):
     assert ("0.25", f"{10 * np.exp(4):#.7g}") in [pair for row in rows for pair in pairwise(row)]
     assert sum(row[-1] == "left out" for row in rows) == 1
     assert "SIMULATED" not in html
-    assert ["Reference calibration", "Instruments"] in [row[2:4] for row in rows]
-    assert ["missing", "missing"] in [row[2:4] for row in rows]
+    assert all(
+        [name, "missing"] in [row[:2] for row in rows] for name in ("Gradient", "Instruments")
+    )
 
 
 def test_the_printed_series_gives_the_curve(tmp_path):
@@ -101,3 +116,81 @@ def test_the_printed_series_gives_the_curve(tmp_path):
     Z, ZL, ZU = np.log10(sensor.reading(4.2)), float(first["ZL"]), float(first["ZU"])
     x = ((Z - ZL) - (ZU - Z)) / (ZU - ZL)
     assert np.cos(np.arange(len(a)) * np.arccos(x)) @ a == pytest.approx(4.2, rel=2e-4)
+
+
+DETAILS = {
+    "certificate": {"laboratory": "Cold <lab>", "operator": "Night shift", "scale": "ITS-90"},
+    "reference.name": "RhFe",
+    "reference.serial": "R77",
+    "reference.traceability": "Maker's certificate 12",
+    "reference.uncertainty": "2 mK",
+    "sensors.1.type": "Cernox",
+    "sensors.1.serial": "X1",
+}
+
+
+@pytest.fixture(scope="module")
+def batch(tmp_path_factory):
+    lost = {"reading": None, "usable": False, "flags": ("overflow",)}
+    points = [point(T, 0, s, **(lost if (T, s) == (70, "B") else {})) for T in GRID for s in "AB"]
+    excitation = {"A": {"text": "up to 10 mV, set at the controller", "limits_applied": False}}
+    run = made_up(tmp_path_factory.mktemp("batch"), points, DETAILS, excitation=excitation)
+    run.calibrations()
+    assert main(["report", str(run.folder)]) == 0
+    return run.folder
+
+
+def test_a_batch_has_a_summary_and_a_certificate_for_each_sensor(batch):
+    summary = text_of(batch / "report.html")
+    links = re.findall(r'href="(.*?)"', summary)
+    assert links == ["certificates/A.html", "certificates/B.html"]
+    assert [row[2:4] for row in table_rows(summary)[1:3]] == [
+        ["20260304-050607-1", "sound"],
+        ["20260304-050607-2", "doubtful"],
+    ]
+    assert "1 point was lost, as the sensor read open" in summary
+    for link, troubled in zip(links, (False, True), strict=True):
+        html = text_of(batch / link)
+        assert ("the sensor read open" in html.partition("<section>")[0]) == troubled
+        assert not re.search(
+            r"cryocal fit|profile|reference\.\w|instruments\.\w|_checks|Germ", html
+        )
+
+
+def test_a_certificate_says_who_what_and_against_which_reference(batch, tmp_path):
+    write_report(batch / "calibrations" / "A.json", tmp_path / "alone.html")
+    for html in map(text_of, (batch / "certificates" / "A.html", tmp_path / "alone.html")):
+        front = first_page(html)
+        assert {"Cold <lab>", "Night shift", "ITS-90", "Cernox", "X1"} <= set(front.values())
+        assert front["Traceability"] == "Maker's certificate 12"
+        assert front["Excitation"] == "up to 10 mV, set at the controller"
+        assert "3 nW" not in html  # No limit is applied on a controller's input.
+        assert front["Uncertainty U (95 %)"].startswith("<strong>")
+        running = re.search(r'class="running">(.*?)</div>', html, re.DOTALL)[1]
+        assert "A, serial number X1" in running
+        assert "no. 20260304-050607-1" in running
+
+
+def test_details_complete_the_certificate_of_a_file(tmp_path, capsys):
+    table, details = tmp_path / "t.json", tmp_path / "lab.toml"
+    fit(Points(GRID, ohms(GRID), "R_ohm", 1e-4), "spline").save(table)
+    details.write_text('certificate.operator = "Me"\nreference.uncertainty = "1 K"', "utf-8")
+    assert main(["report", str(table), "--details", str(details)]) == 0
+    front = first_page(text_of(tmp_path / "t.html"))
+    assert (front["Operator"], front["Uncertainty U (95 %)"]) == ("Me", "<strong>2 K</strong>")
+    assert "reference calibration" not in front["Not known, and not in U"]
+    details.write_text('certificate.operater = "Me"', "utf-8")
+    assert main(["report", str(table), "--details", str(details)]) == 2
+    assert "Did you mean 'operator'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("note", "printed"),
+    [
+        ("extrapolated to zero power (‹current› takes one)", "Extrapolated to zero power."),
+        ("taken as 1,5 K at 12:30; give ‹units› if not", "Taken as 1,5 K at 12:30."),
+        ("use --range 4:10", ""),
+    ],
+)
+def test_advice_on_running_the_program_stays_off_the_certificate(note, printed):
+    assert sentence(note) == printed
