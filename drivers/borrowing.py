@@ -52,6 +52,7 @@ class LoopPlan:
     """That setpoint with its stability band."""
     highest_range: int | None
     """The highest heater range that the run may select; None if it selects none."""
+    max_temperature_K: float
     max_heater_range: float
     max_ramp_K_per_min: float
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from .errors import Unsupported
+from .pid import PidSpec
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,8 @@ class ControllerSpec:
     ramp_K_per_min: tuple[float, float] | None = None
     """The slowest and fastest ramp."""
     has_cutout: bool = False
+    pid: PidSpec | None = None
+    """None where cryocal cannot choose its PID values."""
 
     @property
     def outputs(self) -> tuple[int, ...]:
@@ -125,6 +128,8 @@ class ModelInfo:
     curves: CurveSpec | None = None
     unconfirmed: bool = False
     """A described controller whose owner has not yet confirmed it: `probe` it, do not heat."""
+    card_channels: tuple[str, ...] = ()
+    """Further inputs, of an option card."""
 
     @property
     def gpib_only(self) -> bool:
@@ -139,8 +144,10 @@ class ModelInfo:
             pattern, known = self.scanner_channel
             if re.fullmatch(pattern, name, re.ASCII):
                 return name
-        elif name in self.channels:
+        elif name in self.channels or name in self.card_channels:
             return name
         else:
             known = ", ".join(self.channels) or "none"
+            if self.card_channels:
+                known += f"; with an option card, {', '.join(self.card_channels)}"
         raise Unsupported(f"{self.title} has no channel {channel!r}. Its channels: {known}.")

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import BadInput
+from ..units import parse_range, parse_setting
 from . import offline
-from .offline import CalibrationSource, Columns, Current, Decimal, Range, Sensor, Sheet, Units
+from .offline import CalibrationSource, Force, Range
 
 if TYPE_CHECKING:
+    from ..analysis.open_data import Choice
     from ..jobs.upload_run import Destination
 
 Model = Annotated[str, typer.Option(metavar="NAME", help="Such as lakeshore336 or srs-sim921.")]
@@ -66,6 +68,7 @@ def _progress() -> Iterator[Callable[[str, int, int], None]]:
 
 def upload(
     source: CalibrationSource,
+    choice: "Choice",
     model: Annotated[
         str | None, typer.Option(metavar="NAME", help="Such as lakeshore336. A run knows its own.")
     ] = None,
@@ -83,7 +86,7 @@ def upload(
             metavar="INPUT|all", help="Have this input use the curve; all: each sensor's own."
         ),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Load even an unusable curve.")] = False,
+    force: Force = False,
     backup: Annotated[
         Path, typer.Option(metavar="DIR", help="Where a replaced curve is kept.")
     ] = Path("curve-backups"),
@@ -101,26 +104,22 @@ def upload(
     serial: Annotated[str | None, typer.Option(help="Its serial number there.")] = None,
     option: LinkOptions = None,
     simulate: Simulate = False,
-    sensor: Sensor = None,
-    current: Current = None,
-    columns: Columns = None,
-    units: Units = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
 ) -> None:
     """Load a calibration, or all of a run's, into a controller, and read every point back."""
+    from ..jobs.export import named
     from ..jobs.upload import Load, open_curve_store
     from ..jobs.upload_run import loads_from, upload_all, with_slots
 
-    range_K = offline.parse_range(range_) if range_ else None
-    limit_K = None if limit is None else offline.quantity("--limit", limit, "K")
-    choice = offline.choose(sensor, current, columns, units, decimal, sheet)
-    batches = loads_from(source, choice, model=model, address=address, assign=assign)
+    range_K = parse_range(range_) if range_ else None
+    limit_K = None if limit is None else parse_setting("limit", limit, "K")
+    batches = loads_from(
+        source, choice.wanting(range_K), model=model, address=address, assign=assign
+    )
     if (name or serial) and sum(len(loads) for _, loads in batches) > 1:
         raise BadInput("--name and --serial are for one curve: choose its --sensor.")
 
     def shaped(load: Load) -> Load:
-        calibration = offline.named(load.calibration, source, name, serial)
+        calibration = named(load.calibration, source, name, serial)
         offline.warn(calibration.notes)
         return Load(calibration, None, load.assign, points, range_K, extrapolate, limit_K)
 

@@ -98,7 +98,7 @@ def curve_for(
         notes += chosen.notes
     code, points, error = table
     if error.max_relative > 0.01:
-        notes.append("this table is off by over 1 % of T: use more points or a shorter --range")
+        notes.append("this table is off by over 1 % of T: use more points or a shorter ‹range›")
     warmest = max(10**y if code == 5 else y for _, y in points)
     if limit_K is None:  # a curve file's own limit protects the rig, so it is kept
         warmest = min(warmest, calibration.conditions.get("setpoint_limit_K") or warmest)
@@ -110,7 +110,7 @@ class InputMismatch(BadInput):
     """An input is not set up for a curve."""
 
     def __init__(self, channel: str, what: str) -> None:
-        super().__init__(f"Input {channel} {what}. Change its set-up first, or leave out --assign.")
+        super().__init__(f"Input {channel} {what}. Change its set-up first, or leave out ‹assign›.")
         self.what = what
 
 
@@ -141,7 +141,7 @@ def check_input(
     elif highest > setup.full_scale:
         raise mismatch(
             f"reads up to {format_quantity(setup.full_scale, unit, 3)}, and the curve reaches "
-            f"{format_quantity(highest, unit, 3)} (--range can shorten it)"
+            f"{format_quantity(highest, unit, 3)} (‹range› can shorten it)"
         )
     # Self-heating is worst at the highest resistance, so that is where a voltage is compared.
     input_A = setup.excitation_A or (setup.excitation_V or 0) / highest

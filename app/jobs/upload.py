@@ -24,6 +24,7 @@ from ...fitting import Calibration
 from ...fitting.files import Deviation
 from ..errors import BadInput, JobFailed
 from ..system.locks import hold_instruments
+from .export import check_usable
 from .stored_curves import InputMismatch, check_input, curve_for, save_curve, suffix_for
 
 Progress = Callable[[str, int, int], None]
@@ -147,7 +148,7 @@ def open_curve_store(
         with connect(model, bench.address("store"), bus=Bus(clock, bench.dial)) as store:
             yield store
     elif not address:
-        raise BadInput(f"Give the {info.title}'s --address, or --simulate to rehearse.")
+        raise BadInput(f"Give the {info.title}'s ‹address›, or ‹simulate› to rehearse.")
     else:
         with (
             hold_instruments([address], "a curve transfer"),
@@ -204,11 +205,9 @@ def check_load(store: CurveStore, load: Load, *, overwrite: bool, force: bool) -
     if calibration.origin.simulated and not store.simulated:
         raise BadInput(
             f"This calibration is simulated, and the {info.title} is real: it would show "
-            "invented temperatures. Rehearse with --simulate."
+            "invented temperatures. Rehearse with ‹simulate›."
         )
-    verdict = calibration.verdict.within(load.range_K)
-    if verdict.level == "unusable" and not force:
-        raise BadInput(f"{verdict} Choose a sound --range, or load it with --force.")
+    doubts = check_usable(calibration, load.range_K, force)
     curve, error, notes = curve_for(
         calibration, info, load.count, load.range_K, load.extrapolate, load.limit_K
     )
@@ -221,9 +220,9 @@ def check_load(store: CurveStore, load: Load, *, overwrite: bool, force: bool) -
     if not overwrite and (held := held_in(store, slot)):
         raise SlotOccupied(
             f"Curve {slot} holds {held[0]!r}. Choose another slot, "
-            "or replace it with --overwrite; it is backed up first."
+            "or replace it with ‹overwrite›; it is backed up first."
         )
-    return Checked(slot, assign, curve, error, tuple(notes))
+    return Checked(slot, assign, curve, error, (*doubts, *notes))
 
 
 def _input_name(store: CurveStore, channel: str) -> str:
@@ -311,7 +310,7 @@ def _refuse_control(store: CurveStore, slot: int, assign: str | None) -> dict[st
         if channel == assign:
             raise BadInput(
                 f"An active control loop follows input {channel}, so its curve must not change. "
-                "Switch that loop off, or leave out --assign."
+                "Switch that loop off, or leave out ‹assign›."
             )
     return curves
 
@@ -346,7 +345,7 @@ def _back_up(store: CurveStore, old: StoredCurve, slot: int, folder: Path) -> Pa
     except OSError as error:
         raise JobFailed(
             f"Curve {slot} cannot be backed up in {folder} ({error.strerror}), so it was left "
-            "as it is. Name another folder with --backup."
+            "as it is. Name another folder with ‹backup›."
         ) from error
     return path
 
@@ -380,7 +379,7 @@ def download_curve(
             f"Name a .340 file, not {path.name}; `cryocal export` turns it into other formats."
         )
     if path.exists() and not overwrite:
-        raise BadInput(f"{path} exists. Name another file, or replace it with --overwrite.")
+        raise BadInput(f"{path} exists. Name another file, or replace it with ‹overwrite›.")
     if not path.parent.is_dir():
         raise BadInput(f"There is no folder {path.parent}.")
     curve = store.read_curve(slot, progress)

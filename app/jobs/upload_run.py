@@ -38,7 +38,7 @@ class Destination:
         if self.identity not in (None, store.identity):
             raise BadInput(
                 f"The run used {self.identity!r}, but {store.identity!r} now answers at "
-                f"{self.address}. Name the instrument that you mean with --address."
+                f"{self.address}. Name the instrument that you mean with ‹address›."
             )
 
 
@@ -93,11 +93,11 @@ def loads_from(
     if assign and not each and len(choices) > 1:
         choices = [c for c in choices if own.get(c.sensor or "") == assign.upper()]
         if len(choices) != 1:
-            raise BadInput(f"Say which sensor input {assign} is to use, with --sensor.")
+            raise BadInput(f"Say which sensor input {assign} is to use, with ‹sensor›.")
     if each and not any(c.sensor in own for c in choices):
         raise BadInput(
             f"No sensor of {source} was read on an input of the {places[0].model}. "
-            "Name the input with --assign."
+            "Name the input with ‹assign›."
         )
     loads: list[list[Load]] = [[] for _ in places]
     for chosen in choices:
@@ -111,7 +111,7 @@ def _places(used: list[Destination], model: str | None, address: str | None) -> 
     if model:
         used = [place for place in used if place.model == model] or [Destination(model, None)]
     if not used:
-        raise BadInput(f"Give the instrument's --model: one of {', '.join(curve_models())}.")
+        raise BadInput(f"Give the instrument's ‹model›: one of {', '.join(curve_models())}.")
     if not address:
         return used
     same = [place for place in used if place.address == address]
@@ -165,7 +165,7 @@ def with_slots(store: CurveStore, loads: Sequence[Load], first: int | None) -> l
     if missing := sum(load.slot is None for load in placed):
         raise BadInput(
             f"The {store.info.title} has {len(loads) - missing} free slots for {len(loads)} "
-            "curves. Name the first to replace with --slot, and add --overwrite."
+            "curves. Name the first to replace with ‹slot›, and add ‹overwrite›."
         )
     return placed
 

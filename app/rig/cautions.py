@@ -30,6 +30,11 @@ def profile_advice(profile: Profile) -> Iterator[str]:
                 f"cryocal can arm no over-temperature cut-out on the {info.title}: if this "
                 "computer or its link fails, nothing guards the heater."
             )
+        elif "bridge" in info.roles and profile.limits.max_temperature_K:
+            yield (
+                f"The cut-out of the {info.title} may hold whole kelvins only, and may stop its "
+                "still heater too. Below it, only cryocal guards the heater."
+            )
         control = profile.heater.instrument, profile.heater.input
         if control == (profile.reference.instrument, profile.reference.channel):
             yield (
@@ -41,7 +46,10 @@ def profile_advice(profile: Profile) -> Iterator[str]:
     for sensor in profile.sensors:
         wiring = wiring_of(profile, sensor)
         if wiring == "input":
-            yield f"{sensor.name}: the controller sets its excitation, which stays on."
+            yield (
+                f"{sensor.name}: the controller sets its excitation, which stays on. Its limits "
+                "are compared with that, but cryocal cannot apply them."
+            )
         if wiring != "four-wire":
             continue
         yield from _coarse_steps(profile, sensor, sorted(sensor.currents_A))

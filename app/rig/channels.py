@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from ...drivers.roles import Reading
@@ -21,6 +21,8 @@ _CHECK_SHARE = 0.1
 _GROWTH = 30.0
 _MEMORY_S = 600.0
 _SHORTED_DIODE_V = 0.02
+_DITHERED = 0.7
+"""Readings that scatter by this share of their last digit average their rounding away."""
 
 
 @dataclass
@@ -51,8 +53,17 @@ class Burst:
             self.raw = [r._replace(flags=GLITCH) if r.t_s in glitched_s else r for r in self.raw]
         summary = summarise(self.values)
         if not self.spoiled:
-            return summary
+            return self.with_rounding(summary)
         return Summary(None, None, None, 0, tuple(sorted({*summary.flags, *self.spoiled})))
+
+    def with_rounding(self, summary: Summary) -> Summary:
+        """Add the error of the last printed digit, which equal readings all share."""
+        step = max((value.step for value in self.values), default=0.0)
+        if not step or summary.mean is None:
+            return summary
+        shared = max(1 - ((summary.sd or 0.0) / (_DITHERED * step)) ** 2, 0.0)
+        error = math.hypot(summary.standard_error or 0.0, step * math.sqrt(shared / 12))
+        return replace(summary, standard_error=error)
 
 
 def raw_reading(

@@ -5,15 +5,18 @@ from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 
 from ...drivers import InstrumentError, check_options
+from ...drivers.lakeshore.bridge_ranges import RANGES, best_setting, range_ohm
 from ...drivers.links.address import check_address
 from ...fitting import MODELS, InputError
 from ...fitting.catalogue import check_options as check_model_options
 from ...simulators import Bench, VirtualClock
-from ..errors import BadInput, Problem, ProfileError
+from ..errors import BadInput, Problem
 from ..profile.limits import RigLimits, current_breach
 from ..profile.loading import change_text, parse_profile, suggest
+from ..profile.places import refusal
 from ..profile.roles import info_of, options_of, used_instruments, wiring_of
 from ..profile.schema import Profile
+from ..profile.sensor_curves import sensor_curve_problems
 from ..profile.sensors import Sensor
 from ..units import format_quantity
 from .simulation import NAMED_KINDS, bench_spec, reference_curve, sensor_spec
@@ -107,7 +110,7 @@ def _heater(profile: Profile) -> Problems:
         key = f"heater.zones.{number}.range"
         if zone.heater_range > highest:
             yield Problem(key, f"the ranges of {info.title} end at {highest}")
-        elif breach := limits.heater_range(zone.heater_range):
+        elif not heater.tune and (breach := limits.heater_range(zone.heater_range)):
             yield Problem(key, f"{breach}. Lower it, or raise the limit if the heater allows.")
     ends_K = [zone.up_to_K or float("inf") for zone in heater.zones]
     if any(low >= high for low, high in pairwise(ends_K)):
@@ -153,6 +156,27 @@ def _four_wire(profile: Profile, key: str, sensor: Sensor) -> Problems:
         yield Problem(f"{key}.scanner", "missing. Sensors that share a source need a scanner.")
 
 
+def _bridge_choices(profile: Profile, key: str, sensor: Sensor) -> Problems:
+    info, volts, ohms = (
+        info_of(profile, sensor.instrument),
+        sensor.excitation_V,
+        sensor.bridge_range_ohm,
+    )
+    key += ".excitation" if volts else ".bridge_range"
+    if info.name not in ("lakeshore370", "lakeshore372"):
+        yield Problem(key, f"this is for a Lake Shore 370 or 372, not for the {info.title}")
+    elif volts and (sensor.currents_A or sensor.zero_power):
+        yield Problem(key, "this is one voltage: drop `currents` and `zero_power`")
+    elif volts and volts > (sensor.max_voltage_V or volts):
+        yield Problem(key, "above max_voltage. Lower it, or check its unit.")
+    elif ohms and ohms > 1.001 * range_ohm(RANGES):
+        yield Problem(key, f"the ranges of {info.title} end at 63.2 MΩ")
+    elif not best_setting(0.0, min(sensor.currents_A or [sensor.max_current_A]), volts, ohms):
+        yield Problem(
+            key, f"{info.title} has no such setting within this sensor's currents (2 µV at least)"
+        )
+
+
 def _sensor(profile: Profile, key: str, sensor: Sensor) -> Problems:
     wiring = wiring_of(profile, sensor)
     if wiring == "four-wire":
@@ -161,6 +185,8 @@ def _sensor(profile: Profile, key: str, sensor: Sensor) -> Problems:
         yield from _channel(profile, f"{key}.channel", sensor.instrument, sensor.channel)
         if sensor.source or sensor.scanner:
             yield Problem(key, f"{sensor.instrument!r} has its own source: drop source and scanner")
+    if sensor.excitation_V or sensor.bridge_range_ohm:
+        yield from _bridge_choices(profile, key, sensor)
     if wiring == "bridge" and sensor.kind == "diode":
         yield Problem(f"{key}.kind", "a bridge's alternating current cannot read a diode")
     if wiring == "input" and (sensor.currents_A or sensor.zero_power):
@@ -267,7 +293,7 @@ def address_problems(profile: Profile) -> Problems:
             continue
         if not address:
             example = "GPIB0::12::INSTR" if info.gpib_only else "COM3"
-            yield Problem(key, f'missing. Fill it in, such as "{example}", or use --simulate.')
+            yield Problem(key, f'missing. Fill it in, such as "{example}", or use ‹simulate›.')
         elif problems := list(_refused(key, check_address, address)):
             yield from problems
         else:
@@ -284,7 +310,7 @@ def readdressed(profile: Profile, addresses: Mapping[str, str]) -> Profile:
     changes = {f"instruments.{name}.address": address for name, address in addresses.items()}
     moved = parse_profile(change_text(profile.text, changes), profile.source, profile.folder)
     if problems := list(address_problems(moved)):
-        raise ProfileError(moved.source, problems)
+        raise refusal(moved.source, moved.text, problems)
     return moved
 
 
@@ -325,7 +351,7 @@ def problems_of(profile: Profile, *, simulate: bool = False) -> list[Problem]:
     if early := naming_problems(profile):
         return early
     problems = [*_heater(profile), *_sensors(profile), *_reference(profile, simulate)]
-    problems += _accuracies(profile)
+    problems += [*_accuracies(profile), *sensor_curve_problems(profile, simulate)]
     if not simulate:
         return [*problems, *_real(profile)]
     return problems or list(_simulated(profile))
@@ -334,4 +360,4 @@ def problems_of(profile: Profile, *, simulate: bool = False) -> list[Problem]:
 def check_profile(profile: Profile, *, simulate: bool = False) -> None:
     """Raise `ProfileError` unless the profile can be run."""
     if problems := problems_of(profile, simulate=simulate):
-        raise ProfileError(profile.source, problems)
+        raise refusal(profile.source, profile.text, problems)

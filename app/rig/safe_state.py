@@ -1,6 +1,6 @@
 """The safe state. The engine, the watchdog and `cryocal safe` all reach it through here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -19,25 +19,31 @@ class Outcome:
     what: str
     verdict: Verdict
     why: str = ""
+    instrument: str = ""
+    holds: bool = False
+    """The heater was left running, at the hold temperature."""
 
     def __str__(self) -> str:
         return f"{self.what}: {self.verdict}" + (f" ({self.why})" if self.why else "")
 
 
-def all_delivered(outcomes: list[Outcome]) -> bool:
+def all_delivered(outcomes: Sequence[Outcome]) -> bool:
     return all(outcome.verdict != "FAILED" for outcome in outcomes)
 
 
-def _attempt(what: str, instrument: Callable[[], Any], act: Callable[[Any], bool]) -> Outcome:
+def _attempt(
+    what: str, name: str, instrument: Callable[[str], Any], act: Callable[[Any], bool]
+) -> Outcome:
     why = ""
     for _ in range(2):
         try:
-            if act(instrument()):
-                return Outcome(what, "confirmed")
-            return Outcome(what, "unconfirmed", "sent, but the instrument cannot show it")
+            if act(instrument(name)):
+                return Outcome(f"{name} {what}", "confirmed", "", name)
+            why = "sent, but the instrument cannot show it"
+            return Outcome(f"{name} {what}", "unconfirmed", why, name)
         except Exception as error:  # Whatever it is, the other outputs still need their turn.
             why = str(error)
-    return Outcome(what, "FAILED", why)
+    return Outcome(f"{name} {what}", "FAILED", why, name)
 
 
 def _hold(controller: Any, heater: HeaterSection, limits: RigLimits, hold_K: float) -> bool:
@@ -58,45 +64,50 @@ def _hold(controller: Any, heater: HeaterSection, limits: RigLimits, hold_K: flo
     return True
 
 
-def _heater(profile: Profile, heater: HeaterSection, get: Callable[[], Any], hold: bool) -> Outcome:
-    name = f"{heater.instrument} output {heater.output}"
+def _heater(
+    profile: Profile, heater: HeaterSection, instrument: Callable[[str], Any], hold: bool
+) -> Outcome:
+    name, output = heater.instrument, f"output {heater.output}"
     if hold and heater.hold_K:
         try:
-            if _hold(get(), heater, RigLimits.of(profile), heater.hold_K):
-                return Outcome(f"{name} holds {heater.hold_K:g} K", "confirmed")
+            if _hold(instrument(name), heater, RigLimits.of(profile), heater.hold_K):
+                what = f"{name} {output} holds {heater.hold_K:g} K"
+                return Outcome(what, "confirmed", instrument=name, holds=True)
         except InstrumentError:
             pass  # A hold that cannot be confirmed gives way to switching off.
-    if profile.instruments[heater.instrument].model == "manual":
+    if profile.instruments[name].model == "manual":
         return Outcome("heater", "unconfirmed", "the operator must switch it off")
-    return _attempt(f"{name} off", get, lambda controller: controller.heater_off(heater.output))
+    return _attempt(f"{output} off", name, instrument, lambda it: it.heater_off(heater.output))
 
 
 def make_safe(
-    profile: Profile, instrument: Callable[[str], Any], *, may_hold: bool = True
+    profile: Profile,
+    instrument: Callable[[str], Any],
+    *,
+    may_hold: bool = True,
+    given_back: Callable[[str], bool] = lambda name: False,
 ) -> list[Outcome]:
-    """Each output that the profile owns gets its turn, whatever became of the others."""
+    """Each output that the profile owns gets its turn, whatever became of the others.
+
+    The channels of a bridge that has been `given_back` are the laboratory's thermometry again.
+    """
     outcomes = []
     if profile.heater and profile.heats:
-        get = partial(instrument, profile.heater.instrument)
-        outcomes.append(_heater(profile, profile.heater, get, may_hold))
+        outcomes.append(_heater(profile, profile.heater, instrument, may_hold))
     sources = [
-        _attempt(f"{name} off", partial(instrument, name), lambda source: source.output_off())
+        _attempt("off", name, instrument, lambda source: source.output_off())
         for name in dict.fromkeys(s.source for s in profile.sensors if s.source)
     ]
     outcomes += sources
     for sensor in profile.sensors:
-        if wiring_of(profile, sensor) == "bridge":
-            outcomes.append(
-                _attempt(
-                    f"{sensor.instrument} excitation of {sensor.name} off",
-                    partial(instrument, sensor.instrument),
-                    partial(_excitation_off, sensor.channel or ""),
-                )
-            )
+        if wiring_of(profile, sensor) == "bridge" and not given_back(sensor.instrument):
+            switch_off = partial(_excitation_off, sensor.channel or "")
+            what = f"excitation of {sensor.name} off"
+            outcomes.append(_attempt(what, sensor.instrument, instrument, switch_off))
     # Relays must not move while a current may still flow.
     if all_delivered(sources):
         outcomes += [
-            _attempt(f"{name} open", partial(instrument, name), lambda relays: relays.open_all())
+            _attempt("open", name, instrument, lambda relays: relays.open_all())
             for name in dict.fromkeys(s.scanner for s in profile.sensors if s.scanner)
         ]
     return outcomes

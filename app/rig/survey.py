@@ -1,4 +1,4 @@
-"""Looking a rig over before anything is switched: who answers, and how the loop is set up."""
+"""Looking a rig over before anything is switched: who answers, and what stands in the way."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -6,13 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...drivers import Clock, LinkError, RealClock
+from ...drivers.borrowing import Conflict, Lender
 from ...simulators import Bench, VirtualClock
 from ..errors import BadInput, JobFailed
+from ..interruptions import RigFault
 from ..profile import Profile
 from ..profile.limits import RigLimits
 from ..system.locks import hold_instruments
+from .borrowing import as_found, plan_for
 from .connections import Connections
 from .heater import Heater
+from .input_limits import excitations, input_conflicts
 from .simulation import bench_spec
 
 
@@ -22,6 +26,10 @@ class Survey:
     warnings: list[str]
     any_simulated: bool
     all_simulated: bool
+    as_found: dict[str, dict[str, str]]
+    """By instrument, the settings that the run may change."""
+    excitation: dict[str, dict[str, Any]]
+    """By sensor, where a controller sets it."""
 
 
 @contextmanager
@@ -47,23 +55,52 @@ def survey(profile: Profile, connections: Connections, clock: Clock) -> Survey:
 
 def _survey(profile: Profile, connections: Connections, clock: Clock) -> Survey:
     instruments = connections.all()
-    inspect_loop(profile, instruments, clock)
+    warnings = [text for instrument in instruments.values() for text in instrument.warnings]
+    warnings += require_no_conflicts(profile, instruments, clock)
+    borrowed = as_found(profile, instruments)
     found = {
         name: {
             "model": profile.instruments[name].model,
             "address": connections.address(name),
             "identity": instrument.identity,
             "settings": instrument.settings(),
+            "as_found": borrowed.get(name, {}),
         }
         for name, instrument in instruments.items()
     }
-    warnings = [text for instrument in instruments.values() for text in instrument.warnings]
     simulated = [i.simulated for name, i in instruments.items() if connections.address(name)]
-    return Survey(found, warnings, any(simulated), all(simulated))
+    return Survey(
+        found, warnings, any(simulated), all(simulated), borrowed, excitations(profile, instruments)
+    )
 
 
-def inspect_loop(profile: Profile, instruments: Mapping[str, Any], clock: Clock) -> None:
-    """Raise unless the controller may be heated with as the profile says. Changes nothing."""
+def require_no_conflicts(
+    profile: Profile, instruments: Mapping[str, Any], clock: Clock
+) -> list[str]:
+    """Raise `RigFault` with every setting that stands in the run's way. Changes nothing.
+
+    Returns what is only worth a warning.
+    """
+    conflicts = [("", conflict) for conflict in _loop_conflicts(profile, instruments, clock)]
+    for name, instrument in instruments.items():
+        own = list(input_conflicts(profile, name, instrument))
+        if isinstance(instrument, Lender):
+            own += instrument.conflicts(plan_for(profile, name))
+        conflicts += [(f"{name}: ", conflict) for conflict in own]
+    refusals = [f"{place}{conflict}" for place, conflict in conflicts if conflict.refuses]
+    if len(refusals) > 1:
+        refusals.insert(0, f"{len(refusals)} settings stand in the way. Nothing was switched.")
+    if refusals:
+        raise RigFault("\n  ".join(refusals))
+    return [f"{place}{conflict}" for place, conflict in conflicts]
+
+
+inspect_loop = require_no_conflicts
+
+
+def _loop_conflicts(
+    profile: Profile, instruments: Mapping[str, Any], clock: Clock
+) -> Iterator[Conflict]:
     heater = profile.heater
     if not heater or not profile.heats or profile.instruments[heater.instrument].model == "manual":
         return
@@ -73,7 +110,10 @@ def inspect_loop(profile: Profile, instruments: Mapping[str, Any], clock: Clock)
             f"The description of {controller.info.title} is not confirmed, so it will not heat. "
             "Run cryocal check, which says how to confirm it."
         )
-    Heater(controller, heater, RigLimits.of(profile), clock).inspect()
+    try:
+        Heater(controller, heater, RigLimits.of(profile), clock).inspect()
+    except RigFault as fault:
+        yield Conflict(str(fault).removesuffix("."))
 
 
 def require_same(before: Mapping[str, dict[str, Any]], now: Mapping[str, dict[str, Any]]) -> None:

@@ -3,9 +3,12 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any, cast
 
 from ...drivers.roles import (
+    BridgeSetting,
     CurrentSource,
+    InputSetup,
     Reading,
     ResistanceBridge,
     Scanner,
@@ -14,10 +17,11 @@ from ...drivers.roles import (
 )
 from ..interruptions import RigFault
 from ..profile import Sensor
-from ..profile.limits import current_breach, enforce
+from ..profile.limits import current_breach, enforce, within_load
 from ..units import format_quantity
-from .channels import Burst, Channel
+from .channels import OVER_LIMIT, Burst, Channel, Enough
 from .context import Context
+from .input_limits import unfit_input
 from .statistics import summarise
 
 UPDATE_S = 0.1
@@ -174,13 +178,32 @@ class Bridged(Channel):
         self._bridge, self._channel = bridge, sensor.channel or ""
         self._applied: object = None
         self._current_A = 0.0
+        self._as_asked: BridgeSetting | None = None
+        """With the profile's `excitation` and `bridge_range`, once the resistance is known."""
 
     def reset(self) -> None:
         super().reset()
         self._applied = None
 
+    def _for_resistor(self, nominal_A: float | None, share: float) -> tuple[float, float] | Burst:
+        # The resistance is always found freely: a fixed range's least current may be too much.
+        self._as_asked, sensor = None, self.sensor
+        choice = super()._for_resistor(nominal_A, share)
+        if isinstance(choice, Burst) or not (sensor.excitation_V or sensor.bridge_range_ohm):
+            return choice
+        current_A, found_ohm = choice
+        self._as_asked = cast(Any, self._bridge).plan_as_asked(
+            1.1 * found_ohm, current_A * (1 + 1e-9), sensor.excitation_V, sensor.bridge_range_ohm
+        )
+        if self._as_asked is None:
+            return self._refusal(OVER_LIMIT)
+        return choice
+
     def _excite(self, current_A: float, resistance_ohm: float) -> float:
-        while not (setting := self._bridge.plan(1.1 * resistance_ohm, current_A * (1 + 1e-9))):
+        while not (
+            setting := self._as_asked
+            or self._bridge.plan(1.1 * resistance_ohm, current_A * (1 + 1e-9))
+        ):
             if current_A >= self.sensor.max_current_A:
                 raise RigFault(
                     f"{self.sensor.instrument!r} cannot read {self.sensor.name!r} with as little "
@@ -210,30 +233,44 @@ class SpareInput(Channel):
     def __init__(self, sensor: Sensor, context: Context, thermometer: Thermometer) -> None:
         super().__init__(sensor, context)
         self._thermometer, self._channel = thermometer, sensor.channel or ""
-        self._current_A: float | None = None
+        self._setup = InputSetup("unknown", None)
 
     def check(self) -> str | None:
-        setup, sensor = self._thermometer.input_setup(self._channel), self.sensor
-        if setup.kind not in (sensor.kind, "unknown"):
-            return f"input {self._channel} is set up as {setup.kind!r}, not for a {sensor.kind}"
-        if setup.excitation_A and (breach := current_breach(sensor, setup.excitation_A)):
-            return f"input {self._channel} drives too much: {breach}. Change that at the controller"
-        # For a resistor it is only a bound, since the input ranges by itself.
-        self._current_A = setup.excitation_A if sensor.kind == "diode" else None
-        return super().check()
+        self._setup = self._thermometer.input_setup(self._channel)
+        return unfit_input(self.sensor, self._setup) or super().check()
 
     def _for_resistor(self, nominal_A: float | None, share: float) -> tuple[float, float] | Burst:
         return 0.0, 0.0
 
     def _excite(self, current_A: float, resistance_ohm: float) -> float | None:
-        return self._current_A
+        return self._setup.excitation_A
+
+    def _overloaded(self, current_A: float | None, reading: Reading) -> bool:
+        # Dropping a resistor's point would not spare it: its excitation stays on anyway.
+        return self.sensor.kind == "diode" and super()._overloaded(current_A, reading)
+
+    def _take(self, current_A: float | None, enough: Enough) -> Burst:
+        burst, sensor = super()._take(current_A, enough), self.sensor
+        if sensor.kind == "diode" or not (ohms := burst.summary().mean):
+            return burst
+        if current_A is None and hasattr(self._thermometer, "present_current_A"):
+            burst.I_A = self._thermometer.present_current_A(self._channel, ohms)
+        if burst.I_A and (
+            current_breach(sensor, burst.I_A)
+            or not within_load(sensor, burst.I_A, burst.I_A * ohms)
+        ):
+            self._context.warn_once(
+                f"{sensor.name}: input {self._channel} drives it past its max_current, max_voltage "
+                "or max_power. The points are kept, with their current; they may be self-heated."
+            )
+        return burst
 
     def _stream(self) -> Iterator[Reading]:
         unit = "V" if self.sensor.kind == "diode" else "Ω"
         while True:
-            self._clock.sleep(UPDATE_S)
+            self._clock.sleep(self._setup.update_s)
             reading = self._thermometer.read_sensor_units(self._channel)
-            yield self._log(self._current_A, reading, unit)
+            yield self._log(self._setup.excitation_A, reading, unit)
 
     def release(self) -> None:
         """There is nothing of ours to switch off."""

@@ -14,6 +14,7 @@ from ..rig.context import Context, RunClock
 from ..rig.safe_state import all_delivered, make_safe
 from ..rig.survey import require_same, survey
 from ..system.locks import hold_instruments
+from .rescue import give_back_to
 
 _WATCHDOG_WAIT_S = 20.0  # The watchdog of the run that died may still hold the instruments.
 
@@ -28,6 +29,7 @@ class Hardware:
         self.bench = bench
         self.heartbeat: Callable[[], None] = lambda: None
         self.warnings: list[str] = []
+        self._borrowed: dict[str, dict[str, str]] = {}
 
     def connect(self, stack: ExitStack, *, resuming: bool, traffic_log: bool) -> None:
         if not self._embedded:
@@ -53,15 +55,24 @@ class Hardware:
         """Changes nothing, and raises if the run must not start. Gives entries for a new record."""
         found = survey(self._profile, self.connections, self._clock)
         if speed and not found.all_simulated:
-            raise BadInput("--speed shortens every wait, so it is for simulated instruments only.")
+            raise BadInput("‹speed› shortens every wait, so it is for simulated instruments only.")
         self.warnings += found.warnings
         if earlier and not self._embedded:
             require_same(earlier.instruments, found.instruments)
         simulated = self._embedded or found.any_simulated
-        return {"instruments": found.instruments, "simulated": simulated}
+        # After a crash the instruments hold this run's settings, and the record their owners'.
+        self._borrowed = found.as_found | (earlier.borrowed if earlier else {})
+        if earlier:
+            earlier.note_borrowed(self._borrowed)
+        return {
+            "instruments": found.instruments,
+            "simulated": simulated,
+            "borrowed": self._borrowed,
+            "excitation": found.excitation,
+        }
 
     def leave(self, context: Context, *, may_hold: bool) -> bool:
-        """Returns whether the rig is safe."""
+        """The safe state, and then the settings go back. Returns whether the rig is safe."""
         with context.undisturbed():
             outcomes = make_safe(self._profile, self.connections.get, may_hold=may_hold)
         safe = all_delivered(outcomes)
@@ -69,4 +80,9 @@ class Hardware:
         if outcomes:
             text = f"Safe state: {'; '.join(map(str, outcomes))}."
             context.event(text, "info" if safe else "error")
+        with context.undisturbed():
+            returned = give_back_to(self.connections, context.record, self._borrowed, outcomes)
+        if returned:
+            whole = all(outcome.verdict == "confirmed" and not outcome.why for outcome in returned)
+            context.event(f"{'; '.join(map(str, returned))}.", "info" if whole else "warning")
         return safe

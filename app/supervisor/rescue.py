@@ -1,13 +1,18 @@
 """Making a rig safe from outside its run, which may be alive, hung or dead."""
 
+import sqlite3
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from pathlib import Path
 
 import psutil
 
 from ...drivers import RealClock
+from ...drivers.borrowing import Found
+from ..errors import BadInput, JobFailed
 from ..profile import Profile
 from ..record import LIVE_STATES, Record, requests
+from ..rig.borrowing import give_back
 from ..rig.connections import Connections, addresses_of
 from ..rig.safe_state import Outcome, all_delivered, make_safe
 from ..system.locks import Owner, hold_instruments, owners
@@ -15,16 +20,61 @@ from ..system.processes import find_process
 
 _GRACE_S = 4.0
 _WATCHDOG_S = 60.0
+_UNREADABLE = (BadInput, JobFailed, OSError, sqlite3.Error)
+"""The disk may be the very thing that has failed."""
+
+
+def give_back_to(
+    connections: Connections,
+    record: Record,
+    borrowed: Mapping[str, Found],
+    safe_state: list[Outcome],
+) -> list[Outcome]:
+    """Give the instruments their settings back, and leave on record what is still borrowed."""
+    if not borrowed:
+        return []
+    points = []
+    with suppress(*_UNREADABLE):
+        points = record.points()
+    outcomes, still = give_back(connections.profile, connections.get, borrowed, points, safe_state)
+    with suppress(*_UNREADABLE):
+        record.note_borrowed(still)
+    return outcomes
+
+
+def _borrowed(record: Record | None) -> dict[str, dict[str, str]] | None:
+    """None where no record tells."""
+    with suppress(*_UNREADABLE):
+        if record and record.meta("borrowed") is not None:
+            return record.borrowed
+    return None
 
 
 def apply_safe_state(
-    profile: Profile, who: str, *, may_hold: bool = True, wait_s: float = 0.0, speed: float = 1.0
+    profile: Profile,
+    who: str,
+    *,
+    may_hold: bool = True,
+    wait_s: float = 0.0,
+    speed: float = 1.0,
+    record: Record | None = None,
 ) -> list[Outcome]:
+    """With the run's `record`, what it still has borrowed goes back afterwards."""
+
+    def given_back(name: str) -> bool:
+        borrowed = _borrowed(record)
+        if record is None or borrowed is None or name in borrowed:
+            return False
+        return bool(record.instruments[name].get("as_found"))
+
     with (
         hold_instruments(addresses_of(profile), who, wait_s=wait_s),
         closing(Connections(profile, RealClock(speed))) as connections,
     ):
-        return make_safe(profile, connections.get, may_hold=may_hold)
+        outcomes = make_safe(profile, connections.get, may_hold=may_hold, given_back=given_back)
+        if record:
+            outcomes += give_back_to(connections, record, _borrowed(record) or {}, outcomes)
+        return outcomes
 
 
 def _dislodge(profile: Profile, owner: Owner) -> None:
@@ -43,21 +93,31 @@ def _dislodge(profile: Profile, owner: Owner) -> None:
         clock.sleep(0.05)
 
 
-def take_over(profile: Profile, *, may_hold: bool = True) -> list[Outcome]:
+def take_over(
+    profile: Profile, *, may_hold: bool = True, record: Record | None = None
+) -> list[Outcome]:
     """End any sweep that has these instruments, then apply the safe state."""
     for owner in owners(addresses_of(profile)):
         _dislodge(profile, owner)
-    return apply_safe_state(profile, "cryocal safe", may_hold=may_hold, wait_s=_WATCHDOG_S)
+        with suppress(*_UNREADABLE):
+            if record is None and owner.run:
+                theirs = Record(owner.run)
+                record = theirs if theirs.profile.instruments == profile.instruments else None
+    return apply_safe_state(
+        profile, "cryocal safe", may_hold=may_hold, wait_s=_WATCHDOG_S, record=record
+    )
 
 
 def take_over_run(record: Record, *, may_hold: bool = True) -> list[Outcome]:
     """As `take_over`, for a run's rig. An embedded simulator ends with its sweep."""
     status = record.status()
+    if record.meta("monitor"):
+        return [Outcome("a monitor, which switches nothing on", "confirmed")]
     if record.meta("embedded"):
         if status.state in LIVE_STATES:
             requests.send(record.folder, requests.Request("stop"))
         return [Outcome("the simulated rig, which ends with its run", "confirmed")]
-    outcomes = take_over(record.profile, may_hold=may_hold)
+    outcomes = take_over(record.profile, may_hold=may_hold, record=record)
     if record.status().state == "interrupted" or status.safe is False:
         text = f"Made safe by hand: {'; '.join(map(str, outcomes))}."
         record.note_rescue(text, all_delivered(outcomes), status.pid)

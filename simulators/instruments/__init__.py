@@ -15,6 +15,7 @@ _CLASSES = {
     "keithley2000": "keithley_meters.Keithley2000",
     "keithley705": "keithley_scanners.Keithley705",
     "keithley7001": "keithley_scanners.Keithley7001",
+    "lakeshore224": "lakeshore_monitor.LakeShore224",
     "lakeshore331": "lakeshore_controllers.LakeShore331",
     "lakeshore332": "lakeshore_controllers.LakeShore331",
     "lakeshore335": "lakeshore_controllers.LakeShore336",

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from random import Random
 
 from ..lab import Lab
 
@@ -56,6 +57,7 @@ class Instrument:
     message_end = re.compile(rb"\r\n|[\r\n]")
     reply_end = b"\r\n"
     latency_s = 0.005
+    holds_bus_s = 0.001  # how long it keeps the GPIB after a message
 
     def __init__(self, lab: Lab, name: str, model: str) -> None:
         self.lab = lab
@@ -67,6 +69,15 @@ class Instrument:
         self.busy_until_s = -math.inf
         self.unread: tuple[float, bytes] | None = None  # on GPIB, a reply and when it is ready
         self._heard = b""
+        self.obstacles: list[str] = []
+        """What it was left with that stands in a run's way, in the words of its manual."""
+
+    def leave(self, t: float, random: Random) -> None:
+        """Be as another user may have left it. Runs once, after the first `power_on`."""
+
+    def stored_settings(self) -> dict[str, object]:
+        """The settings that a user would expect to find again after somebody else's run."""
+        return {}
 
     @classmethod
     def channels(cls, model: str) -> Sequence[str]:

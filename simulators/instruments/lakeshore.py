@@ -5,29 +5,31 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from random import Random
 from typing import Any
 
 from ..lab import Lab, Probe
 from ..loop import Loop
 from ..sensor_curves import solve
-from .base import Instrument, Refused, number, split_outside_quotes
+from .base import Refused, number, split_outside_quotes
+from .lakeshore_as_left import leave_as_used
+from .lakeshore_curves import CurveMemory
 from .lakeshore_fields import (
     COMMAND_ERROR,
     EXECUTION_ERROR,
     POWER_ON,
     QUERY_ERROR,
     Setting,
-    digits,
-    integer,
     key,
     whole,
 )
-from .stored_curves import POINTS, SPLINE, StoredCurve, fitted_curve
+from .stored_curves import StoredCurve, fitted_curve
 
 Handler = Callable[[float, list[str]], str | None]
 KELVIN, CELSIUS, SENSOR_UNITS = 1, 2, 3
 _COMMAND = re.compile(r"\s*:?\s*(\*?[A-Za-z]+\??)\s*(.*?)\s*", re.DOTALL)
 _SILENCE_S = 0.05
+_NOT_EMULATED = ("DIOCUR", "HTRSET", "INNAME", "INTYPE", "OUTMODE", "TLIMIT")
 
 
 @dataclass(frozen=True)
@@ -54,21 +56,18 @@ def _arguments(text: str) -> tuple[str, ...]:
     return tuple(part.strip() for part in split_outside_quotes(text, ",", '"')) if text else ()
 
 
-class LakeShore(Instrument):
+class LakeShore(CurveMemory):
     heats = True
     message_end = re.compile(rb"\n")
     latency_s = 0.01
-    modern = True  # long messages, any number of queries in one, quoted strings
     outputs: Sequence[str]
     heater_default = "1"
     range_command = "RANGE"
-    user_curves = range(21, 60)
-    curve_formats: Sequence[int] = (1, 2, 3, 4)
     identity: str
 
     def __init__(self, lab: Lab, name: str, model: str) -> None:
         super().__init__(lab, name, model)
-        self.inputs = self.channels(model)
+        self.inputs = self.fitted_inputs()
         spec, wired = lab.spec, lab.spec.controller == name
         self.heater, self.control_input = self.heater_default, self.default_input()
         if wired and spec.heater_output is not None:
@@ -82,7 +81,7 @@ class LakeShore(Instrument):
             i: Probe(lab, name, i, self.kind, wired and i == self.control_input)
             for i in self.inputs
         }
-        self.curves: dict[int, StoredCurve] = {}
+        self.curves = {}
         self.loops = {output: Loop() for output in self.outputs}
         self.controls: dict[str, Control] = {}
         self.settings = {"*ESE": Setting(None, [whole(0, 255, width=3)])}
@@ -115,6 +114,9 @@ class LakeShore(Instrument):
             lab.cryostat.heater = self._heat
 
     # What a model provides.
+
+    def fitted_inputs(self) -> Sequence[str]:
+        return self.channels(self.model)
 
     def default_input(self) -> str:
         return self.inputs[0]
@@ -153,6 +155,21 @@ class LakeShore(Instrument):
         self.events = POWER_ON
         self.heaters_off(t)
 
+    def leave(self, t: float, random: Random) -> None:
+        leave_as_used(self, t, random)
+
+    def stored_settings(self) -> dict[str, object]:
+        """All but the heater ranges, which nobody should find switched on again."""
+        found: dict[str, object] = {f"SETP {o}": loop.target for o, loop in self.loops.items()}
+        for name, setting in self.settings.items():
+            for at in (setting.keys or [""]) if name != self.range_command else ():
+                found[f"{name} {at}".strip()] = self.chosen(name, at)
+        return found
+
+    def chosen(self, mnemonic: str, at: str) -> list[Any]:
+        """A setting, without what the instrument chooses by itself."""
+        return list(self.get(mnemonic, at))
+
     def execute(self, t: float, message: str) -> str | None:
         message, strictness = message.strip(), self.lab.strictness
         gap_s = t - self._quiet_since_s + 1e-6
@@ -175,12 +192,21 @@ class LakeShore(Instrument):
                     raise Refused(COMMAND_ERROR)
                 if mnemonic[-1] == "?" and not self.modern and i < len(commands) - 1:
                     raise Refused(QUERY_ERROR)
-                reply = self.run(t, mnemonic, self.arguments(mnemonic, rest))
+                arguments = self.arguments(mnemonic, rest)
+                if self.values.get(("EMUL", ""), [0])[0]:
+                    arguments = self._emulated(mnemonic, arguments)
+                reply = self.run(t, mnemonic, arguments)
                 if reply is not None:
                     replies.append(reply)
             except Refused as refusal:
                 self._refuse(refusal.code, command)
         return ";".join(replies) if replies else None
+
+    def _emulated(self, mnemonic: str, arguments: list[str]) -> list[str]:
+        """An older model lacks the newer commands, and its RANGE names no output."""
+        if mnemonic.rstrip("?") in _NOT_EMULATED:
+            raise Refused(COMMAND_ERROR)
+        return [self.heater_default, *arguments[:1]] if mnemonic.startswith("RANGE") else arguments
 
     def arguments(self, mnemonic: str, text: str) -> list[str]:
         return list(_arguments(text))
@@ -239,54 +265,6 @@ class LakeShore(Instrument):
         curve = self.curves.get(self.curve_number(channel))
         return curve if curve is not None and len(curve.table) >= 2 else None
 
-    def _user_slot(self, text: str) -> int:
-        return integer(text, self.user_curves[0], self.user_curves[-1])
-
-    def _stored(self, text: str) -> StoredCurve:
-        return self.curves.get(integer(text, 1, self.user_curves[-1])) or StoredCurve()
-
-    def _delete_curve(self, t: float, arguments: list[str]) -> None:
-        self.curves.pop(self._user_slot(arguments[0]), None)
-        self.work(t, 0.8)
-
-    def _set_header(self, t: float, arguments: list[str]) -> None:
-        slot, code = self._user_slot(arguments[0]), integer(arguments[3], 1, 7)
-        limit_K, coefficient = number(arguments[4], EXECUTION_ERROR), integer(arguments[5], 1, 2)
-        if code not in self.curve_formats or limit_K < 0:
-            raise Refused(EXECUTION_ERROR)
-        name, serial = (text.strip('"') if self.modern else text for text in arguments[1:3])
-        if "lakeshore-upper-case" in self.lab.spec.quirks:
-            name, serial = name.upper(), serial.upper()
-        curve = self.curves.setdefault(slot, StoredCurve())
-        curve.name, curve.serial, curve.format = name[:15], serial[:10], code
-        curve.limit_K, curve.fits = limit_K, None
-        if len(curve.table) < 2:
-            curve.coefficient = coefficient
-
-    def _header(self, t: float, arguments: list[str]) -> str:
-        curve = self._stored(arguments[0])
-        limit = format(curve.limit_K, "07.3f" if self.model == "lakeshore340" else "+08.3f")
-        return f"{curve.name:<15},{curve.serial:<10},{curve.format},{limit},{curve.coefficient}"
-
-    def kept_point(self, units: float, kelvin: float) -> tuple[float, float] | None:
-        """The point as this model stores it, or None if it loses it."""
-        return float(f"{units:.6g}"), float(f"{kelvin:.6g}")
-
-    def _set_point(self, t: float, arguments: list[str]) -> None:
-        slot, index = self._user_slot(arguments[0]), integer(arguments[1], 1, POINTS)
-        point = self.kept_point(*(number(text, EXECUTION_ERROR) for text in arguments[2:4]))
-        if point is not None and not self.lab.strikes(self.name, "dropped-curve-point"):
-            curve = self.curves.setdefault(slot, StoredCurve())
-            curve.curvatures[index] = number(arguments[4] or "0", EXECUTION_ERROR)
-            curve.put(index, *point)
-
-    def _point(self, t: float, arguments: list[str]) -> str:
-        curve, index = self._stored(arguments[0]), integer(arguments[1], 1, POINTS)
-        values = [*curve.points.get(index, (0.0, 0.0))]
-        if curve.format == SPLINE:
-            values.append(curve.curvatures.get(index, 0.0))
-        return ",".join(f"{v:+#.6g}".upper() if 0 < abs(v) < 1 else digits(v) for v in values)
-
     # Heater loops.
 
     def heaters_off(self, t: float) -> None:
@@ -341,13 +319,18 @@ class LakeShore(Instrument):
         return False
 
     def _zone(self, t: float, setpoint_K: float) -> Sequence[float]:
-        """Take the range from the zone table, and return the zone's P, I and D."""
+        """Take the zone's range, manual output and ramp rate, and return its P, I and D."""
         for zone in range(1, 11):
             at = f"{self.heater},{zone}" if "," in (self.settings["ZONE"].keys or [""])[0] else None
-            top_K, p, i, d, _, heater_range, *_ = self.get("ZONE", at or str(zone))
+            top_K, p, i, d, manual, heater_range, *rest = self.get("ZONE", at or str(zone))
             if setpoint_K <= top_K:
                 self.of_output(self.range_command, self.heater)[0] = heater_range
                 self.configure(t, self.heater)
+                loop = self.loops[self.heater]
+                loop.manual = manual / 100
+                # A controller's zone ends with input and rate; a bridge's with rate and relays.
+                if rest and (per_minute := rest[len(rest) == 2]):
+                    loop.aim(t, loop.target, per_minute)
                 return p, i, d
         return self.of_output("PID", self.heater)
 

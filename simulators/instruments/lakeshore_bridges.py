@@ -108,7 +108,7 @@ class LakeShore372(Bridge):
             "EMUL": Setting(None, [FLAG]),
             "FREQ": Setting(("0", "A"), [whole(1, 5, 2)]),
             "HTRSET": Setting(
-                outputs[:2], [real(1, 2000, HEATER_OHM), whole(0, 2), real(0, 1), whole(1, 2)]
+                outputs[:2], [real(1, 2000, HEATER_OHM), whole(0, 8), real(0, 1), whole(1, 2)]
             ),
             "INNAME": Setting(inputs, [label(15)]),
             "INTYPE": Setting(("0", *inputs), ranging),
@@ -119,7 +119,7 @@ class LakeShore372(Bridge):
             "PID": Setting(outputs, _PID),
             "RAMP": Setting(outputs, _RAMP),
             "RANGE": Setting(outputs, [whole(0, 8)]),
-            "TLIMIT": Setting(inputs, [real(0, 9999, 0, "+.6g")]),
+            "TLIMIT": Setting(inputs, [real(0, 9999, 0, "+05.0f")]),
             "ZONE": Setting([f"{o},{zone}" for o in outputs for zone in range(1, 11)], _ZONE),
         }
         super().build()
@@ -158,6 +158,10 @@ class LakeShore372(Bridge):
     def checked(self, mnemonic: str, at: str, values: list[Any], given: int) -> list[Any]:
         if mnemonic == "RANGE" and at != "0" and values[0] > 1:
             raise Refused(EXECUTION_ERROR)
+        if mnemonic == "RANGE" and at == "0":
+            return [min(values[0], self.get("HTRSET", "0")[1] or 8)]
+        if mnemonic == "TLIMIT":
+            return [float(int(values[0]))]  # It may hold whole kelvins only.
         return super().checked(mnemonic, at, values, given)
 
     def control(self, output: str) -> Control:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..lab import Lab
 from ..loop import Loop
-from .base import Refused
+from .base import Refused, fitting_range
 from .lakeshore import KELVIN, SENSOR_UNITS, Control
 from .lakeshore_fields import (
     ANY,
@@ -28,16 +28,26 @@ from .stored_curves import StoredCurve
 
 _ANALOG_W = 1.0
 _OLD_READING = 2
+SCANNER_CARD = ("D1", "D2", "D3", "D4", "D5")
+_LEVELS_340_A = (None, 3e-8, 1e-7, 3e-7, 1e-6, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, None, None, None)
 _LOOP_MODES = {2: "zone", 3: "manual"}
 
 
 class LakeShore336(Controller):
-    """The 335, 336 and 350."""
+    """The 335, 336 and 350. Wiring anything to D1 to D5 fits the 3062 card."""
+
+    top_input_type = 4
 
     def __init__(self, lab: Lab, name: str, model: str) -> None:
-        self.outputs = ("1", "2") if model == "lakeshore335" else ("1", "2", "3", "4")
+        self.outputs = ("1", "2", "3", "4")[: 2 if model == "lakeshore335" else 4 * self.heats]
         self.top_range = 5 if model == "lakeshore350" else 3
-        self.identity = f"LSCI,MODEL{model[-3:]},{{}}/#######,2.7"
+        wired = {c for m in lab.circuit.mounted.values() for owner, c in m.taps if owner == name}
+        wired |= {str(lab.spec.control_input).upper()} if lab.spec.controller == name else set()
+        self._card = self._takes_card(model) and (
+            "lakeshore-3062" in lab.spec.quirks or not wired.isdisjoint(SCANNER_CARD)
+        )
+        card_serial = "3062001" if self._card else "#######"
+        self.identity = f"LSCI,MODEL{model[-3:]},{{}}/{card_serial},2.7"
         self._previous: dict[str, str | None] = {}
         self._unread_faults: set[str] = set()
         super().__init__(lab, name, model)
@@ -46,11 +56,29 @@ class LakeShore336(Controller):
     def channels(cls, model: str) -> Sequence[str]:
         return ("A", "B") if model == "lakeshore335" else ("A", "B", "C", "D")
 
+    @staticmethod
+    def _takes_card(model: str) -> bool:
+        return model in ("lakeshore336", "lakeshore350")
+
+    @classmethod
+    def channel(cls, model: str, text: str) -> str:
+        on_card = cls._takes_card(model) and text.upper() in SCANNER_CARD
+        return text.upper() if on_card else super().channel(model, text)
+
+    def fitted_inputs(self) -> Sequence[str]:
+        return ("A", "B", "C", *SCANNER_CARD) if self._card else super().fitted_inputs()
+
     def build(self) -> None:
         super().build()
         inputs, outputs, is_350 = self.inputs, self.outputs, self.model == "lakeshore350"
-        heater_setup = [whole(1, 2), whole(0, 4, 2), real(0, 2), whole(1, 2)]
-        input_type = [whole(0, 4), FLAG, whole(0, 9 if is_350 else 8), FLAG, whole(1, 3)]
+        heater_setup = [whole(1, 2, 2), whole(0, 4, 2), real(0, 2), whole(1, 2)]
+        input_type = [
+            whole(0, self.top_input_type),
+            FLAG,
+            whole(0, 9 if is_350 else 8),
+            FLAG,
+            whole(1, 3),
+        ]
         self.settings |= {
             "ANALOG": Setting(outputs[1:], [whole(0, 4), whole(1, 3), ANY, ANY, FLAG]),
             "BRIGT": Setting(None, [whole(0, 32, 3)]),
@@ -81,7 +109,19 @@ class LakeShore336(Controller):
         types = {"silicon": [1, 0, 0, 0], "gaalas": [1, 0, 1, 0], "platinum": [2, 1, 0, 1]}
         for channel, probe in self.probes.items():
             self.get("INTYPE", channel)[:4] = types.get(wiring(probe), [3, 1, 0, 1])
-        self.get("OUTMODE", self.heater)[:2] = 1, inputs.index(self.control_input) + 1
+        if outputs:
+            self.get("OUTMODE", self.heater)[:2] = 1, inputs.index(self.control_input) + 1
+
+    def _show_range(self, t: float, channel: str) -> None:
+        """With autorange, the range field tells the range in use."""
+        values, probe = self.get("INTYPE", channel), self.probes[channel]
+        if values[1] and values[0] in (2, 3):
+            ohms = probe.sensor.reading(probe.kelvin(t))
+            values[2] = fitting_range(ohms, self.front(channel).ranges)
+
+    def chosen(self, mnemonic: str, at: str) -> list[Any]:
+        values = super().chosen(mnemonic, at)
+        return [*values[:2], None, *values[3:]] if mnemonic == "INTYPE" and values[1] else values
 
     def _heat(self, t: float) -> Loop | None:
         loop = super()._heat(t)
@@ -98,6 +138,8 @@ class LakeShore336(Controller):
     def run(self, t: float, mnemonic: str, arguments: list[str]) -> str | None:
         """On a 336, a read-back that follows its write too closely gives the previous value."""
         name = mnemonic.rstrip("?")
+        if mnemonic == "INTYPE?" and arguments and arguments[0].upper() in self.inputs:
+            self._show_range(t, arguments[0].upper())
         if self.model != "lakeshore336" or name not in ("SETP", "RANGE", "PID", "RAMP", "OUTMODE"):
             return super().run(t, mnemonic, arguments)
         asked = f"{name} {arguments[:1]}"
@@ -158,7 +200,7 @@ class LakeShore331(Controller):
         self.settings |= {
             "CMODE": Setting(self.outputs, [whole(1, 6)]),
             "CSET": Setting(self.outputs, [loop_input, whole(1, 3), FLAG, whole(1, 2)]),
-            "INTYPE": Setting(self.inputs, [whole(0, 9), FLAG]),
+            "INTYPE": Setting(self.inputs, [whole(0, 12 if self.model[-1] == "2" else 9), FLAG]),
             "RANGE": Setting(None, [whole(0, self.top_range)]),
         }
         self.handlers |= {
@@ -171,6 +213,8 @@ class LakeShore331(Controller):
 
     def front(self, channel: str) -> Front:
         code = self.get("INTYPE", channel)[0]
+        if code >= 8 and self.model == "lakeshore332":
+            return Front("ntc", RANGES_OHM)
         if code in (0, 1, 8, 9):
             return Front("diode", (7.5 if code % 2 else 2.5,))
         if code in (2, 3, 4):
@@ -263,7 +307,9 @@ class LakeShore340(LakeShore331):
 
     @staticmethod
     def _preset(code: int) -> list[int]:
-        return [code, 1 if code < 3 else 2, 2 if 3 <= code <= 6 else 1, 6, 12 if code == 2 else 11]
+        level = 6 if code < 3 else 10 if code <= 6 else 12 if code == 10 else 11
+        coefficient = 2 if 3 <= code <= 6 else 1
+        return [code, 1 if code < 3 else 2, coefficient, level, 12 if code == 2 else 11]
 
     def checked(self, mnemonic: str, at: str, values: list[Any], given: int) -> list[Any]:
         if mnemonic == "INTYPE":
@@ -273,12 +319,15 @@ class LakeShore340(LakeShore331):
         return super().checked(mnemonic, at, values, given)
 
     def front(self, channel: str) -> Front:
-        code, units, coefficient, _, index = self.get("INTYPE", channel)
+        code, units, coefficient, level, index = self.get("INTYPE", channel)
         if code > 10:
             return Front("thermocouple")
         if units == 1:
-            return Front("diode", (7.5 if index >= 12 else 2.5,))
-        return Front("platinum" if coefficient == 2 else "ntc", RANGES_OHM)
+            return Front(
+                "diode", (7.5 if index >= 12 else 2.5,), diode_A=_LEVELS_340_A[level] or 0.0
+            )
+        kind, volts = "platinum" if coefficient == 2 else "ntc", 1e-3 if level == 12 else 1e-2
+        return Front(kind, RANGES_OHM, volts, resistor_A=_LEVELS_340_A[level])
 
     def control(self, output: str) -> Control:
         control = super().control(output)

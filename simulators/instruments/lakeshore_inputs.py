@@ -37,6 +37,8 @@ class Front:
     ranges: Sequence[float] = (2.5,)
     excitation_V: float = 0.01
     diode_A: float = 1e-5
+    resistor_A: float | None = None
+    """None if the current goes with the range."""
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,9 @@ class Controller(LakeShore):
             units, gain, offset, noise = probe.volts(T, front.diode_A), 5e-5, 8e-5, 3e-6
         else:
             full = front.ranges[fitting_range(probe.sensor.reading(T), front.ranges)]
-            amps = 1e-3 if front.kind == "platinum" else front.excitation_V / full
+            # The 30 Ω range and its multiples take 300 µA and its fractions, at 10 mV.
+            amps = front.excitation_V / full * (0.9 if full in RANGES_OHM[1::2] else 1.0)
+            amps = front.resistor_A or (1e-3 if front.kind == "platinum" else amps)
             units = probe.volts(T, amps) / amps
             gain, offset, noise = 4e-4, 2e-5 * full, 3e-6 * full
         if units > full:
@@ -163,7 +167,9 @@ class Controller(LakeShore):
         return Reading(units, T if curve.fits is probe.sensor else kelvin, 0)
 
     def _reading(self, t: float, channel: str) -> Reading:
-        tick, latest = int(t / _UPDATE_S + 1e-6), self._latest.get(channel)
+        # Inputs such as D1 to D5 take turns on one converter.
+        period_s = _UPDATE_S * (5 if channel[1:] else 1)
+        tick, latest = int(t / period_s + 1e-6), self._latest.get(channel)
         if latest is None or latest[0] != tick:
             probe = self.probes[channel]
             on, points, _ = self.get("FILTER", channel)
@@ -173,7 +179,7 @@ class Controller(LakeShore):
         return latest[1]
 
     def _each(self, t: float, channel: str, quantity: str, zero: float = 0.0) -> str:
-        every = channel == "0" and self.modern and len(self.inputs) == 4
+        every = channel == "0" and self.modern and len(self.inputs) >= 4
         return ",".join(
             self.show(self.lab.glitched(self.name, getattr(self._reading(t, c), quantity)) + zero)
             for c in (self.inputs if every else [key(channel, self.inputs)])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from random import Random
 from typing import Any
 
 from ..loop import Loop
@@ -96,7 +97,25 @@ class Bridge(LakeShore):
                 self._autorange(t, channel)
             if probe.calibrated:
                 self._shown[channel] = self._measure(t, channel)
+        self._note_owners(t)
+
+    def leave(self, t: float, random: Random) -> None:
+        super().leave(t, random)
+        self._note_owners(t)
+
+    def _note_owners(self, t: float) -> None:
+        """Each channel's excitation as the bench's user finds it."""
+        self._owners = {c: self.chosen(self.range_setting, c) for c in self.inputs}
         self._show_excitation(t)
+
+    def chosen(self, mnemonic: str, at: str) -> list[Any]:
+        values = super().chosen(mnemonic, at)
+        if mnemonic == self.range_setting and self._field(at, _AUTO):
+            values[self.field_order[_RANGE]] = None
+        return values
+
+    def stored_settings(self) -> dict[str, object]:
+        return super().stored_settings() | {"SCAN": "autoscan" if self._autoscan else self._channel}
 
     def _field(self, channel: str, field: int) -> int:
         return int(self.get(self.range_setting, channel)[self.field_order[field]])
@@ -121,8 +140,9 @@ class Bridge(LakeShore):
     # The scanner.
 
     def _show_excitation(self, t: float) -> None:
-        # A calibrated thermometer's excitation is its owner's business, and is meant to stay on.
+        # The excitation of a calibrated thermometer, or one as it was found, is meant to stay on.
         ours = not (self.lab.circuit.mounted and self.probes[self._channel].calibrated)
+        ours &= self.chosen(self.range_setting, self._channel) != self._owners.get(self._channel)
         self.lab.show(t, self.name, "excitation", ours and not self._field(self._channel, _OFF))
 
     def _select(self, t: float, channel: str) -> None:
@@ -193,6 +213,8 @@ class Bridge(LakeShore):
                 self._disturb(t, self._channel)
         elif mnemonic == self.range_setting and self._disturbed_s[at] == t:
             self._disturb(t, at)
+        if mnemonic == self.range_setting:
+            self._show_excitation(t)
 
     def _full_ohm(self, channel: str) -> float:
         return 1e6 if channel == "A" else _step(2e-3, self._field(channel, _RANGE))

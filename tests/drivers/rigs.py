@@ -114,6 +114,7 @@ class ScriptedPort:
 def lakeshore_port(model="336", **replies):
     identity = f"LSCI,MODEL{model},LSA165V/#######,2.7\r\n".encode()
     named = {name.replace("_", "? "): reply for name, reply in replies.items()}
+    named.setdefault("EMUL?", b"0\r\n")
     return ScriptedPort({"*IDN?": identity, "*ESR?": b"000\r\n", "RDGST? A": b"000\r\n"} | named)
 
 

@@ -84,7 +84,7 @@ def test_a_340_keeps_the_curve_through_a_power_cycle():
 @pytest.mark.parametrize("model", STORES)
 @pytest.mark.parametrize("name", ["<b>=1+1;RANGE 1,3", 'a";RANGE 1,3\r\n*RST', "Ω°?", ""])
 def test_a_name_stays_text(model, name):
-    bench = rig(model, controller=None if model == "srs-sim921" else "it")
+    bench = rig(model, controller="it" if model_info(model).controller else None)
     before = bench.bench.outputs()
     with bench.connect() as it:
         slot = it.info.curves.slots[0]

@@ -50,7 +50,7 @@ def everything(it):
 
 
 def bench_for(model, **spec):
-    heats = "lakeshore" in model or "ltc" in model
+    heats = "lakeshore3" in model or "ltc" in model
     return rig(model, controller="it" if heats else None, **spec)
 
 

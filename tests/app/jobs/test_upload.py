@@ -40,7 +40,7 @@ def commands(bench):
 
 
 def test_these_models_take_curves():
-    numbers = (331, 332, 335, 336, 340, 350, 370, 372)
+    numbers = (224, 331, 332, 335, 336, 340, 350, 370, 372)
     assert set(curve_models()) == {"srs-sim921", *(f"lakeshore{n}" for n in numbers)}
 
 
@@ -88,7 +88,7 @@ def test_nothing_is_replaced_without_a_backup(tmp_path):
     (tmp_path / "file").touch()
     store = rig("lakeshore336").connect()
     old = upload_curve(store, NTC, 21, count=5).curve
-    with pytest.raises(JobFailed, match="--backup"):
+    with pytest.raises(JobFailed, match="‹backup›"):
         upload_curve(store, PLATINUM, 21, overwrite=True, backup_folder=tmp_path / "file")
     assert store.read_curve(21) == old
 

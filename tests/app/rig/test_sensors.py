@@ -189,7 +189,9 @@ def test_a_run_may_begin_while_the_reference_is_still_off_its_curve(tmp_path):
 
 def test_a_reference_that_never_comes_onto_its_curve_cuts_the_heater(tmp_path):
     bench = new_bench(brief())
-    send(bench, "controller", "INCRV B,0")
+    for command in ("CRVHDR 21,WARM,1,2,400,1", "CRVPT 21,1,0.3,400", "CRVPT 21,2,0.5,300"):
+        send(bench, "controller", command)
+    send(bench, "controller", "INCRV B,21")
     result = spend(brief(), tmp_path, bench=bench)
     assert "The reference has failed" in result.ending.message
     assert result.record.status().t_s < 300
