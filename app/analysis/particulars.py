@@ -5,12 +5,14 @@ They are kept in the calibration's `conditions`, so that its file alone gives th
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import PureWindowsPath
 
+from ...drivers import InstrumentError
 from ..profile import Sensor
 from ..profile.budget import CertificateSection
 from ..profile.reference import ReferenceSection
-from ..profile.roles import wiring_of
+from ..profile.roles import info_of, wiring_of
 from ..record import Record
 from ..units import format_quantity
 from .run_series import Series
@@ -44,7 +46,9 @@ def _excitation(record: Record, measured: Sequence[Series]) -> dict[str, str]:
     sensor = measured[0].sensor
     found = (record.meta("excitation") or {}).get(sensor.name, {})
     text = ", ".join(filter(None, (currents_text([series]) for series in measured)))
-    own_source = wiring_of(record.profile, sensor) == "input"
+    own_source = sensor.source is None
+    with suppress(InstrumentError):
+        own_source = wiring_of(record.profile, sensor) == "input"
     if found.get("text"):
         text = found["text"] + f" ({text})" * bool(text and text not in found["text"])
     elif own_source:
@@ -57,12 +61,19 @@ def _excitation(record: Record, measured: Sequence[Series]) -> dict[str, str]:
     }
 
 
+def _instrument(record: Record, name: str) -> str:
+    """With its serial number, which is the third field of an IEEE 488.2 identity."""
+    fields = str(record.instruments.get(name, {}).get("identity") or "").split(",")
+    serial = fields[2].partition("/")[0].strip() if len(fields) > 3 else ""
+    title = record.profile.instruments[name].model
+    with suppress(InstrumentError):  # Its plug-in or description may be gone by now.
+        title = info_of(record.profile, name).title
+    return title + f" no. {serial}" * bool(serial.strip("0"))
+
+
 def _read_by(record: Record, channel: str | None, *instruments: str | None) -> str:
-    """Each instrument as it named itself: maker, model and serial number."""
-    known = record.instruments
-    entries = [known.get(name, {"model": name}) for name in dict.fromkeys(instruments) if name]
-    names = [" ".join((e.get("identity") or e["model"]).split(",")[:3]) for e in entries]
-    return "; ".join(" ".join(n.split()) for n in names) + f", channel {channel}" * bool(channel)
+    names = [_instrument(record, name) for name in dict.fromkeys(instruments) if name]
+    return ", ".join(names + [f"channel {channel}"] * bool(channel))
 
 
 def _sensor_read_by(record: Record, sensor: Sensor) -> str:

@@ -16,7 +16,8 @@ _REFERENCE_DIGITS = 5
 _SENSOR_DIGITS = 3
 """The fewest that each is taken to have."""
 _MOST_DIGITS = 9  # No instrument gives more, and a mean of floats is not exact beyond it.
-_AVERAGES_AWAY = 0.4  # steps of scatter: the mean is then within a twentieth of a step
+# One reading in n that is a step off gives a scatter of step/√n. This allows for n up to 100.
+_STEP_PER_SCATTER = 10.0
 
 
 def _is_still(mean: Array, sd: Array) -> Mask:
@@ -34,15 +35,20 @@ def _decade(values: Array) -> Array:
 
 def _rounding(mean: Array, sd: Array, fewest_digits: int) -> Array:
     """The standard uncertainty of each mean from rounding, in the unit of the readings."""
-    shown = mean[_is_still(mean, sd)]
-    if not len(shown):
+    still = _is_still(mean, sd)
+    if not len(shown := mean[still]):
         return np.zeros_like(mean)
     digits = np.maximum([_digits(value) for value in shown], fewest_digits)
     # A display has a fixed number of digits, or of decimals. The wrong guess is the finer one.
     by_digits = 10.0 ** (_decade(mean) + 1 - digits.max())
     by_decimals = 10.0 ** (_decade(shown) + 1 - digits).min()
     step = np.maximum(by_digits, by_decimals)
-    return np.where(sd > _AVERAGES_AWAY * step, 0.0, step / 12**0.5)
+    # A value may end in zero by chance. Scatter among values of its size then shows a finer step.
+    for decade in np.unique(_decade(shown)):
+        alike = _decade(mean) == decade
+        if len(scatter := sd[alike & ~still & (sd > 0)]):
+            step[alike] = step[alike].clip(max=10.0 ** _decade(_STEP_PER_SCATTER * scatter).min())
+    return np.where(still, step / 12**0.5, 0.0)
 
 
 def rounding(record: Record, series: Series) -> tuple[Array, Array]:

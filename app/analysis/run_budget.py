@@ -172,7 +172,9 @@ def with_table(calibration: Calibration, file_name: str, error: Deviation) -> Ca
     """Add the error of interpolating in the table that is written for the controller."""
     T_K, u_K = _running_rms(error.T_K, error.error_K, max(len(error.T_K) // 100, 1))
     every = max(len(T_K) // 100, 1)
-    part = Component("table interpolation", T_K[::every], u_K[::every], True, f"in {file_name}")
+    part = Component(
+        "table interpolation", T_K[::every], u_K[::every], True, f"measured: of {file_name}"
+    )
     return replace(calibration, budget=(*calibration.budget, part))
 
 

@@ -22,6 +22,7 @@ from .blocks import Table, figure, span
 from .tables import SYMBOLS, Labelled
 
 _ACROSS = 6
+_MOST_NAMES_ACROSS = 8
 
 
 def has_formula(calibration: Calibration) -> bool:
@@ -115,7 +116,7 @@ def coefficients(model: str, curves: Labelled) -> list[Table]:
 
 
 def _link_table(title: str, formula: str, links: list[tuple[str, Link]], labelled: bool) -> Table:
-    """A row for each link, or where that would not fit a page, a list."""
+    """A row for each link. Where that would not fit a page, a column for each, or a list."""
     names: dict[str, Any] = {}
     for _, link in links:
         stated = {k: v for k, v in link.parameters.items() if v is not None}
@@ -125,8 +126,14 @@ def _link_table(title: str, formula: str, links: list[tuple[str, Link]], labelle
         value = link.parameters.get(name)
         return figure(value, 2) if name[:2] == "u_" and isinstance(value, float) else _text(value)
 
-    rows = []
-    if any(isinstance(value, list | dict) for value in names.values()) or len(names) > 8:
+    rows: list[list[str]] = []
+    plain = not any(isinstance(value, list | dict) for value in names.values())
+    if plain and len(names) > _MOST_NAMES_ACROSS and len(links) <= _ACROSS:
+        rows = [["Excitation", *(label for label, _ in links)]] * labelled
+        rows += [[name, *(cell(link, name) for _, link in links)] for name in names]
+        spans = [f"{span(link.T_min_K, link.T_max_K)} K" for _, link in links]
+        return Table(title, ["", *spans], rows, formula=formula, style="dense snug")
+    if not plain or len(names) > _MOST_NAMES_ACROSS:
         for label, link in links:
             at = f", at {label}" * labelled
             rows.append(["Range", f"{span(link.T_min_K, link.T_max_K)} K{at}"])

@@ -10,6 +10,7 @@ from ..analysis.rig_terms import REFERENCE
 from .blocks import Table, facts, sentence
 from .run_tables import utc
 from .subjects import Subject
+from .tables import key_values
 from .uncertainty import missing_parts
 
 _UNSTATED = "not stated"
@@ -88,6 +89,12 @@ def result(subject: Subject) -> Result:
     if c.unseen_error is not None:
         figures.append(("Error at unseen points", unseen_text(c), False))
     return Result(level, _MEANINGS[level], _cautions(subject), figures)
+
+
+def values(subject: Subject) -> list[Table]:
+    if not subject.curves or (usual := subject.usual)[1].verdict.level == "unusable":
+        return []
+    return [key_values(f" at {usual[0]}" * (len(subject.curves) > 1), usual[1])]
 
 
 def sensor(subject: Subject) -> Table:

@@ -129,7 +129,7 @@ def _certificate(subject: Subject, sensors: int) -> _Document:
         subject.name,
         subject.simulated,
         str(subject.particulars.get("laboratory", "")),
-        [front.calibration(subject)],
+        [front.calibration(subject), *front.values(subject)],
         [sensor_section(subject, sensors)] if subject.curves or subject.heating else [],
         str(subject.particulars["number"]),
         subject.serial,

@@ -50,7 +50,7 @@ def sensor_section(sensor: Subject, sensors: int) -> Section:
     blocks += _comparison(same, at, sensors)
     if not coefficients.has_formula(usual):
         blocks += coefficients.equivalent_series(at, usual)
-    blocks += [*formulas, *tables.interpolation(curves), *tables.measured(at, usual)]
+    blocks += [*formulas, *tables.interpolation(at, usual, curves), *tables.measured(at, usual)]
     return Section(title, [*blocks, *heating, *tables.outliers(curves)])
 
 

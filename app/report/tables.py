@@ -14,11 +14,14 @@ from ...fitting.budget import expanded_K
 from ...fitting.files.curve_formats.approximate import table_temperatures
 from ...fitting.files.curve_formats.breakpoints import Digits
 from ...fitting.headlines import uncertainty_text, unseen_text
+from ...fitting.points import Array
 from ..units import format_quantity
 from .blocks import MOST_ROWS, Table, aligned, figure, shortened, span, two_up
 
 SYMBOLS = {"R_ohm": ("R", "Ω"), "V_volt": ("V", "V")}
 _CURVES_ACROSS = 11
+_QUOTED_K = (0.02, 0.05, 0.1, 0.3, 1.0, 1.4, 4.2, 10.0, 20.0, 50.0, 77.35, 150.0, 273.15)
+_MOST_QUOTED = 8
 Labelled = Sequence[tuple[str, Calibration]]
 
 
@@ -82,45 +85,61 @@ def comparison(found: Sequence[tuple[str, Comparison]], about: str) -> Table:
     )
 
 
-def interpolation(curves: Labelled) -> list[Table]:
-    """Readings at round temperatures: in detail for one curve, side by side for several."""
+def _round_temperatures(curves: Labelled) -> Array:
     ends = min(c.T_min_K for _, c in curves), max(c.T_max_K for _, c in curves)
     rounder = Digits(4).inward(ends[0] * (1 - 5e-6), ends[1] * (1 + 5e-6))
     T_K = table_temperatures(rounder if rounder[0] < rounder[1] else ends)
-    T_K = T_K[np.any([c.covers(T_K) for _, c in curves], axis=0)]
-    first = curves[0][1]
-    symbol, unit = SYMBOLS[first.quantity]
-    kelvin = [f"{T:.6g}" for T in T_K]
-    if len(curves) > 1:
-        columns = [
-            [figure(y, 7) for y in c.reading(np.where(c.covers(T_K), T_K, np.nan))]
-            for _, c in curves
-        ]
-        title, labels = f"Interpolation table: {symbol} ({unit})", [label for label, _ in curves]
-        return [
-            Table(
-                title * (k == 0),
-                ["T (K)", *labels[k : k + _CURVES_ACROSS]],
-                list(zip(kelvin, *columns[k : k + _CURVES_ACROSS], strict=True)),
-                style="dense",
-            )
-            for k in range(0, len(curves), _CURVES_ACROSS)
-        ]
-    milli = symbol == "V"
+    return np.asarray(T_K[np.any([c.covers(T_K) for _, c in curves], axis=0)])
+
+
+def _values(calibration: Calibration, T_K: Array) -> tuple[list[str], list[list[str]]]:
+    """Headings, and a row for each temperature. Where the curve is unusable it has no U."""
+    symbol, unit = SYMBOLS[calibration.quantity]
+    milli, U_mK = symbol == "V", 1e3 * expanded_K(calibration, T_K)
+    for reason in calibration.verdict.reasons:
+        if reason.level == "unusable":
+            U_mK[(reason.T_min_K <= T_K) & (reason.T_max_K >= T_K)] = np.nan
+    columns = zip(T_K, calibration.reading(T_K), calibration.sensitivity(T_K), U_mK, strict=True)
     rows = [
-        [T, figure(y, 7), figure(slope * 1e3**milli, 4), figure(U_mK, 2)]
-        for T, y, slope, U_mK in zip(
-            kelvin,
-            first.reading(T_K),
-            first.sensitivity(T_K),
-            1e3 * expanded_K(first, T_K),
-            strict=True,
-        )
+        [f"{T:.6g}", figure(y, 7), figure(slope * 1e3**milli, 4), figure(U, 2)]
+        for T, y, slope, U in columns
     ]
-    headings = ["T (K)", f"{symbol} ({unit})", f"d{symbol}/dT ({'m' * milli}{unit}/K)", "U (mK)"]
-    return two_up(
-        "Interpolation table", headings, rows, "U is the half-width of the 95 % interval."
-    )
+    return ["T (K)", f"{symbol} ({unit})", f"d{symbol}/dT ({'m' * milli}{unit}/K)", "U (mK)"], rows
+
+
+def key_values(at: str, calibration: Calibration) -> Table:
+    """At the ends of the range, and at the temperatures that data sheets quote."""
+    T_K = _round_temperatures([("", calibration)])
+    inner = [T for T in _QUOTED_K if 1.1 * T_K[0] < T < T_K[-1] / 1.1 and calibration.covers(T)]
+    inner = inner[:: len(inner) // _MOST_QUOTED + 1] or [T_K[len(T_K) // 2]]
+    return Table(f"Values{at}", *_values(calibration, np.unique([T_K[0], *inner, T_K[-1]])))
+
+
+def interpolation(at: str, usual: Calibration, curves: Labelled) -> list[Table]:
+    """Readings at round temperatures: the usual curve in detail, the others side by side."""
+    headings, rows = _values(usual, _round_temperatures([("", usual)]))
+    note = "U is the half-width of the 95 % interval."
+    tables = two_up(f"Interpolation table{at}", headings, rows, note)
+    if not (others := [(label, c) for label, c in curves if c is not usual]):
+        return tables
+    T_K, labels = _round_temperatures(others), [label for label, _ in others]
+    kelvin = [f"{T:.6g}" for T in T_K]
+    columns = [
+        [figure(y, 7) for y in c.reading(np.where(c.covers(T_K), T_K, np.nan))] for _, c in others
+    ]
+    title = "Interpolation table: {} ({}) at the other currents".format(*SYMBOLS[usual.quantity])
+    if len(others) <= _CURVES_ACROSS // 3:
+        rows = [list(row) for row in zip(kelvin, *columns, strict=True)]
+        return tables + two_up(title, ["T (K)", *labels], rows, "")
+    return tables + [
+        Table(
+            title * (k == 0),
+            ["T (K)", *labels[k : k + _CURVES_ACROSS]],
+            list(zip(kelvin, *columns[k : k + _CURVES_ACROSS], strict=True)),
+            style="dense",
+        )
+        for k in range(0, len(others), _CURVES_ACROSS)
+    ]
 
 
 def measured(at: str, calibration: Calibration) -> list[Table]:

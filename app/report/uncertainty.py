@@ -66,7 +66,9 @@ def budget(at: str, calibration: Calibration) -> list[Table]:
             "A missing part is not zero: it is unknown, and in neither total.",
             style="budget",
         ),
-        facts("", [(_capital(part.name), _source(part)) for part in parts]),
+        facts(
+            "Where each part comes from", [(_capital(part.name), _source(part)) for part in parts]
+        ),
     ]
 
 

@@ -145,8 +145,10 @@ def test_readings_that_never_change_are_as_good_as_their_last_digit(tmp_path):
     assert part.at(150) == pytest.approx(
         np.hypot(0.01, 0.01 * 150 / 0.7 / ohms(150)) / 12**0.5, 0.05
     )
-    lively = made_up(tmp_path / "lively", [point(T) for T in GRID]).calibration()
-    assert parts_of(lively)["resolution"].at(150) == 0
+    # Here the reference shows 200.000 once, and scatters in its last digit elsewhere.
+    points = [point(T) for T in GRID[:-1]] + [point(200, T_before_sd_K=0.0)]
+    part = parts_of(made_up(tmp_path / "lively", points).calibration())["resolution"]
+    assert part.at(150) == 0 < part.at(200) < 0.001 / 12**0.5
 
 
 @pytest.mark.parametrize(
