@@ -97,6 +97,8 @@ class Bench:
         for i, (name, model) in enumerate(spec.instruments.items()):
             lab.instruments[name] = instrument = instrument_class(model)(lab, name, model)
             instrument.power_on(lab.start_s)
+            if spec.as_left:
+                instrument.leave(lab.start_s, Random(f"left {spec.seed} {name}"))
             if spec.gpib or instrument.gpib_only:
                 self._gpib[name] = adapter.attach(instrument)
                 self._sockets[name] = adapter_socket
@@ -207,6 +209,15 @@ class Bench:
             line.flow(t)
         sensors = {name: mounted.peaks for name, mounted in circuit.mounted.items()}
         return Peaks(self._lab.cryostat.peak_K, sensors, circuit.hot_switches)
+
+    def settings(self) -> dict[str, dict[str, object]]:
+        """By instrument, the settings that its next user would expect to find again."""
+        self._catch_up()
+        return {name: it.stored_settings() for name, it in self._lab.instruments.items()}
+
+    def obstacles(self) -> list[str]:
+        """With `as_left`: words for each setting that was left in a run's way."""
+        return [word for it in self._lab.instruments.values() for word in it.obstacles]
 
     def complaints(self) -> list[str]:
         """The last 1,000 messages that were refused or came too fast, even if silently."""

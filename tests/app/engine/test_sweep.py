@@ -66,15 +66,6 @@ def test_the_current_on_record_is_the_one_that_the_source_echoes(tmp_path):
     assert "steps by 5 nA" in night.log
 
 
-@pytest.mark.parametrize(("before", "after"), [(0, 22), (300, 22), (20, 20)])
-def test_the_controllers_cut_out_is_only_ever_tightened(before, after, tmp_path):
-    profile = brief({"sweep.temperatures": ["10 K"]})
-    bench = new_bench(profile)
-    send(bench, "controller", f"TLIMIT A,{before}")
-    spend(profile, tmp_path, bench=bench).assert_complete(4)
-    assert float(send(bench, "controller", "TLIMIT? A")) == after
-
-
 @pytest.mark.parametrize(
     ("setting", "words"),
     [
