@@ -31,7 +31,7 @@ def table_rows(html):
 
 def first_page(html):
     """Of two rows with one name, the first."""
-    return dict(reversed(table_rows(html.partition("<section>")[0])))
+    return {row[0]: row[1] for row in reversed(table_rows(html.partition("<section>")[0]))}
 
 
 def text_of(path):
