@@ -92,9 +92,11 @@ def result(subject: Subject) -> Result:
 
 
 def values(subject: Subject) -> list[Table]:
-    if not subject.curves or (usual := subject.usual)[1].verdict.level == "unusable":
+    """Only of a sound curve. The reasons against any other need the room."""
+    if _level(subject) != "sound":
         return []
-    return [key_values(f" at {usual[0]}" * (len(subject.curves) > 1), usual[1])]
+    label, usual = subject.usual
+    return [key_values(f" at {label}" * (len(subject.curves) > 1), usual)]
 
 
 def sensor(subject: Subject) -> Table:
@@ -133,7 +135,7 @@ def calibration(subject: Subject) -> Table:
     return facts(
         "Calibration",
         [
-            ("Laboratory", known.get("laboratory") or _UNSTATED),
+            ("Laboratory", not known.get("laboratory") and _UNSTATED),  # Or it heads the page.
             ("Operator", known.get("operator") or _UNSTATED),
             ("Begun", utc(str(known.get("started_utc") or ""))),
             ("Method", known.get("method")),

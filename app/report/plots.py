@@ -136,7 +136,8 @@ def budget_figure(calibration: Calibration) -> Figure:
     axes.plot(T_K, total_mK, color="#bbb", linewidth=3.5, label="combined")
     for k, part in enumerate(part for part in components(calibration) if not part.missing):
         mK = np.where(calibration.covers(T_K), 1e3 * part.at(T_K), np.nan)
-        axes.plot(T_K, mK, _DASHES[k % 4], color=_PARTS[k % 8], linewidth=1.1, label=part.name)
+        dashes, colour = _DASHES[(k + k // len(_PARTS)) % len(_DASHES)], _PARTS[k % len(_PARTS)]
+        axes.plot(T_K, mK, dashes, color=colour, linewidth=1.1, label=part.name)
     ends = np.array([np.nanmin(total_mK) / 50, np.nanmax(total_mK) * 1.5]).clip(1e-9)
     _dress(axes, "Standard uncertainty (mK)", T_K, ends)
     axes.set_ylim(ends[0], max(ends[1], 75 * ends[0]))

@@ -21,7 +21,7 @@ from .blocks import MOST_ROWS, Table, aligned, figure, shortened, span, two_up
 SYMBOLS = {"R_ohm": ("R", "Ω"), "V_volt": ("V", "V")}
 _CURVES_ACROSS = 11
 _QUOTED_K = (0.02, 0.05, 0.1, 0.3, 1.0, 1.4, 4.2, 10.0, 20.0, 50.0, 77.35, 150.0, 273.15)
-_MOST_QUOTED = 8
+_MOST_QUOTED = 7
 Labelled = Sequence[tuple[str, Calibration]]
 
 
@@ -104,7 +104,9 @@ def _values(calibration: Calibration, T_K: Array) -> tuple[list[str], list[list[
         [f"{T:.6g}", figure(y, 7), figure(slope * 1e3**milli, 4), figure(U, 2)]
         for T, y, slope, U in columns
     ]
-    return ["T (K)", f"{symbol} ({unit})", f"d{symbol}/dT ({'m' * milli}{unit}/K)", "U (mK)"], rows
+    headings = ["T (K)", f"{symbol} ({unit})", f"d{symbol}/dT ({'m' * milli}{unit}/K)", "U (mK)"]
+    width = 3 if np.isnan(U_mK).all() else 4
+    return headings[:width], [row[:width] for row in rows]
 
 
 def key_values(at: str, calibration: Calibration) -> Table:
@@ -118,7 +120,7 @@ def key_values(at: str, calibration: Calibration) -> Table:
 def interpolation(at: str, usual: Calibration, curves: Labelled) -> list[Table]:
     """Readings at round temperatures: the usual curve in detail, the others side by side."""
     headings, rows = _values(usual, _round_temperatures([("", usual)]))
-    note = "U is the half-width of the 95 % interval."
+    note = "U is the half-width of the 95 % interval." * ("U (mK)" in headings)
     tables = two_up(f"Interpolation table{at}", headings, rows, note)
     if not (others := [(label, c) for label, c in curves if c is not usual]):
         return tables

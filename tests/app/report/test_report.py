@@ -161,7 +161,8 @@ def test_a_certificate_says_who_what_and_against_which_reference(batch, tmp_path
     write_report(batch / "calibrations" / "A.json", tmp_path / "alone.html")
     for html in map(text_of, (batch / "certificates" / "A.html", tmp_path / "alone.html")):
         front = first_page(html)
-        assert {"Cold <lab>", "Night shift", "ITS-90", "Cernox", "X1"} <= set(front.values())
+        assert {"Night shift", "ITS-90", "Cernox", "X1"} <= set(front.values())
+        assert "Cold &lt;lab&gt;" in html.partition("<h1>")[0]
         assert front["Traceability"] == "Maker's certificate 12"
         assert front["Excitation"] == "up to 10 mV, set at the controller"
         assert "3 nW" not in html  # No limit is applied on a controller's input.
