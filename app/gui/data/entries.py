@@ -10,10 +10,9 @@ from pydantic import ValidationError
 
 from ....fitting import MODELS
 from ....fitting.catalogue import check_options
-from ...cli.offline import parse_range
 from ...errors import BadInput
 from ...profile.sensors import ModelEntry
-from ...units import parse_quantity
+from ...units import parse_quantity, parse_range
 
 # A comma between two digits is a decimal mark, and any other separates.
 _SEPARATOR = re.compile(r";|(?<!\d),|,(?!\d)")

@@ -11,10 +11,22 @@ from ...analysis.fits import stored_fits
 from ...profile import Profile
 from ...record import LIVE_STATES, Event, Point, Record, Sample, Status, Step
 from ...record.rows import RESUMED
+from ...rig.channels import describe
 
 # A long record arrives in portions, between which the window keeps painting.
 _SAMPLES_AT_ONCE = 4000
 _LATEST_POINTS = 200
+_UNITS = {"R_ohm": "Ω", "V_volt": "V"}
+# A rate from a longer stretch lags behind a cryostat that has come to rest.
+_RATE_S, _RATE_SAMPLES = 20.0, 4
+
+
+@dataclass(frozen=True)
+class LastReading:
+    value: float
+    unit: str
+    I_A: float | None
+    unix_s: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +43,16 @@ class Pulse:
     """A row for each sample, with the columns of `Sample`."""
     resumed_s: tuple[float, ...]
     """When each later sitting began, on the run's clock."""
-    latest: dict[str, Point]
-    """Each sensor's last point."""
+    readings: dict[str, LastReading]
+    """Each sensor's last good one."""
+    faults: dict[str, str]
+    """What is wrong with each sensor that gives no reading now."""
+    logged: int
+    """How many of the points are a cooldown's."""
+    cooldown_phase: str
+    """One of cooling, warming and done; empty if there is no cooldown."""
+    monitored: bool
+    """Whether it is a monitor's log, which cannot be resumed."""
     speed: float
     """Seconds of the run's clock in one of ours."""
     adaptive_summary: str
@@ -56,14 +76,17 @@ class Pulse:
 
     def rate_K_per_min(self) -> float | None:
         """Of the reference, over its last samples."""
-        t_s, T_K = self.history[-20:, :2].T
-        known = np.isfinite(T_K)
-        if known.sum() < 3 or not np.ptp(t_s[known]):
+        rows = self.history[-200:, :2]
+        t_s, T_K = rows[np.isfinite(rows[:, 1])].T
+        if len(t_s) < _RATE_SAMPLES:
             return None
-        return 60 * float(np.polyfit(t_s[known] - t_s[-1], T_K[known], 1)[0])
+        recent = t_s >= min(t_s[-1] - _RATE_S, t_s[-_RATE_SAMPLES])
+        if not np.ptp(t_s[recent]):
+            return None
+        return 60 * float(np.polyfit(t_s[recent] - t_s[-1], T_K[recent] - T_K[-1], 1)[0])
 
 
-def unix_s(point: Point) -> float:
+def _unix_s(point: Point) -> float:
     return datetime.fromisoformat(point.utc).timestamp()
 
 
@@ -73,7 +96,10 @@ class Follower:
         self._simulated, self._embedded = self._record.simulated, self._record.meta("embedded")
         self._rows = np.empty((_SAMPLES_AT_ONCE, len(Sample._fields)))
         self._samples = self._events = self._point = self._pid = 0
-        self._latest: dict[str, Point] = {}
+        self._monitored = bool(self._record.meta("monitor"))
+        self._readings: dict[str, LastReading] = {}
+        self._faults: dict[str, str] = {}
+        self._logged = 0
         self._steps: list[Step] = []
         self._steps_at: object = None
         self._resumed_s: tuple[float, ...] = ()
@@ -88,6 +114,38 @@ class Follower:
         self._samples = end
         return len(new) == _SAMPLES_AT_ONCE
 
+    def _read_points(self, done: int) -> None:
+        """Only the latest, but back to the end of a cooldown, so that its points are counted."""
+        record, count = self._record, _LATEST_POINTS
+        points = record.points(max(self._point, done - count))
+        while record.profile.cooldown and points and done - count > self._point:
+            if points[0].step is None:
+                break
+            count *= 4
+            points = record.points(max(self._point, done - count))
+        for point in points:
+            self._point = point.id
+            self._logged = point.id if point.step is None else self._logged
+            sensor = record.profile.sensor(point.sensor)
+            if point.reading is not None:
+                unit = _UNITS[point.quantity]
+                self._readings[sensor.name] = LastReading(
+                    point.reading, unit, point.I_A, _unix_s(point)
+                )
+                self._faults.pop(sensor.name, None)
+            elif point.slot == 0:  # A higher current may rightly be refused by the limits.
+                self._faults[sensor.name] = describe(point.flags, sensor)
+
+    def _between_points(self, status: Status, speed: float) -> dict[str, LastReading]:
+        found = {}
+        for name, (t_s, value, I_A) in status.readings.items():
+            then_s = status.updated_unix_s - max(status.t_s - t_s, 0.0) / speed
+            known = self._readings.get(name)
+            if value is not None and (known is None or then_s >= known.unix_s):
+                unit = _UNITS[self._record.profile.sensor(name).quantity]
+                found[name] = LastReading(value, unit, I_A, then_s)
+        return found
+
     def look(self) -> Pulse:
         record = self._record
         status = record.status()
@@ -95,8 +153,7 @@ class Follower:
             record = self._record = Record(record.folder)
             self._pid = status.pid
         behind = self._read_samples()
-        for point in record.points(max(self._point, status.points_done - _LATEST_POINTS)):
-            self._latest[point.sensor], self._point = point, point.id
+        self._read_points(status.points_done)
         summary = record.meta("adaptive", {}).get("summary", "")
         speed = record.meta("speed") or (np.inf if self._embedded else 1.0)
         mark = self._point, status.state, record.excluded(), stored_fits(record)
@@ -114,7 +171,11 @@ class Follower:
             new_events=events,
             history=self._rows[: self._samples],
             resumed_s=self._resumed_s,
-            latest=dict(self._latest),
+            readings=self._readings | self._between_points(status, speed),
+            faults=self._faults | status.faults,
+            logged=self._logged,
+            cooldown_phase=record.meta("cooldown", "") if record.profile.cooldown else "",
+            monitored=self._monitored,
             speed=speed,
             adaptive_summary=summary,
             mark=mark,

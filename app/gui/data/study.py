@@ -1,8 +1,9 @@
 """Everything that the plots of a run or a file need, ready to draw. Runs in the worker."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Literal
@@ -16,29 +17,48 @@ from ....fitting import (
     InputError,
     Points,
     Sensitivities,
+    TooFewPoints,
     compare,
     dimensionless_sensitivity,
     fit,
 )
 from ....fitting.budget import BudgetRange, budget_by_range, expanded_K
 from ....fitting.files import ReadOptions
+from ....fitting.logs.reduced import Reduced
 from ....fitting.logs.thermal_lag import Lag
 from ....fitting.points import Array
 from ....fitting.studies.self_heating import clusters
-from ...analysis.curve_difference import Drift, drift, mismatches
-from ...analysis.open_data import Choice, load_calibration
+from ...analysis.open_data import Progress
 from ...analysis.run_series import from_usual_A
 from ...errors import BadInput
 from ...profile.sensors import ModelEntry
 from ...record import Record, is_run
-from .traces import Aside, Curve, FileSource, LeftOut, RunSource, Source
+from ..plots.marks import thin_line
+from .overview import Quality, SensorLine, quality_of
+from .sampled import Overlay, Sampled, overlay, sample
+from .traces import (
+    Aside,
+    Curve,
+    FileSource,
+    LeftOut,
+    RunSource,
+    Source,
+    Unfitted,
+    files_of,
+    version_of,
+)
 from .worker import explain
 
 Scope = Literal["sensor", "curve", "all"]
-COVERAGE = 1.96
+_FITTING = "Fitting…"
 _SAME_BATH = 0.005
 _MOST_BATHS = 500
+_MOST_OPEN = 2
+# Of a log that is sent to be drawn. Each keeps the extremes of its rows, so that spikes stay.
+_LOG_BINS = 10_000
 _EARLIER_COUNTS = (5, 8, 12, 16, 21, 28, 36, 48, 64)
+# The curve on screen waits no longer than this for the other sensors' fits. They follow.
+_OTHERS_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -54,16 +74,10 @@ class Request:
     view: str = "curve"
     """What only one view needs is worked out only for that view."""
 
-
-@dataclass(frozen=True, eq=False)
-class Sampled:
-    """A calibration on a dense grid, with NaN in its gaps."""
-
-    T_K: Array
-    reading: Array
-    sensitivity: Array
-    band_K: Array
-    """Half the width of the fit's 95 % band."""
+    @property
+    def sources(self) -> list[Path]:
+        """What must never be written over."""
+        return files_of(self.path, self.options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,24 +89,22 @@ class Trace:
     starts: Array
     """Where each point's share of `ids` begins."""
     aside: Aside
+    unfitted: Unfitted | None = None
     message: str = ""
     """Why there is no fit."""
+    waiting: bool = False
+    """Whether the fit only waits for the run's next points."""
     fit: Sampled | None = None
     residual_mK: Array | None = None
     u_residual_mK: Array | None = None
     outliers: tuple[int, ...] = ()
     """The points that the fit itself has left out."""
+    returned: Points | None = None
+    returned_mK: Array | None = None
 
     def ids_of(self, indices: list[int]) -> list[int]:
         owners = np.repeat(np.arange(len(self.points)), np.diff(self.starts).astype(int))
         return [int(i) for i in self.ids[np.isin(owners, indices)]]
-
-
-@dataclass(frozen=True, eq=False)
-class Overlay:
-    curve: Sampled | None = None
-    drift: Drift | None = None
-    text: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,10 +116,17 @@ class Study:
     sensor: str
     own_model: str
     calibration: Calibration | None
+    quality: Quality | None
+    sensors: list[SensorLine]
+    own_titles: list[str]
+    """Of the selected sensor's curves."""
     lag: Lag | None = None
     logged: bool = False
     """Whether the selected points are bins of a cooldown's log."""
     overlay: Overlay | None = None
+    is_log: bool = False
+    log: Reduced | None = None
+    """With its rows thinned."""
     budget: list[BudgetRange] = field(default_factory=list)
     expanded_K: Array | None = None
     """At the temperatures of the selected fit."""
@@ -117,30 +136,35 @@ class Study:
     baths: list[Array] = field(default_factory=list)
     """For each temperature with several currents, its rows of T, I and V."""
 
+    @property
+    def complete(self) -> bool:
+        """False while some sensors' fits are still to follow."""
+        return all(line.message != _FITTING for line in self.sensors)
+
 
 _Fitted = tuple[Calibration | None, Trace]
 
 
-@lru_cache(maxsize=2)
-def _opened(
-    path: Path, options: ReadOptions, version: object
-) -> tuple[Source, dict[str, tuple[object, _Fitted]]]:
-    return RunSource(path) if is_run(path) else FileSource(path, options), {}
+_Opened = tuple[Source, dict[str, tuple[object, _Fitted]]]
+_opened: dict[Path, tuple[object, _Opened]] = {}
 
 
-def _open(request: Request) -> tuple[Source, dict[str, tuple[object, _Fitted]]]:
+def _open(request: Request, progress: Progress) -> _Opened:
     """The source and its latest fits, kept for as long as the path holds the same thing."""
-    path = request.path
-    version = Record(path).meta("started_utc") if is_run(path) else path.stat().st_mtime
-    return _opened(path, request.options, version)
+    path, options, run = request.path, request.options, is_run(request.path)
+    version = Record(path).meta("started_utc") if run else (options, version_of(path, options))
+    known = _opened.pop(path, None)
+    if known is None or known[0] != version:
+        known = None  # A long log must not be in memory twice.
+        known = version, (RunSource(path) if run else FileSource(path, options, progress), {})
+    _opened[path] = known
+    for oldest in list(_opened)[:-_MOST_OPEN]:
+        del _opened[oldest]
+    return known[1]
 
 
-def sample(calibration: Calibration) -> Sampled:
-    ends = calibration.T_min_K, calibration.T_max_K
-    T_K = np.union1d(np.geomspace(*ends, 120), np.linspace(*ends, 80))
-    inside = np.where(calibration.covers(T_K), T_K, np.nan)
-    band_K = COVERAGE * calibration.uncertainty_K(inside)
-    return Sampled(T_K, calibration.reading(inside), calibration.sensitivity(inside), band_K)
+def _quiet(stage: str) -> None:
+    """For those who follow no progress."""
 
 
 def _with_fit(trace: Trace, calibration: Calibration) -> Trace:
@@ -150,6 +174,8 @@ def _with_fit(trace: Trace, calibration: Calibration) -> Trace:
     if points.u_reading is not None:
         slope = np.interp(points.T_K, curve.T_K, curve.sensitivity)
         u_K = np.hypot(u_K, np.nan_to_num(points.u_reading / slope))
+    if trace.returned is not None:
+        trace = replace(trace, returned_mK=calibration.residuals_mK(trace.returned))
     rejected = [outlier.T_K for outlier in calibration.outliers if outlier.excluded]
     outliers = tuple(np.flatnonzero(np.isin(points.T_K, rejected)).tolist())
     return replace(
@@ -162,58 +188,122 @@ def _fitted(
 ) -> _Fitted:
     ids = np.fromiter(chain.from_iterable(curve.ids), float)
     starts = np.cumsum([0.0, *map(len, curve.ids)])
-    trace = Trace(curve.title, number, curve.points, ids, starts, curve.aside)
+    trace = Trace(curve.title, number, curve.points, ids, starts, curve.aside, curve.unfitted)
+    trace = replace(trace, returned=curve.returned)
     if not len(curve.points):
-        return None, replace(trace, message="There are no usable points yet.")
+        message = f"There are no usable points{' yet' * curve.live}."
+        return None, replace(trace, message=message, waiting=curve.live)
     try:
         calibration = stored or curve.fit(entry)
         return calibration, _with_fit(trace, calibration)
+    except TooFewPoints as error:
+        more = f"{error.missing} more temperature{'s' * (error.missing > 1)}"
+        message = f"The first fit comes after {more}." if curve.live else f"A fit needs {more}."
+        return None, replace(trace, message=message, waiting=curve.live)
     except Exception as error:  # The points are worth seeing whatever became of the fit.
         return None, replace(trace, message=explain(error))
 
 
-def _selected(curves: list[Curve], title: str | None) -> Curve:
-    """By default the first sensor, at the current nearest to the usual 10 µA."""
-    if not curves:
-        raise BadInput("There are no curves to show.")
-    first = [curve for curve in curves if curve.sensor == curves[0].sensor]
-    usual = min(first, key=lambda c: from_usual_A(c.points.origin))
-    return next((curve for curve in curves if curve.title == title), usual)
+class _Fits:
+    """A request's curves. Each is fitted when it is first needed, and again once it changes."""
+
+    def __init__(self, request: Request, progress: Progress) -> None:
+        self._request = request
+        self.source, self.kept = _open(request, progress)
+        self.curves = self.source.curves(request.left_out)
+        if not self.curves:
+            raise BadInput("There are no curves to show.")
+        named = (curve for curve in self.curves if curve.title == request.selected)
+        self.chosen = next(named, None) or self._usual(self.curves[0].sensor)
+
+    def _usual(self, sensor: str) -> Curve:
+        """At the current nearest to a controller's 10 µA."""
+        own = [curve for curve in self.curves if curve.sensor == sensor]
+        return min(own, key=lambda curve: from_usual_A(curve.points.origin))
+
+    def one_for_each_sensor(self) -> list[Curve]:
+        sensors = dict.fromkeys(curve.sensor for curve in self.curves)
+        return [self.chosen if s == self.chosen.sensor else self._usual(s) for s in sensors]
+
+    def _key(self, curve: Curve, lagging: Calibration | None) -> object:
+        data = [curve.points.T_K, curve.points.reading, curve.aside.ids]
+        data += [more.T_K for more in (curve.unfitted, curve.returned) if more is not None]
+        entry = self._request.models.get(curve.sensor)
+        return hash(b"".join(a.tobytes() for a in data)), entry, lagging, curve.live
+
+    def _lagging(self, curve: Curve) -> Calibration | None:
+        own_fit = curve is self.chosen or curve.sensor in self._request.models
+        return None if own_fit else curve.stored()
+
+    def is_quick(self, curve: Curve) -> bool:
+        lagging, kept = self._lagging(curve), self.kept.get(curve.title)
+        return bool(lagging or (kept and kept[0] == self._key(curve, None)))
+
+    def of(self, curve: Curve, *, latest: bool = False) -> _Fitted:
+        """Unless `latest`, a live run's own fit will do for a curve that is not selected."""
+        lagging = None if latest else self._lagging(curve)
+        key = self._key(curve, lagging)
+        if curve.title not in self.kept or self.kept[curve.title][0] != key:
+            entry, number = self._request.models.get(curve.sensor), self.curves.index(curve)
+            self.kept[curve.title] = key, _fitted(curve, number, entry, lagging)
+        return self.kept[curve.title][1]
 
 
-def study(request: Request) -> Study:
-    source, kept = _open(request)
-    curves = source.curves(request.left_out)
-    chosen = _selected(curves, request.selected)
-    fitted = {}
-    for number, curve in enumerate(curves):
-        alike = curve.points.quantity == chosen.points.quantity
-        shown = {"curve": curve is chosen, "sensor": curve.sensor == chosen.sensor, "all": alike}
-        if not shown[request.scope]:
-            continue
-        entry = request.models.get(curve.sensor)
-        lagging = curve.stored() if curve is not chosen and entry is None else None
-        data = curve.points.T_K, curve.points.reading, curve.aside.ids
-        key = hash(b"".join(a.tobytes() for a in data)), entry, lagging and lagging.n_points
-        if curve.title not in kept or kept[curve.title][0] != key:
-            kept[curve.title] = key, _fitted(curve, number, entry, lagging)
-        fitted[curve.title] = kept[curve.title][1]
-    calibration, trace = fitted[chosen.title]
+def _overview(fits: _Fits) -> list[SensorLine]:
+    lines, end_s = [], time.monotonic() + _OTHERS_S
+    for curve in fits.one_for_each_sensor():
+        line = SensorLine(curve.sensor, curve.title, fits.curves.index(curve), len(curve.points))
+        if time.monotonic() < end_s or fits.is_quick(curve):
+            calibration, trace = fits.of(curve)
+            quality = quality_of(calibration) if calibration else None
+            lines.append(replace(line, quality=quality, message=trace.message))
+        else:
+            lines.append(replace(line, message=_FITTING))
+    return lines
+
+
+def study(request: Request, progress: Progress = _quiet) -> Study:
+    fits = _Fits(request, progress)
+    chosen, curves = fits.chosen, fits.curves
+    own = [curve for curve in curves if curve.sensor == chosen.sensor]
+    alike = [curve for curve in curves if curve.points.quantity == chosen.points.quantity]
+    shown = {"curve": [chosen], "sensor": own, "all": alike}[request.scope]
+    calibration, trace = fits.of(chosen)
     result = Study(
         request,
         [curve.title for curve in curves],
-        [trace for _, trace in fitted.values()],
+        [fits.of(curve)[1] for curve in shown],
         trace,
         chosen.sensor,
         chosen.own_model,
         calibration,
+        quality_of(calibration) if calibration else None,
+        _overview(fits),
+        [curve.title for curve in own],
         chosen.lag,
         chosen.logged,
-        _overlay(request.overlay, chosen.points, calibration) if request.overlay else None,
+        overlay(request.overlay, chosen.points, calibration) if request.overlay else None,
+        is_log=chosen.log is not None,
+        log=_thinned(chosen.log) if chosen.log and request.view == "log" else None,
     )
     if request.view == "uncertainty" and chosen.adaptive and not chosen.logged:
-        result = replace(result, earlier=_earlier(chosen, kept))
-    return _for_view(result, source)
+        result = replace(result, earlier=_earlier(chosen, fits.kept))
+    return _for_view(result, fits.source)
+
+
+def _thinned(log: Reduced) -> Reduced:
+    order = np.argsort(log.t_s, kind="stable")
+    t_s = log.t_s[order]
+    columns = log.rows.T_K[order], log.rows.reading[order]
+    kept = order[np.union1d(*(thin_line(t_s, y, (t_s[0], t_s[-1]), _LOG_BINS) for y in columns))]
+    return replace(log, t_s=log.t_s[kept], rows=log.rows.select(kept))
+
+
+def calibrations(request: Request) -> dict[str, Calibration]:
+    """By title, one for each sensor that has a fit, as the window shows it."""
+    fits = _Fits(request, _quiet)
+    found = {curve.title: fits.of(curve, latest=True)[0] for curve in fits.one_for_each_sensor()}
+    return {title: calibration for title, calibration in found.items() if calibration}
 
 
 def _earlier(curve: Curve, kept: dict[str, tuple[object, _Fitted]]) -> list[tuple[int, Sampled]]:
@@ -259,36 +349,5 @@ def _for_view(result: Study, source: Source) -> Study:
     return result
 
 
-@lru_cache(maxsize=4)
-def _other_curve(path: Path, sensor: str, current_A: float | None, version: float) -> Calibration:
-    """Of several curves, the one for the same sensor and current."""
-    for choice in Choice(sensor or None, current_A), Choice(None, current_A), Choice(sensor):
-        try:
-            return load_calibration(path, choice)
-        except BadInput:
-            continue
-    return load_calibration(path)
-
-
-def _overlay(path: Path, points: Points, own: Calibration | None) -> Overlay:
-    origin, curve = points.origin, None
-    try:
-        other = _other_curve(path, origin.sensor, origin.excitation_A, path.stat().st_mtime)
-        if other.quantity != points.quantity:
-            raise BadInput("one is of a resistor and the other of a diode")
-        curve = sample(other)
-        if own is None:
-            return Overlay(curve, None, f"Overlay: {path.name}.")
-        found = drift(own, other)
-    except (BadInput, InputError, FitError, OSError) as error:
-        return Overlay(curve, None, f"{path.name} cannot be compared: {explain(error)}")
-    worst = np.abs(found.difference_mK).argmax()
-    words = (
-        f"{path.name} differs by at most {found.difference_mK[worst]:+.4g} mK, "
-        f"at {found.T_K[worst]:.4g} K"
-    )
-    return Overlay(curve, found, "; ".join([words, *mismatches(own, other)]) + ".")
-
-
-def compare_models(points: Points, range_K: tuple[float, float] | None) -> list[Comparison]:
-    return [replace(row, calibration=None) for row in compare(points, range_K=range_K)]
+def assess_model(points: Points, range_K: tuple[float, float] | None, model: str) -> Comparison:
+    return replace(compare(points, [model], range_K=range_K)[0], calibration=None)

@@ -6,29 +6,34 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from ....fitting import Calibration, InputError, Points, fit
+from ....fitting import Calibration, InputError, Points
 from ....fitting.files import ReadOptions
-from ....fitting.files.read import read_content
+from ....fitting.files.read import Content, read_content
+from ....fitting.logs.reduced import Reduced
 from ....fitting.logs.thermal_lag import Lag
 from ....fitting.points import Array
-from ...analysis.fits import calibrate, stored_fits
+from ...analysis.fits import Fit, calibrate, stored_fits
 from ...analysis.open_data import (
     Choice,
+    Dataset,
+    Progress,
     bath_temperatures,
     current_fits,
     load_calibration,
     load_datasets,
 )
 from ...analysis.run_series import Series, column, series_of
+from ...jobs.fit import fit_dataset
 from ...profile.sensors import ModelEntry
 from ...record import LIVE_STATES, Point, Record
 
 LeftOut = Mapping[str, Sequence[int]]
 """By a file's curve, the points that the user has excluded, counted from 1."""
+_MOST_UNFITTED = 1000  # They are only a backdrop.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,17 @@ class Aside:
     reading: Array
     ids: Array
     flagged: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Unfitted:
+    """Of a run with a cooldown and a sweep, the good points of the one that is not fitted."""
+
+    T_K: Array
+    reading: Array
+    count: int
+    """How many there are; a long cooldown is thinned."""
+    part: Literal["cooldown", "sweep"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +72,12 @@ class Curve:
     lag: Lag | None = None
     logged: bool = False
     adaptive: bool = False
+    live: bool = False
+    unfitted: Unfitted | None = None
+    returned: Points | None = None
+    """A run's return checks, which test the curve and are no part of it."""
+    log: Reduced | None = None
+    """Of a laboratory's log, its rows and which of them were used."""
 
 
 class Source(Protocol):
@@ -70,10 +92,16 @@ class RunSource:
     def __init__(self, folder: Path) -> None:
         self.record = Record(folder)
         self._points: list[Point] = []
+        self._good: dict[tuple[str, int, bool], list[Point]] = defaultdict(list)
+        """By sensor, excitation, and whether they were logged on the move."""
+        self._loaded: dict[str, tuple[Fit, Calibration | None]] = {}
 
     def curves(self, left_out: LeftOut) -> list[Curve]:
         record = self.record
-        self._points += record.points(self._points[-1].id if self._points else 0)
+        for point in record.points(self._points[-1].id if self._points else 0):
+            self._points.append(point)
+            if point.usable:
+                self._good[point.sensor, point.slot, point.step is None].append(point)
         excluded, aside = record.excluded(), defaultdict(list)
         for point in self._points:
             if not point.usable or point.id in excluded:
@@ -98,6 +126,9 @@ class RunSource:
                 lag=series.lag,
                 logged=series.logged,
                 adaptive=record.profile.adaptive is not None,
+                live=live,
+                returned=series.returned,
+                unfitted=self._unfitted(series, excluded),
             )
             found.append(replace(curve, stored=partial(self._stored, series)) if live else curve)
         return found
@@ -106,8 +137,21 @@ class RunSource:
         with suppress(InputError):
             for entry in stored_fits(self.record):
                 if entry.primary and entry.title == series.title:
-                    return entry.load(self.record)
+                    if entry != self._loaded.get(series.title, (None,))[0]:
+                        self._loaded[series.title] = entry, entry.load(self.record)
+                    return self._loaded[series.title][1]
         return None
+
+    def _unfitted(self, series: Series, excluded: Mapping[int, str]) -> Unfitted | None:
+        if not len(series.points):
+            return None
+        currents_A = [nominal_A for nominal_A, _ in series.sensor.slots]
+        slot = currents_A.index(series.nominal_A) if series.nominal_A in currents_A else 0
+        rows = self._good[series.sensor.name, slot, not series.logged]
+        some = [row for row in rows[:: 1 + len(rows) // _MOST_UNFITTED] if row.id not in excluded]
+        part: Literal["cooldown", "sweep"] = "sweep" if series.logged else "cooldown"
+        found = Unfitted(column(some, "T_K"), column(some, "reading"), len(rows), part)
+        return found if some else None
 
     def _fit(self, series: Series, entry: ModelEntry | None) -> Calibration:
         entry = entry or series.sensor.fits[0]
@@ -132,48 +176,64 @@ class RunSource:
         )
 
 
+def files_of(path: Path, options: ReadOptions) -> list[Path]:
+    """All that is read for a file, or for a folder of days."""
+    inside = sorted([*path.glob("*.*"), *path.glob("*/*.*")]) if path.is_dir() else []
+    return [path, *inside, *Choice(options=options).files]
+
+
+def version_of(path: Path, options: ReadOptions) -> tuple[tuple[int, int], ...]:
+    """Changes when any of the files does."""
+    stats = [each.stat() for each in files_of(path, options) if each.is_file()]
+    return tuple((each.st_size, each.st_mtime_ns) for each in stats)
+
+
 class FileSource:
-    def __init__(self, path: Path, options: ReadOptions) -> None:
+    def __init__(self, path: Path, options: ReadOptions, progress: Progress) -> None:
         self._path, self._choice = path, Choice(options=options)
-        self._content = read_content(path, options)
-        self._datasets = load_datasets(path, self._choice)
+        self._datasets = load_datasets(path, self._choice, progress)
 
     @cached_property
-    def _own(self) -> Calibration:
-        return load_calibration(self._path, self._choice)
+    def _content(self) -> Content:
+        return read_content(self._path, self._choice.options)
 
     def curves(self, left_out: LeftOut) -> list[Curve]:
         found = []
         for dataset in self._datasets:
-            whole = dataset.points
-            title = dataset.title
+            whole, log, title = dataset.points, dataset.log, dataset.title
             if not whole.origin.sensor:
                 title = title.replace("sensor", self._path.stem, 1)
             numbers = np.arange(1, len(whole) + 1)
             out = np.isin(numbers, left_out.get(title, ()))
-            notes = dataset.notes
+            kept = dataset
             if out.any():
                 listed = ", ".join(f"{n} ({whole.T_K[n - 1]:.6g} K)" for n in numbers[out][:50])
-                notes += (f"excluded by hand from {self._path.name}: point {listed}",)
-            has_curve = self._content.stored is not None and not out.any()
-            kept = whole.select(~out)
-            aside = Aside(whole.T_K[out], whole.reading[out], numbers[out].astype(float), ~out[out])
+                note = f"excluded by hand from {self._path.name}: point {listed}"
+                kept = replace(dataset, points=whole.select(~out), notes=(*dataset.notes, note))
+            has_curve = kept is dataset and log is None and self._content.stored is not None
             ids: Any = numbers[~out, None]
-            own_model = "the file's curve" if has_curve else "auto"
-            fitter = partial(self._fit, kept, notes, has_curve)
-            found.append(Curve(title, whole.origin.sensor, kept, ids, aside, own_model, fitter))
+            curve = Curve(
+                title,
+                whole.origin.sensor,
+                kept.points,
+                ids,
+                Aside(whole.T_K[out], whole.reading[out], numbers[out].astype(float), ~out[out]),
+                "the file's curve" if has_curve else "auto",
+                partial(self._fit, kept, has_curve),
+                lag=log.lag if log else None,
+                logged=bool(log and log.kind == "drift"),
+                log=log if log and (log.kind != "table" or self._choice.options.kind) else None,
+            )
+            found.append(curve)
         return found
 
-    def _fit(
-        self, points: Points, notes: tuple[str, ...], has_curve: bool, entry: ModelEntry | None
-    ) -> Calibration:
+    def _fit(self, dataset: Dataset, has_curve: bool, entry: ModelEntry | None) -> Calibration:
         if has_curve and entry is None:
-            return self._own
+            return load_calibration(self._path, self._choice)
         entry = entry or ModelEntry.model_validate({"model": "auto"})
-        calibration = fit(
-            points, entry.model, range_K=entry.range_K, tolerance=entry.tolerance, **entry.options
-        )
-        return replace(calibration, notes=notes + calibration.notes)
+        settings = {"range_K": entry.range_K, "tolerance": entry.tolerance, **entry.options}
+        calibration = fit_dataset(dataset, self._path, entry.model, **settings)
+        return replace(calibration, notes=tuple(dict.fromkeys(dataset.notes + calibration.notes)))
 
     def currents(self, sensor: str) -> Array:
         parts = [np.empty((0, 3))]

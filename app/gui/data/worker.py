@@ -7,11 +7,12 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from ...errors import JobFailed, status_and_text
 from ...system.processes import end, lower_priority, spawn
-from .wording import for_window
+from .fields import with_fields
 
 _Result = TypeVar("_Result")
 
@@ -19,7 +20,7 @@ _Result = TypeVar("_Result")
 def explain(error: BaseException) -> str:
     """An error's cause, place and remedy."""
     text = status_and_text(error)[1] if isinstance(error, Exception) else repr(error)
-    return for_window(text)
+    return with_fields(text)
 
 
 class Worker:
@@ -29,8 +30,16 @@ class Worker:
         self._process: subprocess.Popen[bytes] | None = None
         self._turn = threading.Lock()
 
-    def call(self, function: Callable[..., _Result], *arguments: object) -> _Result:
-        """Blocks. Whatever goes wrong is raised as `JobFailed`."""
+    def call(
+        self,
+        function: Callable[..., _Result],
+        *arguments: object,
+        progress: Callable[[str], object] | None = None,
+    ) -> _Result:
+        """Blocks. Whatever goes wrong is raised as `JobFailed`.
+
+        With `progress`, the function gets one more argument, which it calls with its stages.
+        """
         with self._turn:
             if self._process is None or self._process.poll() is not None:
                 self._process = spawn(
@@ -40,9 +49,13 @@ class Worker:
                 self._questions = io.BufferedWriter(pipes.stdin)
                 self._answers = io.BufferedReader(pipes.stdout)
             try:
-                pickle.dump((function, arguments), self._questions)
+                pickle.dump((function, arguments, bool(progress)), self._questions)
                 self._questions.flush()
-                failure, result = pickle.load(self._answers)
+                while isinstance(heard := pickle.load(self._answers), str):
+                    with suppress(RuntimeError):  # Whoever asked may have been closed.
+                        if progress:
+                            progress(heard)
+                failure, result = heard
             except (OSError, EOFError, pickle.PickleError) as error:
                 self.close()
                 raise JobFailed("The window's fitting process ended. Try again.") from error
@@ -70,10 +83,15 @@ def _serve() -> None:
     lower_priority()
     with os.fdopen(0, "rb") as questions, os.fdopen(1, "wb") as answers:
         sys.stdout = sys.stderr
+
+        def tell(stage: str) -> None:
+            pickle.dump(stage, answers)
+            answers.flush()
+
         while questions.peek(1):
             try:
-                function, arguments = pickle.load(questions)
-                answer = pickle.dumps(("", function(*arguments)))
+                function, arguments, telling = pickle.load(questions)
+                answer = pickle.dumps(("", function(*arguments, *[tell] * telling)))
             except Exception as error:
                 answer = pickle.dumps((explain(error), None))
             answers.write(answer)

@@ -1,6 +1,7 @@
 """What each plot of a study or of the cryostat shows."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from ....fitting.budget import components
 from ....fitting.points import Array
 from ...units import Tolerance
 from ..data.follow import Pulse
-from ..data.study import COVERAGE, Study, Trace
+from ..data.sampled import COVERAGE
+from ..data.study import Study, Trace
 from ..palette import SYMBOLS, Colour
 from .marks import Band, Dots, Figure, Line, Mark
 from .scales import Kind, Scale
 
 _NO_POINTS = "Points appear here as they are measured."
+_LEAST_RESIDUAL_MK = 0.01  # Or the rounding errors of an interpolation would fill the plot.
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,10 @@ class Axes:
 
 def _unit(study: Study) -> str:
     return "Ω" if study.selected.points.quantity == "R_ohm" else "V"
+
+
+def reading_scale(study: Study, axes: Axes) -> Scale:
+    return Scale("Resistance" if _unit(study) == "Ω" else "Voltage", _unit(study), axes.reading)
 
 
 def style_of(number: int, count: int) -> tuple[Colour, str]:
@@ -54,12 +61,19 @@ def curve(study: Study, axes: Axes) -> Figure:
     for trace in sorted(study.traces, key=lambda trace: trace is study.selected):
         points, aside, chosen = trace.points, trace.aside, trace is study.selected
         dots = _dots(study, trace, points.reading, points.u_reading)
+        if rest := trace.unfitted:
+            faint = rest.part == "cooldown"
+            style: dict[str, Any] = {"size": 4.0, "opacity": 0.35} if faint else {"hollow": True}
+            name = f"{trace.title}, {rest.part}"
+            marks.append(Dots(rest.T_K, rest.reading, dots.colour, name, **style))
         if fit := trace.fit:
             marks.append(Line(fit.T_K, fit.reading, dots.colour, width=2.0 if chosen else 1.0))
             if chosen:
                 width = np.abs(fit.band_K * fit.sensitivity)
                 marks.append(Band(fit.T_K, fit.reading, dots.colour, "", False, width))
         marks += [_rings(trace, points.reading), replace(dots, u_x=points.u_T_K, label=trace.title)]
+        if (back := trace.returned) is not None:
+            marks.append(Dots(back.T_K, back.reading, "ink", symbol="d", size=11, hollow=True))
         excluded = np.where(aside.flagged, np.nan, aside.reading)
         tag = trace.title, "aside"
         marks.append(Dots(aside.T_K, excluded, "error", symbol="x", size=10, tag=tag))
@@ -67,8 +81,7 @@ def curve(study: Study, axes: Axes) -> Figure:
         marks.append(Dots(*flagged, "muted", framed=False, symbol="+", size=9))
     if study.overlay and (other := study.overlay.curve):
         marks.append(Line(other.T_K, other.reading, "ink", "overlay", False, 1.5, dashed=True))
-    name = "Resistance" if _unit(study) == "Ω" else "Voltage"
-    return Figure(axes.T, Scale(name, _unit(study), axes.reading), marks, _NO_POINTS, legend=False)
+    return Figure(axes.T, reading_scale(study, axes), marks, _NO_POINTS, legend=False)
 
 
 def _target(target: Tolerance, T_K: Array) -> Array:
@@ -82,7 +95,7 @@ def residuals(study: Study, axes: Axes, target: Tolerance | None) -> Figure:
         dots = _dots(study, trace, trace.residual_mK, trace.u_residual_mK)
         zero = np.zeros_like(fit.T_K)
         if np.isfinite(fit.band_K).any():
-            marks.append(Band(fit.T_K, zero, dots.colour, "95 % band", False, 1e3 * fit.band_K))
+            marks.append(Band(fit.T_K, zero, dots.colour, "95 % band", True, 1e3 * fit.band_K))
         marks.append(Line(fit.T_K, zero, "muted"))
         for sign, name in ((1e3, "target"), (-1e3, "")) if target else ():
             assert target is not None
@@ -91,14 +104,14 @@ def residuals(study: Study, axes: Axes, target: Tolerance | None) -> Figure:
         rings = _rings(trace, trace.residual_mK)
         marks += [replace(rings, label="outlier, left out" * bool(trace.outliers))]
         marks.insert(0, replace(dots, label=f"{trace.title}, fit − point"))
+        if trace.returned is not None and trace.returned_mK is not None:
+            back = trace.returned.T_K, trace.returned_mK
+            marks.append(Dots(*back, "ink", "return check", symbol="d", size=9, hollow=True))
         if study.overlay and (found := study.overlay.drift):
             marks.append(Line(found.T_K, found.difference_mK, "ink", "overlay − fit", dashed=True))
-    hint = f"No fit: {trace.message}" if len(trace.points) else "Residuals follow the first fit."
-    reach_mK = 0.0
-    if fit and np.isfinite(fit.band_K).any():
-        reach_mK = 1e3 * float(np.nanquantile(fit.band_K, 0.6))
-    reach_mK = max(reach_mK, 0.01)
-    return Figure(axes.T, Scale("Residual", "mK"), marks, hint, y_span=(-reach_mK, reach_mK))
+    hint = trace.message if len(trace.points) else "Residuals follow the first fit."
+    least = -_LEAST_RESIDUAL_MK, _LEAST_RESIDUAL_MK
+    return Figure(axes.T, Scale("Residual", "mK"), marks, hint, y_span=least)
 
 
 def sensitivity(study: Study, axes: Axes) -> list[Figure]:

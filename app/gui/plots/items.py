@@ -41,6 +41,16 @@ class Axis(pg.AxisItem):  # type: ignore[misc]
         across, up = (0, 9) if self.orientation == "left" else (20, 0)
         return super().boundingRect().adjusted(-across, -up, across, up)
 
+    def resizeEvent(self, event: Any = None) -> None:
+        super().resizeEvent(event)
+        if self._title:
+            self.set_scale(self._scale)
+
+    def number(self, shown: bool) -> None:
+        if not self._titled and shown != self.style["showValues"]:
+            self.setStyle(showValues=shown)
+            self.setHeight(None if shown else 8)
+
     def restyle(self, palette: Palette) -> None:
         self.setPen(palette.line)
         self.setTextPen(palette.muted)
@@ -50,9 +60,13 @@ class Axis(pg.AxisItem):  # type: ignore[misc]
             self._scale, self.picture = scale, None
             self.update()
         title = scale.title(*self.range) if self._titled else ""
+        metrics = pg.QtGui.QFontMetrics(self.font())
+        if self.orientation == "left" and metrics.horizontalAdvance(title) > self.height() + 10:
+            title = title.replace(" ", "\n", 1)
         if title != self._title:
             self._title = title
-            self.setLabel(re.sub(r"\^(\S+)", r"<sup>\1</sup>", html.escape(title)))
+            marked = re.sub(r"\^(\S+)", r"<sup>\1</sup>", html.escape(title))
+            self.setLabel(marked.replace("\n", "<br>"))
 
     def tickValues(self, low: float, high: float, size_px: float) -> list[tuple[int, list[float]]]:
         room_px = 24 if self.orientation == "left" else 50 if self._scale.kind == "linear" else 68
@@ -70,11 +84,11 @@ def _shade(colour: str, opacity: float) -> QColor:
 
 
 @lru_cache(maxsize=256)
-def _dot_style(colour: str, hollow: bool) -> dict[str, Any]:
+def _dot_style(colour: str, hollow: bool, opacity: float) -> dict[str, Any]:
     # pyqtgraph keeps a picture of the symbol for each pen and brush object that it meets.
     if hollow:
         return {"pen": pg.mkPen(colour, width=1.4), "brush": pg.mkBrush(None)}
-    return {"pen": pg.mkPen(None), "brush": pg.mkBrush(colour)}
+    return {"pen": pg.mkPen(None), "brush": pg.mkBrush(_shade(colour, opacity))}
 
 
 class Items:
@@ -126,7 +140,7 @@ class Items:
             y[kept],
             symbol=mark.symbol,
             size=mark.size * (0.6 if crowded else 1.0),
-            **_dot_style(colour, mark.hollow),
+            **_dot_style(colour, mark.hollow, mark.opacity),
         )
         bars = []
         for axis, (scale, values, u) in enumerate(

@@ -29,6 +29,7 @@ class Dots(Mark):
     symbol: str = "o"
     size: float = 6.0
     hollow: bool = False
+    opacity: float = 1.0
     tag: tuple[str, str] | None = None
     """For dots that can be clicked: their curve's title, and which of its points they are."""
 

@@ -104,6 +104,9 @@ class Plot(QWidget):
         self.canvas.setVisible(x_span is not None)
         self.hint.setVisible(x_span is None)
         self.hint.setText(self.figure.hint)
+        if self is self._fellows[-1] and self is not first:  # Its numbers serve those above it.
+            for plot in self._fellows[:-1]:
+                plot._axes[0].number(x_span is None)
         if self._zoomed[0] or (first is not self and not first.canvas.isHidden()):
             x_span = first.box.viewRange()[0]
         y_span = None if self._zoomed[1] else self.figure.bounds(1, x_span)
@@ -211,5 +214,7 @@ def _alpha(mark: Mark) -> str:
 
 def _key(mark: Mark) -> str:
     if isinstance(mark, Dots):
-        return "○" if mark.hollow else _GLYPHS.get(mark.symbol, "●")
+        return (
+            ("◇" if mark.symbol == "d" else "○") if mark.hollow else _GLYPHS.get(mark.symbol, "●")
+        )
     return ("╍╍" if mark.dashed else "━━") if isinstance(mark, Line) else "■"

@@ -1,11 +1,13 @@
 """Figures as a file for papers and slides: on white, with a legend and every point."""
 
 from collections.abc import Sequence
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ....fitting.replacing import replace_file
 from ...errors import BadInput
 from ..palette import LIGHT
 from .marks import Band, Dots, Figure, Line, Span
@@ -25,7 +27,8 @@ def _draw(axes: Any, figure: Figure) -> None:
         if isinstance(mark, Dots):
             marker = _MARKERS.get(mark.symbol, mark.symbol)
             face = "none" if mark.hollow else colour
-            axes.plot(x, y, marker, ms=0.6 * mark.size, mfc=face, rasterized=len(x) > 5000, **style)
+            look = {"ms": 0.6 * mark.size, "mfc": face, "alpha": mark.opacity}
+            axes.plot(x, y, marker, rasterized=len(x) > 5000, **look, **style)
             if mark.u_y is not None:
                 axes.vlines(x, up(mark.y - mark.u_y), up(mark.y + mark.u_y), colour, lw=0.6)
             if mark.u_x is not None:
@@ -60,4 +63,5 @@ def save_figures(views: Sequence[tuple[Figure, Sequence[Span]]], title: str, pat
             axes.grid(alpha=0.3)
             if any(mark.label for mark in figure.marks):
                 axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
-        sheet.savefig(path, dpi=200)
+        sheet.savefig(picture := BytesIO(), format=path.suffix[1:].lower(), dpi=200)
+    replace_file(path, picture.getvalue())

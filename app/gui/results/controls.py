@@ -13,7 +13,7 @@ from ...units import format_duration, format_quantity, parse_quantity
 from .. import ask
 from ..data.follow import Pulse
 from ..form import FormDialog
-from ..widgets import Choice, Elided, button, column, label, row, say, set_role
+from ..widgets import Choice, Elided, button, column, label, row, say, set_role, tip
 from .resume import Resumer
 from .watch import Watch
 
@@ -27,13 +27,35 @@ def alarm(pulse: Pulse) -> str:
     if status.state in ("starting", "running", "paused") and silent_s > _SILENT_S:
         return (
             f"No word from the sweep for {format_duration(silent_s)}. The figures shown are old. "
-            "If it stays silent, press Outputs safe."
+            "If it stays silent, press Make outputs safe."
         )
     if status.state not in ("failed", "interrupted") and status.safe is not False:
         return ""
     if status.safe or pulse.embedded:
         return f"{status.activity} Every point so far is saved."
-    return f"{status.activity} OUTPUTS MAY STILL BE ON: press Outputs safe."
+    return f"{status.activity} OUTPUTS MAY STILL BE ON: press Make outputs safe."
+
+
+def sensor_alarm(pulse: Pulse) -> str:
+    """Sensors with the same fault are named together."""
+    names: dict[str, list[str]] = {}
+    for sensor, fault in pulse.faults.items():
+        names.setdefault(fault, []).append(sensor)
+    said = [f"No reading from {', '.join(these)}: {fault}." for fault, these in names.items()]
+    others = len(pulse.faults) < len(pulse.profile.measured) and pulse.live
+    return " ".join(said + ["The other sensors are still measured."] * bool(said and others))
+
+
+def _skip_button(pulse: Pulse) -> tuple[str, str]:
+    """Its text and its hint, which say what comes next."""
+    profile, phase = pulse.profile, pulse.cooldown_phase
+    if not profile.cooldown or phase not in ("cooling", "warming"):
+        return "Skip", "Leave this temperature."
+    if phase == "cooling" and profile.cooldown.warm_to_K:
+        return "Start warming", "End the cooling branch here."
+    if profile.sweep or profile.adaptive:
+        return "Start the sweep", "End the log here, and step through the temperatures."
+    return "Finish", "End the log here, and write the curves."
 
 
 class Controls(QWidget):
@@ -42,11 +64,12 @@ class Controls(QWidget):
         self._watch, self.resumer = watch, Resumer(watch, self)
         self.state, self.activity = label("", "heading"), Elided()
         self.alarm, self.summary = label("", "alarm", wrap=True), Elided("hint")
+        self.sensor_alarm = label("", "alarm", wrap=True)
         self.buttons: dict[str, QPushButton] = {
             "pause": button(
                 "Pause", self._pause, hint="After this point. The temperature is held."
             ),
-            "skip": button("Skip", partial(self._send, "skip"), hint="Leave this temperature."),
+            "skip": button("Skip", partial(self._send, "skip")),
             "retake": button("Retake…", self._retake, hint="Take a finished temperature again."),
             "add": button("Add temperature…", self._add),
             "stop": button("Stop", self._stop, hint="End in the safe state. It can be resumed."),
@@ -58,7 +81,7 @@ class Controls(QWidget):
         words.setSpacing(0)
         line = row(self.state, words, *self.buttons.values(), grow=words)
         line.setContentsMargins(4, 0, 0, 0)
-        self.setLayout(column(self.alarm, line))
+        self.setLayout(column(self.alarm, self.sensor_alarm, line))
         watch.beat.connect(self._show)
         watch.lost.connect(self._lost)
 
@@ -71,6 +94,7 @@ class Controls(QWidget):
         set_role(self.state, "error" if state in ("failed", "interrupted") else "heading")
         self.activity.setText(re.sub(f"^{state}:? ", "", status.activity, flags=re.IGNORECASE))
         say(self.alarm, alarm(pulse), "alarm")
+        say(self.sensor_alarm, sensor_alarm(pulse), "alarm")
         if status.activity in self.alarm.text():
             self.activity.setText("")
         profile = pulse.profile
@@ -84,7 +108,10 @@ class Controls(QWidget):
                 each.setVisible(pulse.live and offered)
                 each.setEnabled(steerable and offered)
         self.buttons["pause"].setText("Continue" if state == "paused" else "Pause")
-        resumable = not pulse.live and state != "complete"
+        text, hint = _skip_button(pulse)
+        self.buttons["skip"].setText(text)
+        self.buttons["skip"].setToolTip(tip(hint))
+        resumable = not pulse.live and state != "complete" and not pulse.monitored
         self.buttons["resume"].setText("Connecting…" if self.resumer.busy else "Resume")
         self.buttons["resume"].setVisible(resumable)
         self.buttons["resume"].setEnabled(resumable and not self.resumer.busy)

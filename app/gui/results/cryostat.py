@@ -3,16 +3,15 @@
 import time
 from datetime import datetime
 
-from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QFont, QTextCharFormat, QTextCursor
-from PySide6.QtWidgets import QSplitter, QTextEdit
+from PySide6.QtWidgets import QFrame, QTextEdit
 
 from ...record import Event
 from .. import theme
 from ..data.follow import Pulse
 from ..plots import figures
 from ..plots.plot import Plot
-from ..widgets import Choice, card, column, label, row
+from ..widgets import Choice, column, label, row
 
 _MOST_EVENTS = 500
 _REDRAW_S = 0.5
@@ -67,13 +66,14 @@ class EventLog(QTextEdit):
         self._follow()
 
 
-class Cryostat(QSplitter):
+class Cryostat(QFrame):
     def __init__(self) -> None:
-        super().__init__(Qt.Orientation.Vertical)
+        super().__init__()
+        self.setProperty("role", "card")
         self.temperature, self.heater = Plot(x_title=False), Plot()
         self.temperature.share_x(self.heater)
         self.plots = [self.temperature, self.heater]
-        self.log = EventLog()
+        self.log = EventLog()  # The page finds a place for it.
         self.span, self._kind = Choice(_SPANS_S), Choice({"Linear": "linear", "Log": "log"})
         self._pulse: Pulse | None = None
         self._drawn: object = None
@@ -86,9 +86,7 @@ class Cryostat(QSplitter):
         layout.setSpacing(0)
         layout.addWidget(self.temperature, 5)
         layout.addWidget(self.heater, 3)
-        self.addWidget(card(layout))
-        self.addWidget(card(column(self.log, margin=4)))
-        self.setSizes([720, 280])
+        self.setLayout(layout)
 
     def _rechosen(self) -> None:
         self._draw()

@@ -1,19 +1,23 @@
-"""The dialogs that make files from a calibration, and the one that says how to read a file."""
+"""The dialogs that make files from calibrations."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtWidgets import QLineEdit, QWidget
+from PySide6.QtWidgets import QFormLayout, QWidget
 
 from ....fitting import Calibration
-from ....fitting.files import CURVE_FORMATS, ReadOptions
-from ...cli.offline import parse_range
+from ....fitting.files import CURVE_FORMATS
+from ....fitting.verdict import range_text
+from ...jobs.export import check_usable, export_curve, export_folder, named
+from ...units import parse_range
 from .. import pick
 from ..data import entries, outputs
+from ..data.fields import FIELDS
 from ..data.worker import call_once
 from ..form import FormDialog
-from ..widgets import Choice
+from ..widgets import Choice, label, say
+from .tables import VERDICT_ROLES
 
 _FORMATS = {
     ".340": "Lake Shore 33x, 340, 350, 37x",
@@ -28,49 +32,85 @@ _FORMATS = {
 
 
 def about(title: str, calibration: Calibration) -> str:
-    simulated = " SIMULATED." * calibration.origin.simulated
-    span = f"{calibration.T_min_K:.5g} to {calibration.T_max_K:.5g} K"
-    return f"{title}: {calibration.model}, {span}.{simulated}"
+    span = range_text(calibration.T_min_K, calibration.T_max_K)
+    return f"{title}: {calibration.model}, {span}.{' SIMULATED.' * calibration.origin.simulated}"
 
 
-class CurveFields:
-    """What a curve is called, and how much of it goes into a file or an instrument."""
+def table_shape(count: str, span: str) -> tuple[int | None, tuple[float, float] | None]:
+    """The most points and the range of a curve's table, as typed."""
+    return entries.whole(count) if count.strip() else None, (
+        parse_range(span) if span.strip() else None
+    )
 
-    def __init__(self, form: FormDialog, calibration: Calibration, title: str) -> None:
-        self._calibration = calibration
-        self._name = form.text("Sensor name", calibration.origin.sensor or title)
-        self._serial = form.text("Serial number", calibration.origin.serial)
-        self._count = form.text("Most points", hint="as many as fit")
-        self._range = form.text("Range", hint="all of it; or such as 4.2:300")
-        self._extrapolate = form.tick("Allow a range past the calibrated one")
 
-    def read(self) -> tuple[Calibration, int | None, tuple[float, float] | None, bool]:
-        count, span = self._count.text().strip(), self._range.text().strip()
-        return (
-            outputs.named(self._calibration, self._name.text(), self._serial.text()),
-            entries.whole(count) if count else None,
-            parse_range(span, "Range") if span else None,
-            self._extrapolate.isChecked(),
+class ExportDialog(FormDialog):
+    """One curve in one format, or the usual files of every sensor into a folder."""
+
+    def __init__(
+        self, parent: QWidget, curves: Mapping[str, Calibration], title: str, sources: list[Path]
+    ) -> None:
+        super().__init__(parent, "Export", about(title, curves[title]))
+        self._curves, self._title, self._sources = curves, title, sources
+        own = curves[title]
+        kinds: dict[str, str | None] = {
+            f"{s}   {_FORMATS.get(s.lower(), '')}".strip(): s for s in (*CURVE_FORMATS, ".json")
+        }
+        if len(curves) > 1:
+            kinds[f"All {len(curves)} sensors: curve files and certificates"] = None
+        self._verdict = self.add("Verdict", label(wrap=True))
+        self._kind = self.add("Format", Choice(kinds))
+        self._name = self.text(FIELDS["name"], own.origin.sensor or title)
+        self._serial = self.text(FIELDS["serial"], own.origin.serial)
+        self._count = self.text(FIELDS["points"], hint="as many as fit")
+        self._range = self.text(FIELDS["range"], hint="all of it; or such as 4.2:300")
+        self._extrapolate, self._force = (
+            self.tick(FIELDS["extrapolate"]),
+            self.tick(FIELDS["force"]),
         )
+        self._kind.currentIndexChanged.connect(self._show_fields)
+        self._show_fields()
+        self.offer({"Export…": self._ask_where})
 
+    def _show_fields(self) -> None:
+        """Only those that apply."""
+        kind, title = self._kind.value, self._title
+        chosen = {title: self._curves[title]} if kind else self._curves
+        verdicts = {name: curve.verdict for name, curve in chosen.items()}
+        worst = max((each.level for each in verdicts.values()), key=list(VERDICT_ROLES).index)
+        faults = [f"{name}: {each}" for name, each in verdicts.items() if each.reasons]
+        text = str(verdicts[title]) if kind else "\n".join(faults) or "All are sound."
+        say(self._verdict, text, VERDICT_ROLES[worst])
+        self.about.setText(about(title, chosen[title]) if kind else f"{', '.join(chosen)}.")
+        for field in self._name, self._serial:
+            show_field(self, field, bool(kind))
+        for each in self._count, self._range, self._extrapolate:
+            show_field(self, each, kind != ".json")
+        show_field(self, self._force, kind != ".json" and worst == "unusable")
 
-def export(parent: QWidget, calibration: Calibration, title: str, source: Path) -> None:
-    form = FormDialog(parent, "Export a curve", about(title, calibration))
-    names = {f"{s}   {_FORMATS.get(s.lower(), '')}".strip(): s for s in (*CURVE_FORMATS, ".json")}
-    kind = form.add("Format", Choice(names))
-    fields = CurveFields(form, calibration, title)
+    def _ask_where(self) -> None:
+        suffix = self._kind.value
+        shape = table_shape(self._count.text(), self._range.text())
+        if suffix == ".json":
+            shape = None, None
+        settings = *shape, self._extrapolate.isChecked(), self._force.isChecked()
+        sources, curves = self._sources, list(self._curves.values())
+        name, serial = self._name.text().strip(), self._serial.text().strip()
+        own = named(self._curves[self._title], sources[0], name, serial)
 
-    def write(path: Path) -> None:
-        named, count, range_K, extrapolate = fields.read()
-        work = partial(outputs.export, named, path, source, count, range_K, extrapolate)
-        form.run(work, "Writing…")
+        def write_one(path: Path) -> None:
+            self.run(lambda: outputs.said(export_curve(own, path, sources, *settings)), "Writing…")
 
-    def save() -> None:
-        fields.read()  # A mistake is shown before a name is asked for.
-        name, then = f"{pick.stem(title)}{kind.value}", partial(form.attempt, write)
-        pick.file_to_save(form, "Export", "export", name, then, f"Curve (*{kind.value})")
+        def write_all(folder: Path) -> None:
+            work = partial(call_once, export_folder, curves, folder, sources, *settings)
+            self.run(lambda: outputs.said(work()), "Writing…")
 
-    form.offer({"Export…": save})
+        if suffix is None:
+            pick.folder(self, "The folder for the curves", "export", write_all)
+            return
+        if suffix != ".json":  # It is refused before a name is asked for.
+            check_usable(own, shape[1], self._force.isChecked())
+        suggested = f"{pick.stem(self._title)}{suffix}"
+        pick.file_to_save(self, "Export", "export", suggested, write_one, f"Curve (*{suffix})")
 
 
 def convert_log(parent: QWidget, calibration: Calibration, title: str) -> None:
@@ -79,12 +119,12 @@ def convert_log(parent: QWidget, calibration: Calibration, title: str) -> None:
 
 def _convert(parent: QWidget, calibration: Calibration, title: str, log: Path) -> None:
     form = FormDialog(parent, "Convert a log", f"{log.name}, with {about(title, calibration)}")
-    which = form.text("Column", hint="by number or heading; found if there is only one")
-    unit = form.text("Its unit", hint="as its heading says; or such as kohm")
+    which = form.text(FIELDS["column"], hint="by number or heading; found if there is only one")
+    unit = form.text(FIELDS["log-unit"], hint="as its heading says; or such as kohm")
 
     def write(out: Path) -> None:
         arguments = calibration, log, which.text().strip(), unit.text().strip(), out
-        form.run(partial(call_once, outputs.convert_log, *arguments), "Converting…")
+        form.run(partial(call_once, outputs.converted_log, *arguments), "Converting…")
 
     def save() -> None:
         pick.file_to_save(form, "Save", "export", f"{log.stem}-K.csv", write, "CSV (*.csv)")
@@ -92,21 +132,6 @@ def _convert(parent: QWidget, calibration: Calibration, title: str, log: Path) -
     form.offer({"Convert…": save})
 
 
-def read_as(parent: QWidget, now: ReadOptions, use: Callable[[ReadOptions], None]) -> None:
-    form = FormDialog(parent, "Read the file as", "Fill in only what the file leaves in doubt.")
-    fields: dict[str, QLineEdit] = {
-        key: form.text(name, str(getattr(now, key) or ""), hint)
-        for key, name, hint in (
-            ("columns", "Columns", "by number or heading, such as T=2,R=3"),
-            ("units", "Units", "such as mK,kohm"),
-            ("decimal", "Decimal mark", "comma or point"),
-            ("sheet", "Sheet", "of a workbook; or a puck's field"),
-            ("temperatures", "T log", "the Bluefors T log that goes with an R log"),
-        )
-    }
-
-    def read() -> None:
-        use(ReadOptions(**{key: field.text().strip() or None for key, field in fields.items()}))
-        form.accept()
-
-    form.offer({"Read": read})
+def show_field(form: FormDialog, field: QWidget, shown: bool) -> None:
+    if rows := form.findChild(QFormLayout):
+        rows.setRowVisible(field, shown)

@@ -1,6 +1,5 @@
 """Points that the user leaves out. A run records them; for a file the settings do."""
 
-import hashlib
 import subprocess
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,6 +13,7 @@ from ...system.processes import spawn
 from .. import jobs
 from ..data.traces import LeftOut
 from ..preferences import Preferences
+from .recall import key_for
 
 REASON = "excluded in the window"
 _REFRESH_AFTER_MS = 5000
@@ -35,11 +35,7 @@ class Exclusions(QObject):
     def recall(self, options: ReadOptions) -> None:
         """Points are counted, so what was left out holds only for the file as it was read."""
         if not self._is_run:
-            about = self._path.stat()
-            mark = repr((str(self._path), about.st_size, about.st_mtime_ns, options))
-            self._key = (
-                "excluded/" + hashlib.sha256(mark.encode("utf-8", "replace")).hexdigest()[:20]
-            )
+            self._key = key_for("excluded", self._path, options)
             self.left_out, self._history = Preferences().get(self._key, {}), []
 
     def set(self, points: LeftOut, excluded: bool) -> None:

@@ -1,36 +1,51 @@
 """One run or file: its readouts and controls if it is a run, its curves and their plots."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QUrl, Signal
-from PySide6.QtGui import QDesktopServices, QShowEvent
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QSplitter, QWidget
 
 from ....fitting import Calibration
 from ....fitting.files import ReadOptions
 from ...profile.sensors import ModelEntry
 from ...record import is_run
-from .. import ask, jobs, pick
-from ..data import outputs
+from .. import ask, pick
 from ..data.follow import Pulse
 from ..data.study import Request, Study
-from ..data.worker import call_once
+from ..plots.marks import Span
 from ..plots.plot import Plot
-from ..plots.save import save_figures
 from ..preferences import Preferences
 from ..widgets import button, card, column, label, row, say
 from . import dialogs
 from .controls import Controls
 from .cryostat import Cryostat
 from .exclusions import Exclusions
+from .products import Products
+from .read_as import ReadAs
 from .readouts import Readouts
+from .recall import remember_options, remembered_options
+from .sensor_table import SensorTable
 from .sidebar import Sidebar
 from .studies import Studies
-from .upload import upload
 from .views import Views
 from .watch import Watch
+
+_LOG_ROWS, _MOST_ROWS = 4, 8
+
+
+def _splitter(sizes: Mapping[QWidget, int], growing: QWidget | None = None) -> QSplitter:
+    made = QSplitter()
+    for number, widget in enumerate(sizes):
+        made.addWidget(widget)
+        if widget is growing:
+            made.setStretchFactor(number, 1)
+            made.setCollapsible(number, False)
+    made.setSizes(list(sizes.values()))
+    return made
 
 
 class ResultsPage(QWidget):
@@ -42,54 +57,84 @@ class ResultsPage(QWidget):
     def __init__(self, path: Path) -> None:
         super().__init__()
         self.path = path
+        path.stat()  # What is not there gets no page.
         self.watch = Watch(path, self) if is_run(path) else None
         self.exclusions = Exclusions(path, bool(self.watch), self)
-        self.exclusions.recall(ReadOptions())
-        self.studies = Studies(Request(path, left_out=self.exclusions.left_out), self)
-        self.sidebar, self.views, self.split = Sidebar(), Views(), QSplitter()
+        self._remembered = ReadOptions() if self.watch else remembered_options(path)
+        self._own_kind: str | None = None
+        """The kind of file that was asked for, before stretches were set by hand."""
+        self.studies, self.products = Studies(Request(path, self._remembered), self), Products(self)
+        self.sidebar, self.views, self.sensors = Sidebar(), Views(), SensorTable()
         self.trouble = label(wrap=True)
         self._mark: object = None
         self._state: object = None
-        self._reporting = False
-        self.split.addWidget(self.sidebar)
-        self.split.addWidget(self.views)
-        self.split.setStretchFactor(1, 5)
-        self.split.setCollapsible(1, False)
-        again = button("Try again", self.reload) if self.watch else button("Read as…", self.read_as)
-        line = row(self.trouble, again, margin=10, grow=self.trouble)
-        self._trouble_card = card(line)
-        self._trouble_card.hide()
-        layout = column(self._trouble_card, self.split, margin=6, grow=self.split)
-        plots = [plot for each in self.views.plots.values() for plot in each]
+        self.reading = ReadAs(path)
         if self.watch:
             self.readouts, self.controls = Readouts(), Controls(self.watch)
             self.cryostat = Cryostat()
-            layout.insertWidget(0, self.readouts)
-            layout.insertWidget(1, self.controls)
-            self.split.addWidget(self.cryostat)
-            self.split.setStretchFactor(2, 3)
-            plots += self.cryostat.plots
-        self.setLayout(layout)
-        self.split.setSizes([240, 700, 400][: self.split.count()])
-        self.split.restoreState(Preferences().layout(f"panes{self.split.count()}"))
-        self._connect(plots)
+        self._lay_out()
+        self._connect()
         if self.watch:
             profile = self.watch.pulse.profile
             self.views.target = profile.adaptive.target if profile.adaptive else None
             if profile.cooldown:
-                self.views.offer_lag()
+                self.views.offer("lag")
             self.watch.beat.connect(self._beat)
             self.watch.begin()
         self.reload()
 
-    def _connect(self, plots: list[Plot]) -> None:
-        for plot in plots:
+    def _lay_out(self) -> None:
+        """The plots above, and all sensors below them."""
+        again = button("Try again", self.reload)
+        self._trouble_card = card(row(self.trouble, again, margin=10, grow=self.trouble))
+        self._trouble_card.hide()
+        above = _splitter({self.sidebar: 250, self.views: 680}, growing=self.views)
+        self._below = _splitter({card(column(self.sensors, margin=2)): 800})
+        self.split = _splitter({above: 600, self._below: 100}, growing=above)
+        self.split.setOrientation(Qt.Orientation.Vertical)
+        layout = column(self._trouble_card, self.split, margin=6, grow=self.split)
+        layout.addWidget(self.reading, 1)
+        self.reading.hide()
+        self.sidebar.buttons["read_as"].setVisible(not self.watch)
+        if self.watch:
+            layout.insertWidget(0, self.readouts)
+            layout.insertWidget(1, self.controls)
+            above.addWidget(self.cryostat)
+            above.setStretchFactor(2, 1)
+            above.setSizes([250, 660, 380])
+            self._below.addWidget(card(column(self.cryostat.log, margin=2)))
+            self._below.setSizes([8000, 4400])
+        self._panes, self._rows = above, 0
+        self._panes.restoreState(Preferences().layout(f"panes{above.count()}"))
+        self.setLayout(layout)
+        self._make_room(len(self.pulse.profile.measured) if self.pulse else 1)
+
+    def _make_room(self, sensors: int) -> None:
+        if sensors != self._rows:
+            self._rows = sensors
+            self._below.setVisible(bool(self.watch) or sensors > 1)
+            rows = min(max(sensors, _LOG_ROWS if self.watch else 0), _MOST_ROWS)
+            height = self.sensors.height_for(rows) + 6
+            self.split.setSizes([1, height])
+
+    def _connect(self) -> None:
+        plots = [plot for each in self.views.plots.values() for plot in each]
+        self.views.points.picked.connect(self._picked)
+        self.sensors.chosen.connect(lambda title: self._change(selected=title))
+        for plot in plots + (self.cryostat.plots if self.watch else []):
             plot.pointed.connect(self.pointed)
             plot.picked.connect(self._picked)
         for plot in self.views.plots["curve"]:
             plot.stretched.connect(self._range_dragged)
         self.studies.arrived.connect(self._show)
         self.studies.failed.connect(self._show_trouble)
+        self.studies.progressed.connect(self._show_progress)
+        self.products.said.connect(self.said)
+        self.products.changed.connect(self._offer)
+        self.reading.chosen.connect(self._read_with)
+        self.reading.cancelled.connect(self._show_plots)
+        self.views.log_tools.chosen.connect(self._use_stretches)
+        self.views.log_tools.refused.connect(self.said)
         self.exclusions.changed.connect(self._excluded)
         self.exclusions.failed.connect(partial(ask.tell, self, "Excluding points"))
         self.sidebar.curves.currentTextChanged.connect(lambda text: self._change(selected=text))
@@ -120,7 +165,7 @@ class ResultsPage(QWidget):
 
     def leave(self) -> None:
         self.exclusions.finish()
-        Preferences().put_layout(f"panes{self.split.count()}", self.split.saveState())
+        Preferences().put_layout(f"panes{self._panes.count()}", self._panes.saveState())
 
     def showEvent(self, event: QShowEvent) -> None:
         if self.pulse:
@@ -137,39 +182,61 @@ class ResultsPage(QWidget):
     def _follow(self, pulse: Pulse) -> None:
         latest = self.studies.latest
         self.readouts.show_pulse(pulse, latest.sensor if latest else pulse.profile.sensors[0].name)
+        self.sensors.show_pulse(pulse)
         if pulse.mark != self._mark:
             self._mark = pulse.mark
             self.studies.refresh()
 
     def reload(self) -> None:
-        if not self.watch and self.path.is_file():
-            self.exclusions.recall(self.studies.request.options)
-        self._change(left_out=self.exclusions.left_out)
+        self._read_with(self.studies.request.options)
 
     def _change(self, **changes: object) -> None:
         self.studies.change(**changes)
         self._offer()
 
+    @property
+    def _has_curves(self) -> bool:
+        """Whether any sensor has one: a dead sensor that is selected must not hold up the rest."""
+        latest = self.studies.latest
+        return bool(latest and self.studies.settled and any(s.quality for s in latest.sensors))
+
     def _offer(self) -> None:
-        buttons, ready = self.sidebar.buttons, self.calibration is not None
-        for name in "export", "upload":
-            buttons[name].setEnabled(ready)
-        buttons["report"].setEnabled(ready and not self._reporting)
-        buttons["report"].setText("Writing…" if self._reporting else "Report")
+        buttons, reporting = self.sidebar.buttons, self.products.reporting
+        buttons["export"].setEnabled(self.calibration is not None)
+        buttons["upload"].setEnabled(self._has_curves)
+        buttons["report"].setEnabled(self._has_curves and not reporting)
+        buttons["report"].setText("Writing…" if reporting else "Report")
         self.changed.emit()
 
     def _show(self, study: Study) -> None:
         self._trouble_card.hide()
-        self.split.setEnabled(True)
+        if not self.watch and study.request.options != self._remembered:
+            remember_options(self.path, study.request.options)
+            self._remembered = study.request.options
         self.sidebar.show_study(study)
+        self.sensors.show_study(study)
+        self._make_room(len(study.sensors))
         self.views.show_study(study)
         self._offer()
 
+    def _show_progress(self, stage: str) -> None:
+        words = f"{stage[:1].upper()}{stage[1:]}…"
+        if self.studies.latest:
+            self.said.emit(words)
+        else:
+            self.views.plots["curve"][0].hint.setText(words)
+
     def _show_trouble(self, why: str) -> None:
-        say(self.trouble, why, "error")
-        self._trouble_card.show()
-        self.split.setEnabled(bool(self.watch))
         self.views.plots["curve"][0].hint.setText("Nothing could be read.")
+        request = self.studies.request
+        if self.watch:
+            say(self.trouble, why, "error")
+            self._trouble_card.show()
+        elif request.options.stretches not in (None, self._remembered.stretches):
+            ask.tell(self, "The stretches stay as they were", why)
+            self._read_with(self._remembered)
+        else:
+            self.read_as(why)
         self._offer()
 
     def _use_model(self, entry: ModelEntry | None) -> None:
@@ -200,12 +267,32 @@ class ResultsPage(QWidget):
         self.said.emit(words)
         self._change(left_out=self.exclusions.left_out)
 
-    def read_as(self) -> None:
-        def use(options: ReadOptions) -> None:
-            self.exclusions.recall(options)
-            self._change(options=options, left_out=self.exclusions.left_out)
+    def read_as(self, trouble: str = "") -> None:
+        self.reading.ask(self.studies.request.options, trouble)
+        self._show_plots(False)
 
-        dialogs.read_as(self, self.studies.request.options, use)
+    def _show_plots(self, shown: bool = True) -> None:
+        self.reading.setVisible(not shown)
+        self.split.setVisible(shown)
+
+    def _read_with(self, options: ReadOptions) -> None:
+        self.exclusions.recall(options)
+        self._show_plots()
+        self._change(options=options, left_out=self.exclusions.left_out)
+
+    def join(self, paths: Sequence[Path]) -> None:
+        """Read further files of the same layout with this one."""
+        options = self.studies.request.options
+        joined = tuple(dict.fromkeys([*options.joined, *paths]))
+        if joined != options.joined:
+            self._read_with(replace(options, joined=joined, stretches=None))
+
+    def _use_stretches(self, stretches: tuple[Span, ...] | None, kind: str | None) -> None:
+        options = self.studies.request.options
+        if options.stretches is None:
+            self._own_kind = options.kind
+        kind = self._own_kind if stretches is None else kind
+        self._read_with(replace(options, stretches=stretches, kind=kind))
 
     def overlay(self) -> None:
         if self.studies.request.overlay:
@@ -214,64 +301,22 @@ class ResultsPage(QWidget):
             title = "A calibration, curve file or run.sqlite"
             pick.file_to_open(self, title, lambda path: self._change(overlay=path))
 
-    def _with_curve(self, act: Callable[[Calibration, str], object]) -> None:
-        if self.calibration and self.studies.latest:
-            act(self.calibration, self.studies.latest.selected.title)
-
     def export(self) -> None:
-        self._with_curve(partial(dialogs.export, self, source=self.path))
-
-    def convert_log(self) -> None:
-        self._with_curve(partial(dialogs.convert_log, self))
-
-    def upload(self) -> None:
-        backups = (self.path if self.watch else self.path.parent) / "curve-backups"
-        profile = self.pulse.profile if self.pulse else None
-        self._with_curve(partial(upload, self, backups=backups, profile=profile))
+        if self.calibration and self.studies.latest:
+            self.products.export(self.studies.latest)
 
     def report(self) -> None:
-        self._with_curve(self._report)
+        if self._has_curves and self.studies.latest:
+            self.products.report(self.studies.latest)
 
-    def _report(self, calibration: Calibration, title: str) -> None:
-        """The run's own, unless the curve on screen is not the one that it would certify."""
-        name, latest = pick.stem(title), self.studies.latest
+    def upload(self) -> None:
+        if self._has_curves and self.studies.latest:
+            self.products.upload(self.studies.latest)
 
-        def of_curve(out: Path) -> None:
-            self._write(partial(call_once, outputs.curve_report, calibration, name, out, self.path))
-
-        if self.watch and latest and latest.sensor not in latest.request.models:
-            self._write(partial(call_once, outputs.run_report, self.path))
-        else:
-            pick.file_to_save(self, "Report", "export", f"{name}.html", of_curve, "HTML (*.html)")
-
-    def _write(self, work: Callable[[], Path]) -> None:
-        self._reporting = True
-        self._offer()
-        jobs.start(self, work, self._reported, self._reported)
-
-    def _reported(self, result: Path | str) -> None:
-        self._reporting = False
-        self._offer()
-        if isinstance(result, str):
-            ask.tell(self, "No report", result)
-        else:
-            self.said.emit(f"The report is {result}")
-            QDesktopServices.openUrl(QUrl.fromLocalFile(result))
+    def convert_log(self) -> None:
+        if self.calibration and self.studies.latest:
+            dialogs.convert_log(self, self.calibration, self.studies.latest.selected.title)
 
     def save_plot(self, plots: list[Plot] | None = None) -> None:
         plots = plots or self.views.plots.get(self.views.current, [])
-        views = [(plot.figure, plot.box.viewRange()) for plot in plots if plot.canvas.isVisible()]
-        if not views:
-            ask.tell(self, "Nothing to save", "There is no plot in sight.")
-            return
-
-        def save(path: Path) -> None:
-            title = self.path.name + " (SIMULATED)" * self.simulated
-            work = partial(call_once, save_figures, views, title, path)
-            failed = partial(ask.tell, self, "Not saved")
-            jobs.start(
-                self, work, lambda _: self.said.emit(f"Saved {path}"), failed, must_finish=True
-            )
-
-        name, kinds = f"{pick.stem(self.path.stem)}.png", "Plot (*.png *.pdf *.svg)"
-        pick.file_to_save(self, "Save the plot", "export", name, save, kinds)
+        self.products.save_plots(plots, self.path, self.simulated)

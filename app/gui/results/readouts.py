@@ -4,8 +4,9 @@ import time
 
 from PySide6.QtWidgets import QFrame, QProgressBar, QWidget
 
+from ...record import Status
 from ...units import format_duration, format_quantity
-from ..data.follow import Pulse, unix_s
+from ..data.follow import LastReading, Pulse
 from ..widgets import Elided, column, row, set_role
 
 _STALE_S = 30.0
@@ -22,6 +23,14 @@ def steady(value: float, unit: str, digits: int) -> str:
     """With its trailing zeros, so that the figure does not jump about."""
     number, prefixed = format_quantity(value, unit, digits).split(" ")
     return f"{float(number):#.{digits}g}".rstrip(".") + f" {prefixed}"
+
+
+def reading_text(last: LastReading) -> str:
+    return steady(last.value, last.unit, 7)
+
+
+def is_fresh(pulse: Pulse, then_unix_s: float) -> bool:
+    return pulse.live and time.time() - then_unix_s < _STALE_S
 
 
 class Readout(QFrame):
@@ -47,56 +56,69 @@ class Readouts(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._bar = QProgressBar(textVisible=False)
-        self.reference, self.setpoint = Readout("Reference"), Readout("Setpoint")
-        self.heater, self.sensor = Readout("Heater"), Readout("Sensor")
-        self.progress = Readout("Points", self._bar)
+        self.reference, self.control = Readout("Reference"), Readout("Control")
+        self.setpoint, self.heater = Readout("Setpoint"), Readout("Heater")
+        self.sensor, self.progress = Readout("Sensor"), Readout("Points", self._bar)
         layout = row()
-        for readout in self.reference, self.setpoint, self.heater, self.sensor, self.progress:
-            layout.addWidget(readout, 1)
+        for readout in self.reference, self.control, self.setpoint, self.heater:
+            layout.addWidget(readout, 5)
+        for readout in self.sensor, self.progress:
+            layout.addWidget(readout, 6)
         self.setLayout(layout)
 
     def show_pulse(self, pulse: Pulse, sensor: str) -> None:
-        def show(readout: Readout, text: str, then_s: float, more: str = "") -> None:
-            fresh = pulse.live and time.time() - then_s < _STALE_S
-            readout.show_value(text, more + age(then_s), fresh)
+        for readout, name in (self.reference, "T_K"), (self.control, "control_K"):
+            if last := pulse.last(name):
+                _show(readout, pulse, steady(last[0], "K", 6), last[1])
+            else:
+                readout.show_value("–", "no reading yet" if pulse.live else "not read", False)
+        for readout in self.control, self.heater:
+            readout.setVisible(pulse.profile.heats)
+        self._show_heater(pulse)
+        self._show_setpoint(pulse)
+        self._show_sensor(pulse, sensor)
+        self._show_progress(pulse)
 
+    def _show_heater(self, pulse: Pulse) -> None:
         status = pulse.status
-        if last := pulse.last("T_K"):
-            show(self.reference, steady(last[0], "K", 6), last[1])
-        else:
-            self.reference.show_value("–", "no reading yet", False)
-        if status.safe and pulse.profile.heats:
+        if status.safe:
             self.heater.show_value("–", "left in its safe state", False)
         elif last := pulse.last("heater_percent"):
-            show(self.heater, f"{last[0]:.1f} %", last[1], "" if pulse.live else "last read ")
+            note = _heater_range(status) if pulse.live else "last read "
+            _show(self.heater, pulse, f"{last[0]:.1f} %", last[1], note)
         else:
             self.heater.show_value("–", "not read", False)
-        drifting = pulse.live and not status.band_K and pulse.profile.cooldown is not None
+
+    def _show_setpoint(self, pulse: Pulse) -> None:
+        status = pulse.status
+        drifting = pulse.live and pulse.cooldown_phase in ("cooling", "warming")
         rate = pulse.rate_K_per_min() if drifting else None
         self.setpoint.name.setText("Setpoint" if rate is None else "Rate")
         if rate is not None and (last := pulse.last("T_K")):
-            show(self.setpoint, f"{rate:+.3g} K/min", last[1])
+            text = f"{'+' * (rate > 0)}{format_quantity(rate, 'K', 2)}/min"
+            _show(self.setpoint, pulse, text.replace("-", "−"), last[1])
         elif status.setpoint_K and pulse.live and not status.safe:
             band = f"± {format_quantity(status.band_K, 'K', 2)}" if status.band_K else ""
             self.setpoint.show_value(format_quantity(status.setpoint_K, "K"), band, True)
         else:
             self.setpoint.show_value("–", "none" if pulse.live else "not running", False)
+
+    def _show_sensor(self, pulse: Pulse, sensor: str) -> None:
         self.sensor.name.setText(sensor or "Sensor")
-        if (point := pulse.latest.get(sensor)) is None:
-            self.sensor.show_value("–", "no point yet", False)
-        elif point.reading is None:
-            self.sensor.show_value(
-                "no reading", f"{', '.join(point.flags)}, {age(unix_s(point))}", False
-            )
+        if sensor in pulse.faults:
+            self.sensor.show_value("no reading", pulse.faults[sensor], False)
+        elif last := pulse.readings.get(sensor):
+            at = f"at {format_quantity(last.I_A, 'A', 4)}, " if last.I_A else ""
+            _show(self.sensor, pulse, reading_text(last), last.unix_s, at)
         else:
-            text = steady(point.reading, "Ω" if point.quantity == "R_ohm" else "V", 7)
-            at = f"at {format_quantity(point.I_A, 'A', 4)}, " if point.I_A else ""
-            show(self.sensor, text, unix_s(point), at)
-        self._show_progress(pulse)
+            self.sensor.show_value("–", "no reading yet" if pulse.live else "not read", False)
 
     def _show_progress(self, pulse: Pulse) -> None:
-        status = pulse.status
+        status, name = pulse.status, "Points"
         done, total = status.points_done, status.points_total
+        if pulse.logged and pulse.cooldown_phase == "done" and (total or done) > pulse.logged:
+            name, done, total = "Sweep points", done - pulse.logged, total and total - pulse.logged
+        self.progress.name.setText(name)
         self._bar.setVisible(bool(total))
         self._bar.setRange(0, total or 1)
         self._bar.setValue(min(done, total or 1))
@@ -105,3 +127,13 @@ class Readouts(QWidget):
             left = format_duration(status.remaining_s)
             note = f"about {left} left" if pulse.speed == 1 else f"{left} to simulate"
         self.progress.show_value(f"{done} of {total}" if total else str(done), note, pulse.live)
+
+
+def _show(readout: Readout, pulse: Pulse, text: str, then_unix_s: float, note: str = "") -> None:
+    readout.show_value(text, note + age(then_unix_s), is_fresh(pulse, then_unix_s))
+
+
+def _heater_range(status: Status) -> str:
+    if status.heater_range is None:
+        return ""
+    return f"range {status.heater_range or 'off'}, "

@@ -2,42 +2,27 @@
 
 from functools import partial
 
-import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QSize, Qt, Signal
-from PySide6.QtGui import QColor, QIcon, QPainter, QPixmap
 from PySide6.QtWidgets import QFrame, QLineEdit, QListWidget, QListWidgetItem, QPushButton
 
-from ...units import format_quantity
+from ....fitting.verdict import range_text
+from ...jobs.convert import convert_text
 from .. import jobs, theme
-from ..data.outputs import convert
+from ..data.fields import with_fields
+from ..data.overview import Quality
 from ..data.study import Study
-from ..data.wording import for_window
-from ..plots.figures import style_of
-from ..widgets import Choice, button, column, label, row, say, scrolling, tip
+from ..widgets import Choice, Elided, button, column, holding, label, row, say, scrolling, tip
 from .model_form import ModelForm
+from .tables import VERDICT_ROLES, curve_icon
 
-_MOST_ROWS = 11
-
-
-def _icon(number: int, count: int) -> QIcon:
-    colour, symbol = style_of(number, count)
-    picture = QPixmap(48, 48)
-    picture.fill(Qt.GlobalColor.transparent)
-    with QPainter(picture) as painter:
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.translate(24, 24)
-        painter.scale(30, 30)
-        shape = pg.graphicsItems.ScatterPlotItem.Symbols[symbol]
-        painter.fillPath(shape, QColor(theme.palette().colour(colour)))
-    icon = QIcon(picture)
-    icon.addPixmap(picture, QIcon.Mode.Selected)
-    return icon
+_MOST_ROWS = 6
+_MOST_NAMED = 2
 
 
 def summary(study: Study) -> str:
+    """What was fitted."""
     trace, calibration = study.selected, study.calibration
-    counts = [f"{len(trace.points)} {'bins' if study.logged else 'points'}"]
+    counts = [f"{len(trace.points)} {'bin' if study.logged else 'point'}{_s(len(trace.points))}"]
     for count, what in (
         (int((~trace.aside.flagged).sum()), "excluded"),
         (int(trace.aside.flagged.sum()), "flagged"),
@@ -45,19 +30,32 @@ def summary(study: Study) -> str:
     ):
         counts += [f"{count} {what}"] * bool(count)
     lines = [", ".join(counts)]
-    if calibration is None or trace.residual_mK is None:
-        return "\n".join([*lines, trace.message])
-    lines.append(f"{calibration.model}, {calibration.T_min_K:.4g} to {calibration.T_max_K:.4g} K")
-    used = np.delete(trace.residual_mK, list(trace.outliers))
-    if (used := used[np.isfinite(used)]).any():
-        sizes_mK = np.sqrt(np.mean(used**2)), abs(used).max()
-        rms, most = (format_quantity(size_mK / 1e3, "K", 2) for size_mK in sizes_mK)
-        lines.append(f"{rms} RMS, at most {most}")
+    if calibration:
+        lines.append(f"{calibration.model}, {range_text(calibration.T_min_K, calibration.T_max_K)}")
     if lag := study.lag:
         lines.append(f"Lag of {lag.lag_s.min():.3g} to {lag.lag_s.max():.3g} s corrected")
     elif study.logged:
         lines.append("Not corrected for thermal lag")
+    if rest := trace.unfitted:
+        how, yet = ("faint", "") if rest.part == "cooldown" else ("hollow", " yet")
+        lines.append(f"Not fitted{yet}: {rest.count} {rest.part} point{_s(rest.count)} ({how})")
     return "\n".join(lines)
+
+
+def _s(count: int) -> str:
+    return "s" * (count != 1)
+
+
+def headline(quality: Quality) -> str:
+    """How good it is, with what the uncertainty leaves out."""
+    lacking = f", without {', '.join(quality.missing)}" * bool(quality.missing)
+    if len(quality.missing) > _MOST_NAMED:
+        lacking = f", with {len(quality.missing)} parts missing"
+    if quality.fit_alone and quality.uncertainty != "unknown":
+        lacking = ", of the fit alone"
+    return (
+        f"U (95 %): {quality.uncertainty}{lacking}\nError at unseen points: {quality.unseen_error}"
+    )
 
 
 class Sidebar(QFrame):
@@ -70,8 +68,12 @@ class Sidebar(QFrame):
         self.curves = QListWidget()
         self.curves.setIconSize(QSize(*[self.fontMetrics().height() + 3] * 2))
         self.curves.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.scope = Choice({"This sensor": "sensor", "This curve": "curve", "All alike": "all"})
-        self.scope.setToolTip(tip("Which curves are drawn: all diodes or all resistors at most."))
+        self.scope = Choice({"This sensor": "sensor"})
+        self.name, self._drawn = (
+            Elided("heading"),
+            holding(row(label("Draw"), self.scope, grow=self.scope)),
+        )
+        self.verdict, self.headline = label(wrap=True), label(wrap=True)
         self.form = ModelForm()
         self.summary, self.overlay = label(wrap=True), label(wrap=True)
         self.value = QLineEdit(placeholderText="Convert: 77 K, or a reading")
@@ -79,20 +81,24 @@ class Sidebar(QFrame):
         self.buttons: dict[str, QPushButton] = {
             name: button(text, partial(self.asked.emit, name), hint=hint)
             for name, text, hint in (
-                ("export", "Export…", "Write the selected curve as a file for a controller."),
-                ("upload", "Upload…", "Load the selected curve into a controller."),
-                ("report", "Report", "Write the certificate and open it."),
+                ("export", "Export…", "Write curve files for controllers."),
+                ("upload", "Upload…", "Load the curves into a controller."),
+                ("report", "Report", "Write the certificates and open them."),
                 ("overlay", "Overlay…", "Compare with another calibration or curve file."),
+                ("read_as", "Read as…", "Choose the file's columns and units, or add files."),
             )
         }
         self._study: Study | None = None
         self._titles: list[str] = []
         body = column(
-            row(label("Curves", "heading"), None, self.scope),
+            self.name,
+            self.verdict,
+            self.headline,
+            self.summary,
             self.curves,
+            self._drawn,
             label("Model", "heading"),
             self.form,
-            self.summary,
             self.overlay,
             self.value,
             self.answer,
@@ -103,13 +109,12 @@ class Sidebar(QFrame):
         area = scrolling(body)
         area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         pressed = list(self.buttons.values())
-        self.setLayout(column(area, row(*pressed[:2]), row(*pressed[2:]), margin=5, grow=area))
+        self.setLayout(
+            column(area, pressed[4], row(*pressed[:2]), row(*pressed[2:4]), margin=5, grow=area)
+        )
         self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0") * 31)
-        self.curves.setFixedHeight(self.fontMetrics().height())
-        self.scope.hide()
-        self.overlay.hide()
-        self.answer.hide()
-        self.notes.hide()
+        for empty in self.curves, self._drawn, self.overlay, self.answer, self.notes:
+            empty.hide()
         self.value.returnPressed.connect(self._convert)
         theme.changes().changed.connect(self._paint_icons)
 
@@ -118,38 +123,53 @@ class Sidebar(QFrame):
             changed = self._study.request != study.request
             self.answer.setVisible(self.answer.isVisible() and not changed)
         self._study = study
-        if study.titles != self._titles:
+        if study.own_titles != self._titles or study.selected.title != self.name.text():
             self._list(study)
         self.form.show_study(study)
-        failed = study.calibration is None and len(study.selected.points)
-        say(self.summary, summary(study), "warning" if failed else "hint")
+        self.name.setText(study.selected.title)
+        if quality := study.quality:
+            say(self.verdict, str(quality.verdict), VERDICT_ROLES[quality.verdict.level])
+            self.headline.setToolTip(tip("\n".join(f"Missing: {n}" for n in quality.missing)))
+        else:
+            say(self.verdict, study.selected.message, "hint" if study.selected.waiting else "error")
+        say(self.headline, headline(quality) if quality else "")
+        say(self.summary, summary(study), "hint")
         notes = study.calibration.notes if study.calibration else ()
-        say(self.notes, "\n".join(f"Note: {for_window(note)}" for note in notes), "warning")
+        say(self.notes, "\n".join(f"Note: {with_fields(note)}" for note in notes), "hint")
         say(self.overlay, study.overlay.text if study.overlay else "")
         self.buttons["overlay"].setText("No overlay" if study.overlay else "Overlay…")
 
     def _list(self, study: Study) -> None:
-        self._titles = study.titles
+        """The selected sensor's curves, one for each current."""
+        titles = study.own_titles
         self.curves.blockSignals(True)
-        self.curves.clear()
-        for title in study.titles:
-            QListWidgetItem(title, self.curves).setToolTip(tip(title))
-        self.curves.setCurrentRow(study.selected.number)
-        self.curves.blockSignals(False)
-        self._paint_icons()
-        rows = min(len(study.titles), _MOST_ROWS)
+        if titles != self._titles:
+            self._titles = titles
+            self.curves.clear()
+            for title in titles:
+                QListWidgetItem(title, self.curves).setToolTip(tip(title))
+            self._paint_icons()
+        rows = min(len(titles), _MOST_ROWS)
         self.curves.setFixedHeight(rows * self.curves.sizeHintForRow(0) + 4)
-        self.scope.setVisible(len(study.titles) > 1)
+        self.curves.setVisible(len(titles) > 1)
+        self.curves.setCurrentRow(titles.index(study.selected.title))
+        self.curves.blockSignals(False)
+        kind = "resistors" if study.selected.points.quantity == "R_ohm" else "diodes"
+        scopes = {"This sensor": "sensor"} | ({"This curve": "curve"} if len(titles) > 1 else {})
+        self.scope.offer(scopes | ({f"All {kind}": "all"} if len(study.sensors) > 1 else {}))
+        self.scope.choose(study.request.scope)
+        self._drawn.setVisible(len(study.titles) > 1)
 
     def _paint_icons(self) -> None:
-        for number in range(self.curves.count()):
-            self.curves.item(number).setIcon(_icon(number, self.curves.count()))
+        titles = self._study.titles if self._study else []
+        for number, title in enumerate(self._titles):
+            self.curves.item(number).setIcon(curve_icon(titles.index(title), len(titles)))
 
     def _convert(self) -> None:
         if not (self._study and self._study.calibration):
             say(self.answer, "There is no fit to convert with yet.", "error")
             return
-        work = partial(convert, self._study.calibration, self.value.text())
+        work = partial(convert_text, self._study.calibration, self.value.text())
         jobs.start(
             self, work, partial(say, self.answer), lambda why: say(self.answer, why, "error")
         )

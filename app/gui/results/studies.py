@@ -22,6 +22,7 @@ def worker() -> Worker:
 class Studies(QObject):
     arrived = Signal(object)
     failed = Signal(str)
+    progressed = Signal(str)
 
     def __init__(self, request: Request, parent: QObject) -> None:
         super().__init__(parent)
@@ -52,7 +53,7 @@ class Studies(QObject):
     def _next(self) -> None:
         if self._outdated and not self._busy:
             self._busy, self._outdated = True, False
-            work = partial(worker().call, study, self.request)
+            work = partial(worker().call, study, self.request, progress=self.progressed.emit)
             done = partial(self._done, self._wishes, time.monotonic())
             jobs.start(self, work, done, done)
 
@@ -66,4 +67,5 @@ class Studies(QObject):
             self.failed.emit(result)
         elif wishes == self._wishes:
             self.latest = result
+            self._outdated |= not result.complete
             self.arrived.emit(result)

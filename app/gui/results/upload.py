@@ -1,166 +1,301 @@
-"""Loading a curve into a controller, or fetching one from it."""
+"""Loading every sensor's curve into a controller, or fetching one curve from it."""
 
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QWidget
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
 
-from ....drivers import CurveStore, InstrumentError, model_info
-from ....drivers.links.address import port_address
+from ....drivers import CurveStore, model_info
 from ....fitting import Calibration
-from ...errors import JobFailed
-from ...jobs.upload import curve_models, download_curve, open_curve_store, upload_curve
+from ....fitting.verdict import range_text
+from ...errors import BadInput
+from ...jobs.export import named
+from ...jobs.upload import Load, Uploaded, download_curve
+from ...jobs.upload_run import Destination, Slot, upload_all, with_free_slots
 from ...profile import Profile
-from ...rig.connections import addresses_of
-from ...units import parse_quantity
+from ...units import parse_setting
 from .. import pick
-from ..data import entries
-from ..form import FormDialog
-from ..preferences import Preferences
-from ..widgets import Choice, label, say
-from .dialogs import CurveFields, about
+from ..data.fields import FIELDS, with_fields
+from ..widgets import Choice, button, column, holding, label, row, say, scrolling, tip
+from .dialogs import show_field, table_shape
+from .tables import VERDICT_ROLES
+from .transfer import Transfer, slot_text
 
-_Opener = Callable[..., AbstractContextManager[CurveStore]]
+_MORE = ("name", "serial", "range", "limit", "points")
+_MOST_ROWS, _MOST_FAULTS = 8, 3  # More would not fit a small screen.
 
 
-class _Transfer(FormDialog):
-    progressed = Signal(str, int, int)
+class CurveRow:
+    """One sensor's curve, where it goes, and what is seldom changed about it."""
 
-    def __init__(self, parent: QWidget, title: str, text: str, profile: Profile | None) -> None:
-        super().__init__(parent, title, text)
-        self._address, self._giving_way = "", False
-        models = curve_models()
-        self.model = self.add("Instrument", Choice({model_info(m).title: m for m in models}))
-        self.rehearse = self.tick("Rehearse on a simulated instrument")
-        self.address = self.text("Address", hint="COM3, host:7777 or GPIB0::12::INSTR")
-        self.options = self.text("Link options", hint='none; or such as serial = "9600"')
-        self.slot = self.add("Curve number", Choice())
-        self.mode = self.add("Target", label())
-        self.model.currentIndexChanged.connect(self._list_slots)
-        self.rehearse.toggled.connect(self._show_mode)
-        self.progressed.connect(self._show_progress)
-        remembered = Preferences().get("upload", {})
-        model, address = remembered.get("model", "lakeshore336"), remembered.get("address", "")
-        for entry in profile.instruments.values() if profile else ():
-            if entry.model in models:
-                model, address = entry.model, entry.address
-                self.options.setText(entries.options_text(entry.options))
-                break
-        self.model.choose(model)
-        self.address.setText(str(address))
-        self._list_slots()
-        self._show_mode()
+    def __init__(self, title: str, calibration: Calibration) -> None:
+        self.title, self.calibration = title, calibration
+        verdict, origin = calibration.verdict, calibration.origin
+        self.wanted = QCheckBox(title.replace("&", "&&"))
+        self.slot, self.input = Choice(), Choice()
+        self.slot.setMinimumContentsLength(20)
+        self.input.setMinimumContentsLength(4)
+        span = label(range_text(calibration.T_min_K, calibration.T_max_K))
+        judged = label(verdict.level.capitalize(), VERDICT_ROLES[verdict.level])
+        judged.setToolTip(tip(str(verdict)))
+        self.more = {
+            "name": QLineEdit(origin.sensor or title),
+            "serial": QLineEdit(origin.serial),
+            "range": QLineEdit(placeholderText="all; or 4:300"),
+            "limit": QLineEdit(placeholderText="warm end"),
+            "points": QLineEdit(placeholderText="all that fit"),
+        }
+        self.cells: list[QWidget] = [self.wanted, span, judged, self.slot, self.input]
+        self.cells += self.more.values()
 
-    def _list_slots(self) -> None:
-        spec = model_info(str(self.model.value)).curves
-        self.slot.offer([str(slot) for slot in spec.slots] if spec else [])
-
-    def _show_mode(self) -> None:
-        rehearsing = self.rehearse.isChecked()
-        self.address.setEnabled(not rehearsing)
-        text, role = (
-            ("SIMULATED instrument", "simulated") if rehearsing else ("REAL instrument", "real")
+    def load(self) -> Load:
+        typed = {key: field.text().strip() for key, field in self.more.items()}
+        count, range_K = table_shape(typed["points"], typed["range"])
+        slot, channel = self.slot.value, self.input.value
+        return Load(
+            named(self.calibration, Path(self.title), typed["name"], typed["serial"]),
+            slot if isinstance(slot, int) else None,
+            str(channel) if channel else None,
+            count,
+            range_K,
+            limit_K=parse_setting("limit", typed["limit"], "K") if typed["limit"] else None,
         )
-        say(self.mode, text, role)
 
-    def _show_progress(self, stage: str, done: int, most: int) -> None:
-        if self.busy:
-            say(self.outcome, f"{stage.capitalize()}: point {done} of at most {most}", "hint")
 
-    def report(self, stage: str, done: int, most: int) -> None:
-        """Called in the transfer's thread, between points."""
-        if self._giving_way:
-            # A transfer takes this as it does Ctrl-C: it says what became of the slot.
-            raise KeyboardInterrupt("Outputs safe needed the instrument.")
-        self.progressed.emit(stage, done, most)
+class UploadDialog(Transfer):
+    """`checks` are sensors that rode along with a calibration of their own, which is to stay."""
 
-    def give_way(self, profile: Profile) -> None:
-        with suppress(InstrumentError, KeyError):
-            ports = {port_address(address) for address in addresses_of(profile) if address}
-            self._giving_way |= bool(self._address) and port_address(self._address) in ports
+    _loaded = Signal(object, object)
 
-    def transfer(self, work: Callable[[], str]) -> None:
-        def interruptible() -> str:
-            try:
-                return work()
-            except KeyboardInterrupt as why:
-                raise JobFailed(f"{why} Nothing was changed.") from None
+    def __init__(
+        self,
+        parent: QWidget,
+        curves: Mapping[str, Calibration],
+        backups: Path,
+        places: Sequence[Destination] = (),
+        checks: Sequence[str] = (),
+    ) -> None:
+        about = "Each curve is read back and verified. An input that is named here will use it."
+        super().__init__(parent, "Upload to a controller", about, places)
+        self._backups, self._run_places, self._checks = backups, places, checks
+        self._slots: dict[int, Slot] = {}
+        self.rows = [CurveRow(title, calibration) for title, calibration in curves.items()]
+        self.overwrite = QCheckBox(FIELDS["overwrite"])
+        self.overwrite.setToolTip(tip(f"They are first saved in {backups}."))
+        self.force, self.extrapolate = QCheckBox(FIELDS["force"]), QCheckBox(FIELDS["extrapolate"])
+        self._faults = label(wrap=True)
+        self.more = button("More options", self._show_more)
+        self.more.setCheckable(True)
+        self._lay_out()
+        self.simulated_run = any(curve.origin.simulated for curve in curves.values())
+        self.rehearse.setChecked(self.simulated_run and not self.place.address)
+        self.show_mode()
+        self._forget_slots()
+        self._prefill_rows()
+        self.retargeted.connect(self._forget_slots)
+        self.model.currentIndexChanged.connect(self._prefill_rows)
+        self.listed.connect(self._show_slots)
+        self._loaded.connect(self._mark_loaded)
+        for each in self.rows:
+            each.slot.currentIndexChanged.connect(self._show_what_applies)
+            each.wanted.toggled.connect(self._show_what_applies)
+        self._show_more()
+        self.offer({"Upload": self._upload, "Read the slots": self.read_slots})
+        if self.place.address or self.rehearse.isChecked():
+            self.attempt(self.read_slots)
 
-        self.run(interruptible, "Connecting…")
+    def _lay_out(self) -> None:
+        grid = QGridLayout()
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setHorizontalSpacing(12)
+        names = "Sensor", "Calibrated", "Verdict", *(FIELDS[k] for k in ("slot", "assign", *_MORE))
+        headings: list[QWidget] = [label(name, "hint") for name in names]
+        for down, cells in enumerate([headings, *(each.cells for each in self.rows)]):
+            for across, cell in enumerate(cells):
+                grid.addWidget(cell, down, across)
+        grid.setColumnStretch(3, 1)
+        self._seldom: list[QWidget] = [*headings[-len(_MORE) :], self.extrapolate]
+        self._seldom += [field for each in self.rows for field in each.more.values()]
+        self._area = scrolling(grid)
+        self._area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        ticks = row(self.more, self.overwrite, self.force, self.extrapolate, None)
+        self._table = holding(column(self._area, self._faults, ticks))
+        self._table.setContentsMargins(0, 8, 0, 0)
+        self.insert(self._table)
 
-    def opener(self) -> _Opener:
-        model, address = str(self.model.value), self.address.text().strip()
-        Preferences().put("upload", {"model": model, "address": address})
-        options = entries.options(self.options.text())
-        simulate = self.rehearse.isChecked()
-        self._address, self._giving_way = "" if simulate else address, False
-        return partial(open_curve_store, model, address, simulate=simulate, options=options)
+    def _show_more(self) -> None:
+        for each in self._seldom:
+            each.setVisible(self.more.isChecked())
+        show_field(self, self.options, self.more.isChecked())
+        if sheet := self._area.widget():
+            size, count = sheet.sizeHint(), len(self.rows)
+            self._area.setFixedHeight(size.height() * (min(count, _MOST_ROWS) + 1) // (count + 1))
+            scroll_bar = self._area.verticalScrollBar().sizeHint().width()
+            self.setMinimumWidth(0)
+            self._area.setMinimumWidth(size.width() + scroll_bar)
+            self.setMinimumWidth(size.width() + scroll_bar + 30)
+
+    def _prefill_rows(self) -> None:
+        """Each sensor goes to the instrument and the input that read it."""
+        place, channels = self.place, model_info(self.place.model).channels
+        elsewhere = {name for other in self._run_places if other != place for name in other.inputs}
+        for each in self.rows:
+            sensor = each.calibration.origin.sensor
+            own = place.inputs.get(sensor)
+            offered = dict.fromkeys([*channels, own] if own else channels)
+            each.input.offer({"none": None} | {channel: channel for channel in offered})
+            each.input.choose(own)
+            unusable = each.calibration.verdict.level == "unusable"
+            left = sensor in self._checks or (sensor in elsewhere and place in self._run_places)
+            each.wanted.setChecked(len(self.rows) == 1 or not (left or unusable))
+        self._show_what_applies()
+
+    def _forget_slots(self) -> None:
+        self._slots = {}
+        for each in self.rows:
+            each.slot.offer({"the first free one": None} | self.unread_slots())
+            each.slot.choose(None)
+        self._show_what_applies()
+
+    def _show_slots(self, slots: list[Slot]) -> None:
+        """What was chosen stays, and the rest are given free slots."""
+        self._slots = {slot.number: slot for slot in slots}
+        chosen = [each.slot.value for each in self.rows]
+        free = (slot.number for slot in slots if slot.free and slot.number not in chosen)
+        offered = {"the first free one": None} | {slot_text(slot): slot.number for slot in slots}
+        for each, number in zip(self.rows, chosen, strict=True):
+            each.slot.offer(offered)
+            each.slot.choose(number or (next(free, None) if each.wanted.isChecked() else None))
+        self._show_what_applies()
+
+    def _show_what_applies(self) -> None:
+        wanted = [each for each in self.rows if each.wanted.isChecked()]
+        for each in self.rows:
+            for choice in each.slot, each.input:
+                choice.setEnabled(each in wanted)
+        numbers = [each.slot.value for each in wanted if each.slot.value]
+        empty = [slot.number for slot in self._slots.values() if slot.name is None]
+        verdicts = {each.title: each.calibration.verdict for each in self.rows}
+        for tick, applies in (
+            (self.overwrite, any(number not in empty for number in numbers)),
+            (self.force, any(verdicts[each.title].level == "unusable" for each in wanted)),
+        ):
+            tick.setVisible(applies)
+            tick.setChecked(tick.isChecked() and applies)
+        faults = [f"{title}: {verdict}" for title, verdict in verdicts.items() if verdict.reasons]
+        say(self._faults, "\n".join(faults[:_MOST_FAULTS]), "warning")
+
+    def _set_busy(self, busy: bool) -> None:
+        super()._set_busy(busy)
+        self._table.setEnabled(not busy)
+
+    def _upload(self) -> None:
+        rows = [each for each in self.rows if each.wanted.isChecked()]
+        if not rows:
+            raise BadInput("Tick the sensors whose curves are to be loaded.")
+        loads = [replace(each.load(), extrapolate=self.extrapolate.isChecked()) for each in rows]
+        overwrite, force = self.overwrite.isChecked(), self.force.isChecked()
+        self.transfer(partial(self._send, rows, loads, overwrite, force), loads)
+
+    def _send(
+        self,
+        rows: list[CurveRow],
+        loads: list[Load],
+        overwrite: bool,
+        force: bool,
+        store: CurveStore,
+    ) -> str:
+        """Called in the transfer's thread."""
+        if any(load.slot is None for load in loads):
+            loads = with_free_slots(loads, self.slots_in(store))
+        if any(load.slot is None for load in loads):
+            raise BadInput("There are too few free slots. Under ‹slot›, choose which to replace.")
+        verified = 0
+
+        def progress(index: int, stage: str, done: int, most: int) -> None:
+            nonlocal verified
+            verified = index
+            which = f"{rows[index].title} ({index + 1} of {len(rows)})"
+            self.report(f"{stage.capitalize()}: point {done}, {which}", done, most)
+
+        try:
+            uploaded = upload_all(
+                store, loads, self._backups, overwrite=overwrite, force=force, progress=progress
+            )
+            verified = len(uploaded)
+        finally:
+            self._loaded.emit(rows[:verified], loads[:verified])
+        lines = [_account(each.title, done) for each, done in zip(rows, uploaded, strict=True)]
+        return "\n".join(lines + ["The instrument was simulated."] * store.simulated)
+
+    def _mark_loaded(self, rows: list[CurveRow], loads: list[Load]) -> None:
+        """So that a second press, after a failure, sends only the rest."""
+        for each, load in zip(rows, loads, strict=True):
+            each.wanted.setChecked(False)
+            if load.slot in self._slots:
+                for number, slot in self._slots.items():
+                    inputs = tuple(name for name in slot.inputs if name != load.assign)
+                    if number == load.slot:
+                        inputs += (load.assign,) if load.assign else ()
+                        slot = replace(slot, name=load.calibration.origin.sensor, serial="")
+                    self._slots[number] = replace(slot, inputs=inputs)
+        if self._slots:
+            self._show_slots(list(self._slots.values()))
+
+
+def _account(title: str, done: Uploaded) -> str:
+    used = f", in use on input {done.assigned}" * bool(done.assigned)
+    lines = [
+        f"{title} is curve {done.slot}{used}: {len(done.curve.points)} points, verified. "
+        f"Between them it is off by {done.error}."
+    ]
+    lines += [f"    The curve that it replaced is in {done.backup}."] * bool(done.backup)
+    return "\n".join(lines + [f"    Note: {with_fields(note)}" for note in done.notes])
 
 
 def give_way(window: QWidget, profiles: Iterable[Profile]) -> None:
-    """End the transfers that would keep Outputs safe from these rigs for a minute."""
+    """End the transfers that would keep Make outputs safe from these rigs for a minute."""
     for profile in profiles:
-        for form in window.findChildren(_Transfer):
+        for form in window.findChildren(Transfer):
             form.give_way(profile)
 
 
-def upload(
-    parent: QWidget, calibration: Calibration, title: str, backups: Path, profile: Profile | None
-) -> None:
-    form = _Transfer(parent, "Upload a curve", about(title, calibration), profile)
-    form.rehearse.setChecked(calibration.origin.simulated)
-    replacing = form.tick("Replace a curve that is there, after backing it up")
-    assign = form.text("Use on input", hint="none; or such as B")
-    limit = form.text("Setpoint limit", hint="the curve's warm end")
-    fields = CurveFields(form, calibration, title)
+class DownloadDialog(Transfer):
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent, "Download a curve", "Saves a stored curve, point for point.")
+        self.hide_field(self.rehearse)  # A fresh simulated instrument holds no curve.
+        self.slot = self.add(FIELDS["slot"], Choice(self.unread_slots()))
+        self.retargeted.connect(self._forget_slots)
+        self.listed.connect(self._show_slots)
+        self.offer({"Download…": self._ask_where, "Read the slots": self.read_slots})
 
-    def send() -> None:
-        named, count, range_K, extrapolate = fields.read()
-        channel, connect = assign.text().strip() or None, form.opener()
-        load = partial(
-            upload_curve,
-            calibration=named,
-            slot=int(form.slot.currentText()),
-            backup_folder=backups,
-            overwrite=replacing.isChecked(),
-            assign=channel,
-            count=count,
-            range_K=range_K,
-            extrapolate=extrapolate,
-            limit_K=parse_quantity(limit.text(), "K") if limit.text().strip() else None,
-            progress=form.report,
-        )
+    def _forget_slots(self) -> None:
+        self.slot.offer(self.unread_slots())
 
-        def work() -> str:
-            with connect(sensor=(channel, named) if channel else None) as store:
-                done = load(store)
-            simulated = ["The instrument was simulated."] * store.simulated
-            return "\n".join([str(done), *done.notes, *simulated])
+    def _show_slots(self, slots: list[Slot]) -> None:
+        chosen = self.slot.value
+        self.slot.offer({slot_text(slot): slot.number for slot in slots})
+        self.slot.choose(chosen)
 
-        form.transfer(work)
+    def _ask_where(self) -> None:
+        number = int(str(self.slot.value))
 
-    form.offer({"Upload": send})
+        def report(stage: str, done: int, most: int) -> None:
+            self.report(f"{stage.capitalize()}: point {done}", done, most)
+
+        def fetch(path: Path, store: CurveStore) -> str:
+            curve = download_curve(store, number, path, overwrite=True, progress=report)
+            return f"{path}: {curve.name!r}, {len(curve.points)} points."
+
+        def begin(path: Path) -> None:
+            self.attempt(self.transfer, partial(fetch, path))
+
+        name, kinds = f"curve{number}.340", "Curve (*.340 *.curve)"
+        pick.file_to_save(self, "Save the curve", "export", name, begin, kinds)
 
 
 def download(parent: QWidget) -> None:
-    form = _Transfer(parent, "Download a curve", "Saves a stored curve, point for point.", None)
-    form.hide_field(form.rehearse)  # A fresh simulated instrument holds no curve.
-
-    def fetch(path: Path) -> None:
-        slot, connect = int(form.slot.currentText()), form.opener()
-
-        def work() -> str:
-            with connect() as store:
-                curve = download_curve(store, slot, path, overwrite=True, progress=form.report)
-            return f"{path}: {curve.name!r}, {len(curve.points)} points."
-
-        form.transfer(work)
-
-    def save() -> None:
-        name, then = f"curve{form.slot.currentText()}.340", partial(form.attempt, fetch)
-        pick.file_to_save(form, "Save the curve", "export", name, then, "Curve (*.340 *.curve)")
-
-    form.offer({"Download…": save})
+    DownloadDialog(parent)

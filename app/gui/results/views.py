@@ -12,13 +12,16 @@ from ..data import entries
 from ..data.study import Study
 from ..plots import figures
 from ..plots.figures import Axes
+from ..plots.log_figures import against_time
 from ..plots.marks import Figure
 from ..plots.plot import Plot
 from ..plots.scales import Kind
 from ..preferences import Preferences
-from ..widgets import Choice, column, holding, row, set_role, tip
-from .budget_table import BudgetTable
+from ..widgets import Choice, button, column, holding, label, row, say, set_role, tip
+from .budget_table import BudgetTable, what_is_missing
+from .log_tools import LogTools
 from .models_view import ModelsView
+from .points_table import PointsTable
 
 TITLES = {
     "curve": "Curve",
@@ -26,15 +29,19 @@ TITLES = {
     "iv": "I–V",
     "uncertainty": "Uncertainty",
     "models": "Models",
+    "points": "Points",
     "lag": "Lag",
+    "log": "Log",
 }
 _HEIGHTS = {
-    "curve": (7, 4),
+    "curve": (3, 2),
     "sensitivity": (1, 1, 1),
     "iv": (1, 1),
     "uncertainty": (1, 1),
     "lag": (1, 1),
+    "log": (1, 1),
 }
+_WORKED_OUT_ON_DEMAND = ("sensitivity", "iv", "uncertainty", "log")
 _AXES: dict[str, tuple[Kind, Kind]] = {
     "Linear": ("linear", "linear"),
     "Log T": ("log", "linear"),
@@ -57,16 +64,29 @@ class Views(QFrame):
         self.tabs, self._stack = QTabBar(drawBase=False, expanding=False), QStackedWidget()
         self.axes, self.bath = Choice(list(_AXES)), Choice()
         self.bath.setMinimumContentsLength(8)
+        self.axes.view().setMinimumWidth(self.axes.sizeHint().width())
+        self.axes.setMinimumContentsLength(6)
         self.exponent = QLineEdit("0.5")
         self.exponent.setToolTip(tip("The exponent p, from 0.02 to 4"))
         self.exponent.setFixedWidth(self.fontMetrics().horizontalAdvance("0") * 7)
-        self.budget, self.models = BudgetTable(), ModelsView()
+        self.budget, self.models, self.points = BudgetTable(), ModelsView(), PointsTable()
+        tables = {"models": self.models, "points": self.points}
+        self.missing = label(wrap=True)
+        self.missing.setContentsMargins(8, 2, 0, 2)
+        self.as_table = button("Table", self.draw, hint="The budget as figures, range by range.")
+        self.as_table.setCheckable(True)
         self.plots: dict[str, list[Plot]] = {}
         for name, title in TITLES.items():
             self.tabs.addTab(title)
-            self._stack.addWidget(self.models if name == "models" else self._page(name))
-        self.tabs.setTabVisible(list(TITLES).index("lag"), False)
-        top = row(self.tabs, None, self.bath, self.axes, self.exponent)
+            self._stack.addWidget(tables[name] if name in tables else self._page(name))
+        for name in "lag", "log":
+            self.offer(name, False)
+        hint = "Drag a box to exclude the points in it, or to take crosses back. So does Shift."
+        self.boxing = button("Box", self._arm, hint=hint)
+        self.boxing.setCheckable(True)
+        for plot in self.plots["curve"]:
+            plot.spanned.connect(self._disarm)
+        top = row(self.tabs, None, self.boxing, self.as_table, self.bath, self.axes, self.exponent)
         top.setContentsMargins(2, 0, 4, 0)
         layout = column(top, self._stack, margin=4, grow=self._stack)
         layout.setSpacing(0)
@@ -84,10 +104,14 @@ class Views(QFrame):
         plots = [Plot(x_title=n == len(heights) or name == "iv") for n, _ in enumerate(heights, 1)]
         plots[0].share_x(*plots[1:])
         plots[0].hint.setText("Reading…")
+        if name == "log":
+            self.log_tools = LogTools(plots)
+            layout.addWidget(self.log_tools)
         for plot, height in zip(plots, heights, strict=True):
             layout.addWidget(plot, height)
         if name == "uncertainty":
-            layout.addWidget(self.budget)
+            layout.addWidget(self.budget, 1)
+            layout.addWidget(self.missing)
         self.plots[name] = plots
         return holding(layout)
 
@@ -98,8 +122,19 @@ class Views(QFrame):
     def switch_to(self, name: str) -> None:
         self.tabs.setCurrentIndex(list(TITLES).index(name))
 
-    def offer_lag(self) -> None:
-        self.tabs.setTabVisible(list(TITLES).index("lag"), True)
+    def offer(self, name: str, offered: bool = True) -> None:
+        if self.tabs.isTabVisible(number := list(TITLES).index(name)) != offered:
+            if name == self.current:
+                self.switch_to("curve")
+            self.tabs.setTabVisible(number, offered)
+
+    def _arm(self) -> None:
+        for plot in self.plots["curve"]:
+            plot.box.boxing = self.boxing.isChecked()
+
+    def _disarm(self) -> None:
+        self.boxing.setChecked(False)
+        self._arm()
 
     def _switch(self, number: int) -> None:
         self._stack.setCurrentIndex(number)
@@ -131,20 +166,27 @@ class Views(QFrame):
         if before and before.selected.title != trace.title:
             for plots in self.plots.values():
                 plots[0].reset_view()
+        self.offer("log", study.is_log)
+        if study.lag:
+            self.offer("lag")
         self.draw()
 
     def draw(self) -> None:
         view, study = self.current, self._study
         axes = Axes(*_AXES[self.axes.currentText()], self._p)
-        self.axes.setVisible(view not in ("iv", "models"))
+        self.axes.setVisible(view not in ("iv", "models", "points"))
         self.exponent.setVisible(not self.axes.isHidden() and axes.temperature == "power")
         self.bath.setVisible(view == "iv" and bool(study and study.baths))
-        if study is None or (
-            view != study.request.view and view in ("sensitivity", "iv", "uncertainty")
-        ):
+        self.boxing.setVisible(view == "curve")
+        self.as_table.setVisible(view == "uncertainty")
+        self.budget.setVisible(self.as_table.isChecked())
+        if study is None or (view != study.request.view and view in _WORKED_OUT_ON_DEMAND):
             return
         if view == "models":
             self.models.show_study(study)
+            return
+        if view == "points":
+            self.points.show_trace(study.selected)
             return
         found = self._figures(view, study, axes)
         for number, plot in enumerate(self.plots[view]):
@@ -160,6 +202,9 @@ class Views(QFrame):
             return [replace(figure, stretches=ranges) for figure in both]
         if view == "sensitivity":
             return figures.sensitivity(study, axes)
+        if view == "log":
+            self.log_tools.show_study(study)
+            return against_time(study, axes)
         if view == "lag":
             return figures.lag(study, axes)
         if view == "iv":
@@ -169,5 +214,8 @@ class Views(QFrame):
             self.bath.choose(before)
             bath = dict(zip(names, study.baths, strict=True)).get(self.bath.currentText())
             return figures.current_voltage(study, bath)
-        self.budget.show_study(study)
+        say(self.missing, what_is_missing(study), "warning")
+        if self.as_table.isChecked():
+            self.budget.show_study(study)
+            return []
         return figures.uncertainty(study, axes, self.target)

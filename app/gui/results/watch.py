@@ -41,7 +41,7 @@ class Watch(QObject):
         try:
             requests.send(self.folder, request)
         except OSError as error:
-            failed(f"The run cannot be asked to {request.action}: {error}. Use Outputs safe.")
+            failed(f"The run cannot be asked to {request.action}: {error}. Press F12.")
             return False
         self.hurry()
         return True

@@ -9,15 +9,12 @@ import pytest
 from PySide6.QtCore import QEvent, QObject
 from PySide6.QtGui import QDesktopServices
 
-from benchmarks.kills import served
-from cryocal.app.gui.form import FormDialog
 from cryocal.app.gui.palette import DARK
 from cryocal.app.gui.preferences import Preferences
 from cryocal.app.profile import load_profile
 from cryocal.app.supervisor.options import Options
 from cryocal.app.supervisor.runner import start_run
 from cryocal.fitting.files import write_curve
-from tests.app.nights import brief
 
 T_K = np.geomspace(0.05, 1, 14)
 
@@ -44,7 +41,8 @@ def test_a_dropped_file_is_fitted_limited_overlaid_and_plotted(user, tmp_path):
     raw, page = path.read_bytes(), user.page
     points, plot = user.study().selected.points, page.views.plots["curve"][0]
     user.menu("Models")
-    user.until(page.views.models.table.rowCount)
+    user.until(page.views.models.progress.isVisible)
+    user.until(page.views.models.compare.isEnabled)
     user.pick(page.views.models.table, "vrh")
     user.press("Use selected")
     assert user.study().calibration.model == "vrh"
@@ -78,21 +76,29 @@ def test_a_dropped_file_is_fitted_limited_overlaid_and_plotted(user, tmp_path):
 def test_a_file_that_cannot_be_read_says_why(user, tmp_path):
     (path := tmp_path / "notes.txt").write_text("nothing to see at 20 °C", encoding="utf-8")
     user.drop(path)
-    user.until(user.page.trouble.isVisible)
-    assert "notes.txt" in user.page.trouble.text()
+    reading = user.page.reading
+    user.until(reading.isVisible)
+    assert "notes.txt" in reading.trouble.text()
     assert not user.page.sidebar.buttons["export"].isEnabled()
     rows = "\n".join(f"{n} {7 * n} {100 - n * n} {n + 4}" for n in range(1, 9))
     path.write_text(f"a b c d\n{rows}", encoding="utf-8")
     user.menu("Read again")
-    user.until(lambda: "“Columns”" in user.page.trouble.text())
-    user.press("Read as…")
-    form = user.dialog()
-    user.type(form.fields["Columns"], "T=4,R=3")
-    user.type(form.fields["Units"], "K,kohm")
-    user.press("Read", form)
+    user.until(lambda: len(reading.rows) == 4 and reading.isVisible())
+    assert reading.table.text_at(2, "First values").split()[:2] == ["99", "96"]
+    user.choose(reading.rows[2].role, "Sensor's resistance")
+    user.choose(reading.rows[2].unit, "kΩ")
+    user.press("Read")
+    assert "as the reference temperature" in reading.trouble.text()
+    user.choose(reading.rows[3].role, "Reference temperature")
+    user.press("Read")
     assert user.study().selected.points.reading.max() == 99_000
-    user.drop(tmp_path)
-    assert "not a run folder" in user.dialog().text()
+    user.menu("Close tab")
+    user.drop(path)  # It is read the same way again.
+    assert user.study().selected.points.reading.max() == 99_000
+    (empty := tmp_path / "empty").mkdir()
+    user.drop(empty)
+    user.until(user.page.reading.isVisible)
+    assert "empty" in user.page.reading.trouble.text()
 
 
 def test_a_cut_off_curve_file_says_what_is_missing(user, tmp_path):
@@ -115,7 +121,7 @@ def test_a_report_and_a_converted_log_use_the_curve_on_screen(user, tmp_path, mo
     user.name(tmp_path / "certificate")
     (url,) = user.until(lambda: opened)
     assert Path(url.toLocalFile()) == tmp_path / "certificate.html"
-    assert "excluded by hand from ntd.csv" in Path(url.toLocalFile()).read_text(encoding="utf-8")
+    assert "Excluded by hand from ntd.csv" in Path(url.toLocalFile()).read_text(encoding="utf-8")
 
     rows = f"time,R (kΩ)\n1,{points.reading[6] / 1e3:.8g}\n2,0.001\n"
     (log := tmp_path / "night.csv").write_text(rows, encoding="utf-8")
@@ -124,26 +130,15 @@ def test_a_report_and_a_converted_log_use_the_curve_on_screen(user, tmp_path, mo
     user.press("Convert…", form := user.dialog())
     user.name(out := tmp_path / "night-K.csv")
     said = user.outcome(form)
-    assert "2 rows" in said and "outside the calibrated range" in said and "(see --" not in said
+    assert (
+        "2 rows" in said
+        and "outside the calibrated range" in said
+        and "‹" not in said
+        and "--" not in said
+    )
     inside, outside = csv.DictReader(out.read_text(encoding="utf-8-sig").splitlines())
     assert float(inside["T_K"]) == pytest.approx(points.T_K[6], rel=1e-4)
     assert outside["T_K"] == "nan"
-
-
-def test_outputs_safe_cuts_short_an_upload_that_holds_its_controller(user, tmp_path):
-    user.drop(table(tmp_path / "ntd.csv"))
-    user.study()
-    user.press("Upload…")
-    form = user.dialog()
-    with served(brief(), tmp_path) as (_, rig):
-        user.drop(rig)
-        user.type(form.address, user.page.profile.instruments["controller"].address)
-        user.press("Upload", form)
-        user.until(lambda: form.outcome.text().startswith("Writing"))
-        user.click(user.window.safe)
-        safe = user.window.findChildren(FormDialog)[-1]
-        assert "controller output 1 off: confirmed" in user.outcome(safe)
-        assert "needed the instrument. Curve 21 is not verified" in user.outcome(form)
 
 
 def test_closed_tabs_leave_nothing_behind(user, qapp, tmp_path):
@@ -186,9 +181,13 @@ def test_an_adaptive_run_shows_its_band_shrinking_and_its_budget(user, tmp_path)
     inside = now["fit"].x < first.x.max()
     assert np.nanmax(now["fit"].y[inside]) < np.nanmax(first.y)
     assert now["the fit's target"].y == pytest.approx(5e-4 * now["fit"].x)
-    cells = [views.budget.table.item(0, across).text() for across in (1, 2)]
-    assert cells == ["± 2 K", "reference calibration"]
-    assert "meter accuracy" in views.budget.missing.text()
+    assert "meter accuracy" in views.missing.text()
+    user.press("Table")
+    rows = [
+        [views.budget.item(n, m).text() for m in (0, 1)] for n in range(views.budget.rowCount())
+    ]
+    assert rows[0][1] == "2 K" and ["reference calibration", "1 K"] in rows
+    assert ["gradient", "missing"] in rows
 
     user.menu("Dark")
     assert views.plots["curve"][0].canvas.backgroundBrush().color().name() == DARK.panel
