@@ -9,24 +9,26 @@ from typing import Any
 
 from .base import Driver, LinkedInstrument
 from .clock import Clock
-from .errors import Unsupported
-from .keithley import lettered, scanners, scpi
+from .errors import Unsupported, WrongInstrument
+from .keithley import lettered, scanners, source_meters, sources, voltmeters
 from .lakeshore import bridges, controllers
 from .links.address import parse_address
 from .links.bus import Bus
 from .options import Options, parse_options, suggestion
-from .others import described, manual, picowatt, plug_ins, srs
+from .others import described, described_models, manual, picowatt, plug_ins, srs
 from .specs import ModelInfo
 
 _FAMILIES = (
     lettered,
-    scpi,
+    sources,
+    source_meters,
+    voltmeters,
     scanners,
     controllers,
     bridges,
     srs,
     picowatt,
-    described,
+    described_models,
 )
 _BUILT_IN: dict[str, Driver] = {d.info.name: d for family in _FAMILIES for d in family.DRIVERS}
 
@@ -94,13 +96,26 @@ def _unopened(
     if not address:
         raise Unsupported(f"{info.title} needs an address.")
     place = parse_address(address)
-    if info.gpib_only and place.gpib is None and place.kind != "message":
+    if place.relayed and info.roles != {"voltmeter"}:
+        raise Unsupported(f"Only a voltmeter can be reached through a 6221, not {info.title}.")
+    if info.gpib_only and place.gpib is None and place.kind not in ("message", "alias"):
         raise Unsupported(
             f"{info.title} has only GPIB. If {address} is a Prologix adapter, write "
             f"'GPIB0::12::INSTR via {address}' with the instrument's own GPIB number."
         )
     link = (bus or Bus(clock))._link(info.title, place, driver.dialect, checked, clock)
     return driver.build(link, info, checked)
+
+
+def _advice(model: str, instrument: LinkedInstrument) -> str:
+    """What to write in place of `model`, for the instrument that answered."""
+    identity = instrument.link.stranger or ""
+    if right := model_for(identity):
+        return f'For that one, write model = "{right.info.name}".'
+    number = re.match(r"KEITHLEY[^,]*,MODEL ([A-Z0-9-]+),", identity, re.I)
+    if number and "answers_as" in _driver(model).options:
+        return f'If it takes the same commands, set the option answers_as = "{number[1]}".'
+    return ""
 
 
 def connect(
@@ -122,8 +137,10 @@ def connect(
     instrument = _unopened(model, address, clock, options, bus)
     try:
         instrument.open()
-    except BaseException:
+    except BaseException as error:
         instrument.close()
+        if isinstance(error, WrongInstrument) and (advice := _advice(model, instrument)):
+            raise WrongInstrument(f"{error} {advice}") from None
         raise
     return instrument
 

@@ -16,6 +16,9 @@ class Connection:
         self.write_failed = False
         self.outbox: deque[tuple[float, bytes]] = deque()
 
+    def opened(self, t: float) -> None:
+        """A client has connected."""
+
     def feed(self, t: float, data: bytes) -> None:
         raise NotImplementedError
 
@@ -81,6 +84,7 @@ class Port:
         self._connection = connection
         self._clock = clock
         self._catch_up = catch_up
+        connection.opened(catch_up())
 
     def _now(self) -> float:
         t = self._catch_up()

@@ -42,6 +42,7 @@ class _Server:
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             with self._lock:
                 connection = place.accept(self._bench._catch_up())
+                connection.opened(self._bench.clock.now())
             try:
                 self._converse(client, connection)
             finally:

@@ -12,10 +12,10 @@ from typing import Annotated
 import typer
 
 from ...simulators import Bench, BenchSpec, Fault, FreeRunningClock, serve
-from ...simulators.cryostat import CRYOSTATS
+from ...simulators.designs import CRYOSTATS
 from ...simulators.instruments import MODELS
 from ...simulators.sensors import SENSOR_KINDS
-from ...simulators.spec import FAULT_KINDS
+from ...simulators.spec import FAULT_KINDS, QUIRKS
 from ...simulators.wiring import usual_bench
 from ..errors import BadInput, JobFailed
 
@@ -33,8 +33,17 @@ def _fault(text: str) -> Fault:
     return Fault(match[1], float(match[2]), float(match[3] or 0), match[4])
 
 
+def _effect(text: str) -> tuple[str, float | tuple[float, ...]]:
+    name, _, value = text.partition("=")
+    try:
+        numbers = tuple(int(part) if part.isdigit() else float(part) for part in value.split(","))
+    except ValueError:
+        raise BadInput(f"--effect {text}: write NAME=NUMBER, as in swing_K=0.3") from None
+    return name, numbers[0] if len(numbers) == 1 else numbers
+
+
 def _spec(
-    models: list[str], profile: str | None, sensor: str | None, cryostat: str | None, seed: int
+    models: list[str], profile: str | None, sensor: list[str], cryostat: str | None, seed: int
 ) -> BenchSpec:
     if profile is None:
         if not models:
@@ -64,6 +73,11 @@ def _announce(spec: BenchSpec, addresses: dict[str, str]) -> None:
     for sensor in spec.sensors:
         wires = (f"{name} {channel}".strip() for name, channel in sensor.terminals.items())
         notes.append(f"{sensor.name}: {sensor.kind} on {', '.join(wires)}")
+    by_model = {model: name for name, model in reversed(list(spec.instruments.items()))}
+    if "keithley6221" in by_model and (meter := by_model.get("keithley2182a")):
+        notes.append(f"{meter} is also at: RS232 via {addresses[by_model['keithley6221']]}")
+    if any(not model.startswith("keithley") for model in by_model):
+        notes.append("Each input with no sensor named here has a calibrated thermometer.")
     if "leybold-ltc60" in spec.instruments.values():
         notes.append("leybold-ltc60 answers as a Neocera LTC-21: its own protocol is not public.")
     notes.append(f"Simulating a {spec.cryostat} cryostat. Ctrl-C stops it.")
@@ -79,8 +93,13 @@ def simulate(
     ] = None,
     port: Annotated[int, typer.Option(help="The first port; 0 picks free ones.")] = 0,
     speed: Annotated[float, typer.Option(help="Simulated seconds per second.")] = 1.0,
-    seed: Annotated[int, typer.Option(help="Seed of the noise.")] = 0,
-    sensor: Annotated[str | None, typer.Option(metavar="KIND", help=_KINDS)] = None,
+    seed: Annotated[
+        int, typer.Option(help="Seed of the noise, a random cryostat and --as-left.")
+    ] = 0,
+    sensor: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KIND", help=f"Repeat it for each sensor to calibrate: {_KINDS}"),
+    ] = None,
     cryostat: Annotated[str | None, typer.Option(metavar="KIND", help=", ".join(CRYOSTATS))] = None,
     fault: Annotated[
         list[str] | None,
@@ -92,13 +111,27 @@ def simulate(
     gpib: Annotated[
         bool, typer.Option("--gpib", help="Put every instrument behind the Prologix adapter.")
     ] = False,
+    as_left: Annotated[
+        bool, typer.Option("--as-left", help="Start instruments as others may have left them.")
+    ] = False,
+    effect: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Change the cryostat, as in swing_K=0.3."),
+    ] = None,
+    quirk: Annotated[list[str] | None, typer.Option(metavar="NAME", help=", ".join(QUIRKS))] = None,
 ) -> None:
     """Serve simulated instruments on loopback, and print each one's VISA address."""
     with _until_signalled() as stop, ExitStack() as stack:
         try:
-            spec = _spec(models or [], profile, sensor, cryostat, seed)
-            faults = (*spec.faults, *map(_fault, fault or []))
-            spec = replace(spec, faults=faults, gpib=gpib or spec.gpib)
+            spec = _spec(models or [], profile, sensor or [], cryostat, seed)
+            spec = replace(
+                spec,
+                faults=(*spec.faults, *map(_fault, fault or [])),
+                gpib=gpib or spec.gpib,
+                as_left=as_left or spec.as_left,
+                effects={**spec.effects, **dict(map(_effect, effect or []))},
+                quirks=(*spec.quirks, *(quirk or [])),
+            )
             bench = Bench(spec, FreeRunningClock(speed))
             try:
                 addresses = stack.enter_context(serve(bench, port))

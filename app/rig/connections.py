@@ -11,7 +11,7 @@ from ..profile.roles import options_of, used_instruments
 if TYPE_CHECKING:
     from ...simulators import Bench
 
-_NOT_OF_THE_LINK = ("description", "input_card", "unheated_inputs")
+_NOT_OF_THE_LINK = ("description", "input_card", "unheated_inputs", "four_wire", "terminals")
 
 
 def addresses_of(profile: Profile) -> list[str]:

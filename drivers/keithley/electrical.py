@@ -1,8 +1,9 @@
-"""What all current sources and voltmeters check before anything is sent."""
+"""What all current sources and voltmeters check, and say of the state that they were left in."""
 
 import math
 
 from ..base import LinkedInstrument
+from ..borrowing import Conflict, Found
 from ..specs import SourceSpec, VoltmeterSpec
 
 
@@ -24,6 +25,18 @@ def current_for(instrument: LinkedInstrument, current_A: float) -> float:
     spec = source_spec(instrument)
     instrument.within("the current in A", current_A, -spec.max_current_A, spec.max_current_A)
     return spec.nearest_A(current_A)
+
+
+def left_on(is_on: bool) -> list[Conflict]:
+    return [Conflict("The output is on", "A run switches it off.", refuses=False)] * is_on
+
+
+def held_back(found: Found) -> list[str]:
+    """A source is left off and at zero, so that pressing its output key harms nothing."""
+    kept = ["the output, which was on, since it would source"] * (found.get("output") == "on")
+    if current_A := float(found.get("current_A", 0)):
+        kept.append(f"the current of {current_A:g} A, since it would reach the sensor")
+    return kept
 
 
 def voltmeter_spec(instrument: LinkedInstrument) -> VoltmeterSpec:

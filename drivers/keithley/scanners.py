@@ -2,15 +2,22 @@
 
 import itertools
 import re
+from dataclasses import replace
 
 from ..base import Driver, LinkedInstrument
+from ..borrowing import Conflict, Found, Plan
 from ..options import seconds
 from ..parsing import matching
 from ..specs import ModelInfo
 from .lettered import letters_dialect
-from .scpi import scpi_dialect
+from .scpi import scpi_driver
 
 _states_705 = matching(r"C[0-9]{3},S[01](?:,C[0-9]{3},S[01])*,?")
+_IN_LOCAL = (
+    "C[0-9]{3},S[01]",
+    "it ignores commands, as it does while the GPIB controller does not assert REN (remote "
+    "enable). Switch that on in the card's own settings",
+)
 _CHANNEL_7001 = r"[0-9]{1,2}(?:![0-9]{1,2}){1,2}"
 _SPAN_7001 = rf"{_CHANNEL_7001}(?::{_CHANNEL_7001})?"
 _list_7001 = matching(rf"\(@((?:{_SPAN_7001}(?:,{_SPAN_7001})*)?)\)")
@@ -38,6 +45,19 @@ class _Scanner(LinkedInstrument):
             self.confirm(
                 "the list of closed channels", sorted(self._closed()), sorted(self._wanted)
             )
+
+    def conflicts(self, plan: Plan) -> list[Conflict]:
+        if not (closed := ", ".join(sorted(self._closed()))):
+            return []
+        return [Conflict(f"Channels are closed: {closed}", "A run opens them.", refuses=False)]
+
+    def as_found(self, plan: Plan) -> dict[str, str]:
+        return self.settings()
+
+    def give_back(self, found: Found, plan: Plan) -> list[str]:
+        if (closed := found.get("closed", "none")) == "none":
+            return []
+        return [f"the closed channels {closed}, since they could join a sensor to a source"]
 
     def close_only(self, channels: tuple[str, ...]) -> None:
         names = dict.fromkeys(self.info.check_channel(channel) for channel in channels)
@@ -105,11 +125,11 @@ DRIVERS = (
             "No manual; four independent drivers, one with bench notes",
             scanner_channel=("[1-9][0-9]{0,2}", "numbers from 1, as far as its cards go"),
         ),
-        letters_dialect("705", "G2X", "U4X", pacing_s=0.05),
+        replace(letters_dialect("705", "G2X", "U4X", pacing_s=0.05), symptoms=(_IN_LOCAL,)),
         Keithley705,
         {"relay_s": seconds(0, 60)},
     ),
-    Driver(
+    scpi_driver(
         ModelInfo(
             "keithley7001",
             "Keithley 7001",
@@ -121,8 +141,8 @@ DRIVERS = (
                 "slot!channel, such as 1!5, or slot!row!column",
             ),
         ),
-        scpi_dialect("7001"),
         Keithley7001,
+        "7001",
         {"relay_s": seconds(0, 60)},
     ),
 )

@@ -1,40 +1,79 @@
-"""Keithley's SCPI sources and voltmeters: 6220, 6221, 2400, 2182A and 2000."""
+"""What Keithley's SCPI instruments share: settings that are read back, borrowed and given back."""
 
 import math
 import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from ..base import Driver, LinkedInstrument
+from ..borrowing import Conflict, Found, Plan
+from ..errors import LinkError
 from ..links.link import Dialect
-from ..options import flag
-from ..parsing import fields, integer, matching, number
+from ..options import Check, Options
+from ..parsing import NUMBER, matching, number, printed
 from ..roles import Reading
-from ..specs import ModelInfo, SourceRange, SourceSpec, VoltmeterSpec
-from .electrical import compliance_for, current_for, range_for, source_spec, voltmeter_spec
+from ..specs import ModelInfo
 
+DC_VOLTS = "VOLT(AGE)?(:DC)?"
+GPIB_SERIAL = ("GPIB", "serial")
+PAGES = "Pages of the manual, and independent drivers"
 _NO_READING = 9.9e37
-_DC_VOLTS = "VOLT(AGE)?(:DC)?"
-_error = matching(r'[+-]?[0-9]+, ?".*"')
+_ENDLESS = 9e37
+"""A count of INF reads back as 9.9E37."""
+_UNDEFINED_HEADER = -113
+_LONG_FORMS = {"ASCII": "ASC", "IMMEDIATE": "IMM", "MANUAL": "MAN"}
+_error = matching(r'([+-]?[0-9]+), ?".*"')
 _word = matching(r'"?([A-Z][A-Z0-9:,"]*?)"?')
-_measured = matching(r"[+-]?[0-9]+\.[0-9]+E[+-]?[0-9]{2}")
+_setting = matching(rf'{NUMBER}|[A-Z"][A-Z0-9:, "]*')
+measured = matching(r"[+-]?[0-9]+\.[0-9]+E[+-]?[0-9]{2}")
 
 
-def _volts(reply: str) -> Reading:
-    value_V = float(_measured(reply)[0])
-    return Reading(value_V) if abs(value_V) < _NO_READING else Reading(math.nan, ("overflow",))
+def volts(reply: str) -> Reading:
+    value_V, step_V = printed(measured(reply)[0])
+    if abs(value_V) >= _NO_READING:
+        return Reading(math.nan, ("overflow",))
+    return Reading(value_V, step=step_V)
 
 
-def _conversion_s(nplc: float) -> float:
+def conversion_s(nplc: float) -> float:
     """With autozero, on 50 Hz mains, and with room for a change of range."""
     return 6 * nplc / 50
+
+
+def _same(first: str, second: str) -> bool:
+    try:
+        return math.isclose(number(first), number(second), rel_tol=1e-6)
+    except ValueError:
+        return first == second or _LONG_FORMS.get(first) == second
+
+
+def _argument(reply: str) -> str:
+    """A query's reply as the argument of its command."""
+    if re.fullmatch(NUMBER, reply):
+        return "INF" if float(reply) > _ENDLESS else reply
+    return ",".join(re.findall('[A-Z0-9:"]+', reply))  # a list may come with empty places
 
 
 class ScpiInstrument(LinkedInstrument):
     """Remembers each numeric setting that it makes, so that `verify` can check them all."""
 
     snapshot: tuple[str, ...] = ()
+    borrowed: tuple[str, ...] = ()
+    """What setting it up changes, in the order of giving back. A range precedes its autorange."""
+    neutral: Mapping[str, str] = {}
+    """Features that would alter or hold up a reading, each with the value that makes it harmless.
+
+    Not every firmware has each of them, so one that the unit rejects as undefined is passed over.
+    """
 
     def start(self) -> None:
         self._held: dict[str, tuple[float, float]] = {}
+        self._undefined: set[str] = set()
+        if other := self.options.extra.get("answers_as"):
+            self.warnings = (
+                f"Model {other} is driven with the commands and ranges of the {self.info.title}. "
+                "Compare them with its manual, and state its accuracy in the profile.",
+            )
 
     def greet(self) -> None:
         self.link.write("*CLS")
@@ -46,12 +85,74 @@ class ScpiInstrument(LinkedInstrument):
         for header in self._held:
             self._check(header)
 
+    def conflicts(self, plan: Plan) -> list[Conflict]:
+        return []
+
+    def as_found(self, plan: Plan) -> dict[str, str]:
+        found = {header: self._get(header) for header in (*self.neutral, *self.borrowed)}
+        return {
+            header: value
+            for header, value in found.items()
+            # Under autorange the range is no setting.
+            if value is not None and not _same(found.get(f"{header}:AUTO") or "0", "1")
+        }
+
+    def give_back(self, found: Found, plan: Plan) -> list[str]:
+        self._held.clear()
+        wanted = {h: found[h] for h in (*self.borrowed, *self.neutral) if h in found}
+        # Settings bound one another, so one that is refused may be taken once the rest are back.
+        for _ in range(3):
+            if not [header for header, value in wanted.items() if self._restore(header, value)]:
+                break
+        refused = [h for h, value in wanted.items() if not _same(self._get(h) or "", value)]
+        self.link.write("*CLS")
+        return [f"{header} {wanted[header]}, which it does not take back" for header in refused]
+
+    def _restore(self, header: str, value: str) -> bool:
+        """Returns whether the setting had to be sent."""
+        differs = not _same(self._get(header) or "", value)
+        if differs:
+            self._put_back(header, value)
+        return differs
+
+    def _put_back(self, header: str, value: str) -> None:
+        self.link.write(f"{header} {_argument(value)}")
+
+    def _get(self, header: str) -> str | None:
+        """A setting as the unit words it; None for a feature that it lacks."""
+        if header in self._undefined:
+            return None
+        try:
+            return self.link.ask(f"{header}?", _setting)[0]
+        except LinkError:
+            if header not in self.neutral or not self._rejected_header():
+                raise
+        self._undefined.add(header)
+        return None
+
+    def _rejected_header(self) -> bool:
+        codes: list[int] = []
+        while len(codes) <= 10 and 0 not in codes:  # the queue holds ten
+            codes.append(int(self.link.ask(":SYST:ERR?", _error)[1]))
+        return _UNDEFINED_HEADER in codes
+
+    def _neutralise(self) -> None:
+        for header, harmless in self.neutral.items():
+            if header not in self._undefined:
+                self.link.write(f"{header} {harmless}")
+            if (found := self._get(header)) is None:
+                continue
+            if not _same(found, harmless):
+                raise self.lost(f"{header} reads back as {found}, not {harmless}")
+            if harmless.isdigit():
+                self._held[header] = (int(harmless), 0.0)
+
     def _check(self, header: str) -> float:
         wanted, tolerance = self._held[header]
         found = self.link.ask(f"{header}?", number)
         if not math.isclose(found, wanted, rel_tol=1e-6, abs_tol=tolerance):
-            error = self.link.ask(":SYST:ERR?", _error)[0]
-            cause = "" if int(error.split(",")[0]) == 0 else f" (it reports {error})"
+            error = self.link.ask(":SYST:ERR?", _error)
+            cause = f" (it reports {error[0]})" if int(error[1]) else ""
             raise self.lost(f"{header} reads back as {found:g}, not {wanted:g}{cause}")
         return found
 
@@ -74,262 +175,45 @@ class ScpiInstrument(LinkedInstrument):
             self._set(header, range_V, 0.21 * range_V)  # some report the range with its headroom
 
 
-class ScpiSource(ScpiInstrument):
-    level: str
-    limit: str
-    off_commands: tuple[str, ...]
-
-    def _prepare(self) -> None:
-        """Whatever the model needs between switching off and setting the limit."""
-
-    def _require_set_up(self) -> None:
-        if self.limit not in self._held:
-            raise self.refused("set the voltage limit first, with configure_source")
-
-    def configure_source(self, compliance_V: float) -> float:
-        limit_V = compliance_for(self, compliance_V)
-        if not self.output_off():
-            raise self.lost("the output does not switch off")
-        self._prepare()
-        self._set(":SOUR:CURR:RANG:AUTO", 1)  # past a fixed range the old current would stay
-        self._set(self.level, 0)
-        return self._set(self.limit, limit_V, source_spec(self).compliance_step_V / 2)
-
-    def set_current(self, current_A: float) -> float:
-        wanted_A = current_for(self, current_A)
-        self._require_set_up()
-        return self._set(self.level, wanted_A, source_spec(self).step_A(wanted_A) * 0.6)
-
-    def output_on(self) -> None:
-        self._require_set_up()
-        self._check(self.limit)
-        self._check(self.level)
-        self.switched_on["the current"] = self.output_off
-        self._set(":OUTP", 1)
-
-    def output_off(self) -> bool:
-        self._held[":OUTP"] = self._held[self.level] = (0, 0)
-        return self.switch_off(
-            "the current",
-            (*self.off_commands, f"{self.level} 0"),
-            lambda: self.link.ask(":OUTP?", integer) == 0,
-        )
+def _expect(model: str) -> str:
+    return rf"(?i)^KEITHLEY[^,]*,MODEL {model},"
 
 
-class Keithley622x(ScpiSource):
-    level = ":SOUR:CURR"
-    limit = ":SOUR:CURR:COMP"
-    off_commands = (":SOUR:SWE:ABOR", ":OUTP OFF")
-    snapshot = (":OUTP", level, limit, ":SOUR:CURR:RANG", ":SOUR:CURR:RANG:AUTO")
-
-    def in_compliance(self) -> bool:
-        return bool(self.link.ask(":STAT:MEAS:COND?", integer) & 8)
+def _model_number(value: object) -> str:
+    if isinstance(value, bool) or not re.fullmatch("[A-Za-z0-9-]{3,20}", str(value)):
+        raise ValueError("it must be the word after MODEL in the unit's identity, such as 2750")
+    return str(value)
 
 
-class Keithley2400(ScpiSource):
-    """`:CONF` and `:MEAS?` would switch the output on, so neither is ever sent."""
-
-    level = ":SOUR:CURR:LEV"
-    limit = ":SENS:VOLT:PROT"
-    off_commands = (":OUTP OFF",)
-    snapshot = (":OUTP", ":SOUR:FUNC", level, limit, ":SYST:RSEN", ":SENS:VOLT:NPLC")
-
-    def start(self) -> None:
-        super().start()
-        self._range_V: float | None = None
-        self._nplc: float | None = None
-
-    def _prepare(self) -> None:
-        if self._nplc is None:
-            self._held.pop(":SYST:RSEN", None)  # for `output_on` to set again
-        self._choose(":SOUR:FUNC", "CURR", "CURR.*")
-        self._choose(":SOUR:CURR:MODE", "FIXED", "FIX.*")
-        self._set_range(":SENS:VOLT:RANG", None)  # a fixed one bounds the limit on both sides
-
-    def configure_source(self, compliance_V: float) -> float:
-        limit_V = super().configure_source(compliance_V)
-        self._fix_range()
-        return limit_V
-
-    def _fix_range(self) -> None:
-        range_V = None
-        if self._range_V is not None and self.limit in self._held:
-            # No reading can pass the voltage limit, so no higher range is of use.
-            holding_V = voltmeter_spec(self).range_for(self._held[self.limit][0] / 1.05)
-            range_V = min(self._range_V, holding_V or math.inf)
-        self._set_range(":SENS:VOLT:RANG", range_V)
-
-    def output_on(self) -> None:
-        self._require_set_up()
-        if ":SYST:RSEN" not in self._held:
-            # Left on four wires, it would watch its limit on leads that may not be connected.
-            self._set(":SYST:RSEN", self.options.extra.get("four_wire", False))
-        super().output_on()
-
-    def in_compliance(self) -> bool:
-        return bool(self.link.ask(":SENS:VOLT:PROT:TRIP?", integer))
-
-    def configure_voltmeter(self, range_V: float | None, nplc: float) -> None:
-        self._range_V, self._nplc = range_for(self, range_V, nplc), nplc
-        self._choose(":SENS:FUNC", '"VOLT"', _DC_VOLTS)
-        self._choose(":FORM:ELEM", "VOLT,STAT", "STAT.*")
-        self._set(":SYST:RSEN", self.options.extra.get("four_wire", True))
-        self._set(":SENS:VOLT:NPLC", nplc, 0.006)
-        self._set(":SENS:AVER:STAT", 0)
-        self._set(":TRIG:COUN", 1)
-        self._fix_range()
-        if self._held.get(":OUTP", (0, 0))[0]:  # a change of wiring may switch it off
-            self._check(":OUTP")
-
-    def read_voltage(self) -> Reading:
-        if self._nplc is None:
-            raise self.refused("set it up first, with configure_voltmeter")
-        if self._held.get(":OUTP", (0, 0))[0] == 0:
-            raise self.refused("it measures only while its output is on; zero current will do")
-
-        def parse(reply: str) -> Reading:
-            volts, word = fields(reply, 2)
-            reading, status = _volts(volts), int(float(_measured(word)[0]))
-            flags = ("overflow",) if status & 1 else reading.flags
-            return Reading(reading.value, flags + (("compliance",) if status & 0x10008 else ()))
-
-        return self.link.ask(":READ?", parse, _conversion_s(self._nplc))
-
-
-class ScpiVoltmeter(ScpiInstrument):
-    function: str
-    range: str
-    nplc: str
-    switches: tuple[tuple[str, int], ...]
-
-    def configure_voltmeter(self, range_V: float | None, nplc: float) -> None:
-        chosen_V = range_for(self, range_V, nplc)
-        self._set(":INIT:CONT", 0)  # free-running, it would hand over an older conversion
-        self.link.write(":ABOR")
-        self._choose(":SENS:FUNC", f"'{self.function}'", _DC_VOLTS)
-        self._choose(":FORM:ELEM", "READ", "READ.*")
-        self._choose(":TRIG:SOUR", "IMM", "IMM.*")
-        for header, value in (*self.switches, (":TRIG:COUN", 1), (":SAMP:COUN", 1)):
-            self._set(header, value)
-        self._set_range(self.range, chosen_V)
-        self._set(self.nplc, nplc, 0.006)
-
-    def read_voltage(self) -> Reading:
-        if self.nplc not in self._held:
-            raise self.refused("set it up first, with configure_voltmeter")
-        return self.link.ask(":READ?", _volts, _conversion_s(self._held[self.nplc][0]))
-
-
-class Keithley2182A(ScpiVoltmeter):
-    function = "VOLT"
-    range = ":SENS:VOLT:CHAN1:RANG"
-    nplc = ":SENS:VOLT:NPLC"
-    switches = (
-        (":SENS:CHAN", 1),
-        (":SENS:VOLT:DFIL", 0),
-        (":SENS:VOLT:LPAS", 0),
-        (":SENS:VOLT:REF:STAT", 0),
+def _for_other_model(driver: Driver, options: Options) -> Driver:
+    if "answers_as" not in options.extra:
+        return driver
+    source, meter = driver.info.source, driver.info.voltmeter
+    # One model's accuracy says nothing of another's.
+    if source:
+        source = replace(source, ranges=tuple(replace(r, accuracy=None) for r in source.ranges))
+    return replace(
+        driver,
+        info=replace(driver.info, source=source, voltmeter=meter and replace(meter, offsets_V=())),
+        dialect=replace(driver.dialect, expect=_expect(options.extra["answers_as"])),
     )
-    snapshot = (":SENS:FUNC", range, f"{range}:AUTO", nplc, *(header for header, _ in switches))
 
 
-class Keithley2000(ScpiVoltmeter):
-    function = "VOLT:DC"
-    range = ":SENS:VOLT:DC:RANG"
-    nplc = ":SENS:VOLT:DC:NPLC"
-    switches = ((":SENS:VOLT:DC:AVER:STAT", 0), (":SENS:VOLT:DC:REF:STAT", 0))
-    snapshot = (":SENS:FUNC", range, f"{range}:AUTO", nplc, *(header for header, _ in switches))
-
-
-def scpi_dialect(model: str, baud: int = 9600) -> Dialect:
-    return Dialect(
-        expect=rf"(?i)^KEITHLEY[^,]*,MODEL {model},",
+def scpi_driver(
+    info: ModelInfo,
+    build: Callable[..., LinkedInstrument],
+    models: str,
+    options: Mapping[str, Check] | None = None,
+    baud: int = 9600,
+    preamble: tuple[str, ...] = ("",),
+) -> Driver:
+    """`models` is a regular expression for the word after MODEL in the identity."""
+    dialect = Dialect(
+        expect=_expect(models),
+        preamble=preamble,
         serial_write_termination="\r",
         serial=f"{baud} 8-N-1",
         timeout_s=3.0,
     )
-
-
-def _ranges(
-    lowest_A: float, step_A: float, *accuracy: tuple[float, float] | None
-) -> list[SourceRange]:
-    return [SourceRange(1.05 * lowest_A * 10**n, step_A * 10**n, a) for n, a in enumerate(accuracy)]
-
-
-_SOURCE_622X = SourceSpec(
-    (
-        *_ranges(2e-9, 1e-13, (4e-3, 2e-12), (3e-3, 1e-11), (3e-3, 1e-10), (1e-3, 1e-9)),
-        *_ranges(2e-5, 1e-9, (5e-4, 1e-8), (5e-4, 1e-7), (5e-4, 1e-6), (5e-4, 1e-5)),
-        SourceRange(0.105, 1e-5, (1e-3, 5e-5)),
-    ),
-    0.1,
-    105,
-    0.01,
-)
-_SOURCE_2400 = SourceSpec(
-    (
-        *_ranges(1e-6, 5e-11, (3.5e-4, 6e-10), (3.3e-4, 2e-9), (3.1e-4, 2e-8), (3.4e-4, 2e-7)),
-        *_ranges(1e-2, 5e-7, None, None, None),
-    ),
-    2e-4,
-    210,
-    1e-4,
-)
-_PAGES = "Pages of the manual, and independent drivers"
-_GPIB_SERIAL = ("GPIB", "serial")
-
-DRIVERS = (
-    *(
-        Driver(
-            ModelInfo(
-                f"keithley{model}",
-                f"Keithley {model}",
-                frozenset({"source"}),
-                links,
-                _PAGES,
-                source=_SOURCE_622X,
-            ),
-            scpi_dialect(model, 19200),
-            Keithley622x,
-        )
-        for model, links in (("6220", _GPIB_SERIAL), ("6221", (*_GPIB_SERIAL, "TCP")))
-    ),
-    Driver(
-        ModelInfo(
-            "keithley2400",
-            "Keithley 2400",
-            frozenset({"source", "voltmeter"}),
-            _GPIB_SERIAL,
-            "The whole manual, and recorded replies",
-            source=_SOURCE_2400,
-            voltmeter=VoltmeterSpec((0.2, 2.0, 20.0, 200.0), 0.01, 10, 200, (3e-4, 3e-4)),
-        ),
-        scpi_dialect("240[01]"),
-        Keithley2400,
-        {"four_wire": flag},
-    ),
-    Driver(
-        ModelInfo(
-            "keithley2182a",
-            "Keithley 2182A",
-            frozenset({"voltmeter"}),
-            _GPIB_SERIAL,
-            _PAGES,
-            voltmeter=VoltmeterSpec((0.01, 0.1, 1.0, 10.0, 100.0), 0.01, 50, 10),
-        ),
-        scpi_dialect("2182A?"),
-        Keithley2182A,
-    ),
-    Driver(
-        ModelInfo(
-            "keithley2000",
-            "Keithley 2000",
-            frozenset({"voltmeter"}),
-            _GPIB_SERIAL,
-            "Pages of the manual, and a published bench record",
-            voltmeter=VoltmeterSpec((0.1, 1.0, 10.0, 100.0, 1000.0), 0.01, 10, 10),
-        ),
-        scpi_dialect("2000"),
-        Keithley2000,
-    ),
-)
+    own = {**(options or {}), "answers_as": _model_number}
+    return Driver(info, dialect, build, own, _for_other_model)

@@ -45,6 +45,8 @@ class Dialect:
     """Silence after each reply."""
     command_pacing_s: float = 0.0
     """Silence after each command that has no reply."""
+    symptoms: tuple[tuple[str, str], ...] = ()
+    """Patterns of replies to a marker that show a known fault, each with its cause and remedy."""
 
     def with_options(self, options: Options, on_serial_port: bool) -> "Dialect":
         ending = options.write_termination
@@ -65,10 +67,12 @@ class Link:
     """A reply is only ever returned for the question that caused it.
 
     A timeout, a garbled reply or an interruption leaves the link dirty. The next exchange first
-    resynchronises, which also checks the identity. Nothing is ever resent.
+    resynchronises, which also checks the identity. Only off commands are ever resent.
     """
 
-    def __init__(self, name: str, wire: Wire, dialect: Dialect, clock: Clock, hint: str) -> None:
+    def __init__(
+        self, name: str, wire: Wire, fence: Fence, dialect: Dialect, clock: Clock, hint: str
+    ) -> None:
         self.name = name
         self.clock = clock
         self.identity = ""
@@ -76,9 +80,9 @@ class Link:
         self._lock = wire.connection.lock
         self._dialect = dialect
         self._hint = hint
-        self._fence = Fence()
-        self._trusted = False
-        self._stranger: str | None = None
+        self._fence = fence
+        self.stranger: str | None = None
+        """What answered in place of the instrument."""
         self._closed = False
         self._ready_s = clock.now() + dialect.command_pacing_s
 
@@ -93,41 +97,54 @@ class Link:
 
     @property
     def is_clean(self) -> bool:
-        return self._trusted
+        return self._fence.trusted
 
     def write(self, command: str) -> None:
         data = self._encode(command)
         with self._lock:
             try:
                 self._make_ready()
-                self._trusted = False
+                self._fence.trusted = False
                 self._send(data)
-                self._trusted = True
+                self._fence.trusted = True
             except Broken as error:
                 raise self._failure(command, error) from error
 
     def ask(self, query: str, parse: Callable[[str], T], takes_s: float = 0.0) -> T:
         """`parse` raises `ValueError` for a reply of the wrong shape. `takes_s` adds patience."""
+        return self._ask(query, lambda reply: self._parsed(reply, parse), takes_s)
+
+    def ask_until(self, query: str, end: re.Pattern[bytes]) -> bytes:
+        """Every byte of a reply that may hold line ends, up to and with `end`."""
+        return self._ask(query, lambda _: self._wire.connection.last_raw, 0.0, end)
+
+    def _ask(
+        self,
+        query: str,
+        parse: Callable[[str], T],
+        takes_s: float,
+        end: re.Pattern[bytes] | None = None,
+    ) -> T:
         data = self._encode(query)
         with self._lock:
             try:
                 self._make_ready()
-                self._trusted = False
+                self._fence.trusted = False
                 self._fence.question_sent()
                 timeout_s = self._dialect.timeout_s + takes_s
-                reply = self._next_line(data, timeout_s)
+                reply = self._next_line(data, timeout_s, end)
                 while self._fence.owed and self._dialect.identify(reply):
                     self._fence.marker_seen()
                     self._wire.accept()
-                    reply = self._next_line(b"", timeout_s)
-                value = self._parsed(reply, parse)
+                    reply = self._next_line(b"", timeout_s, end)
+                value = parse(reply)
                 if self._wire.connection.take_unasked(poll=False):
                     raise Broken(f"more than one reply came, the first {reply[:60]!r}")
             except Broken as error:
                 raise self._failure(query, error) from error
             self._wire.accept()
             self._fence.question_answered()
-            self._trusted = True
+            self._fence.trusted = True
             return value
 
     def ask_marker(self, parse: Callable[[str], T]) -> T:
@@ -135,27 +152,32 @@ class Link:
         with self._lock:
             try:
                 self._make_ready()
-                self._trusted = False
+                self._fence.trusted = False
                 value = self._parsed(self._pass_fence(), parse)
             except Broken as error:
                 raise self._failure(self._dialect.markers[0], error) from error
-            self._trusted = True
+            self._fence.trusted = True
             return value
 
     def write_urgently(self, *commands: str) -> None:
-        """Send off commands without first waiting for any reply. A dirty link is reopened."""
+        """Send off commands without first waiting for any reply.
+
+        They go out again if an adapter on the way may have been restarting or out of step.
+        """
         with self._lock:
             self._check_open()
-            if self._stranger is not None:  # its "off" may be another model's "on"
+            if self.stranger is not None:  # its "off" may be another model's "on"
                 self.synchronise()
             try:
-                clean, self._trusted = self._trusted, False
+                clean, self._fence.trusted = self._fence.trusted, False
                 if not clean:
-                    self._wire.connection.close()
-                clean = self._wire.connection.is_open
+                    self._wire.renew()
+                clean = clean and self._wire.connection.is_open
                 for command in commands:
                     self._send(self._encode(command), urgent=True)
-                self._trusted = clean
+                for command in commands if self._wire.recover() else ():
+                    self._send(self._encode(command), urgent=True)
+                self._fence.trusted = clean
             except Broken as error:
                 raise self._failure(commands[0], error) from error
 
@@ -164,7 +186,7 @@ class Link:
         data = self._encode(query)
         with self._lock:
             self._check_open()
-            self._trusted = False
+            self._fence.trusted = False
             self._fence.question_sent()
             try:
                 self._wire.disturbed()
@@ -179,10 +201,10 @@ class Link:
     def synchronise(self, reopen: bool = False) -> None:
         """Drop stale replies and check who answers."""
         with self._lock:
-            self._trusted = False
+            self._fence.trusted = False
             if reopen:
                 self._closed = False
-                self._wire.connection.close()
+                self._wire.renew()
             self._check_open()
             try:
                 self._synchronise()
@@ -191,7 +213,7 @@ class Link:
 
     def close(self) -> None:
         with self._lock:
-            self._closed, self._trusted = True, False
+            self._closed, self._fence.trusted = True, False
             self._wire.release()
 
     def _check_open(self) -> None:
@@ -204,7 +226,7 @@ class Link:
         return (message + self._dialect.write_termination).encode("ascii")
 
     def _failure(self, message: str, error: Broken) -> LinkError:
-        self._trusted = False
+        self._fence.trusted = False
         hint = f" {self._hint}" if isinstance(error, Silence) else ""
         asked = f" (at {message!r})" if self._wire.connection.is_open or hint else ""
         return LinkError(f"{self.name}: {error}{asked}.{hint}")
@@ -231,19 +253,21 @@ class Link:
         finally:
             self._ready_s = self.clock.now() + self._dialect.command_pacing_s
 
-    def _next_line(self, data: bytes, timeout_s: float) -> str:
+    def _next_line(
+        self, data: bytes, timeout_s: float, end: re.Pattern[bytes] | None = None
+    ) -> str:
         if data:
             self._pace()
         try:
-            return self._wire.ask(data, timeout_s).decode("latin-1")
+            return self._wire.ask(data, timeout_s, end).decode("latin-1")
         finally:
             if self._dialect.command_pacing_s:
                 self._ready_s = self.clock.now() + self._dialect.pacing_s
 
     def _make_ready(self) -> None:
-        if not self._trusted or self._wire.disturbed():
-            self._check_open()
-            self._trusted = False
+        self._check_open()
+        if not self._fence.trusted or self._wire.disturbed():
+            self._fence.trusted = False
             self._synchronise()
 
     def _synchronise(self) -> None:
@@ -256,7 +280,7 @@ class Link:
             if not self._wire.talks:  # the socket may be dead without anyone having said so
                 self._wire.connection.close()
             raise
-        self._trusted = True
+        self._fence.trusted = True
 
     def _pass_fence(self) -> str:
         """Markers until the line is clear. A new identity counts once it has come twice."""
@@ -265,6 +289,9 @@ class Link:
             reply = self._marker_reply(dialect.markers[fallback])
             identity = dialect.identify(reply)
             if identity is None:
+                for pattern, cause in dialect.symptoms:
+                    if reply == previous and re.fullmatch(pattern, reply):
+                        raise Broken(f"it answers {reply[:40]!r}: {cause}")
                 fallback = min(fallback + 1, len(dialect.markers) - 1)
                 if reply == previous and not self.identity and reply.isascii():
                     raise self._wrong(reply)
@@ -280,7 +307,7 @@ class Link:
                 ):
                     self.identity = identity
                 if identity == self.identity:
-                    self._stranger = None
+                    self.stranger = None
                     return reply
                 if identity == previous:
                     raise self._wrong(identity)
@@ -304,7 +331,7 @@ class Link:
         return reply
 
     def _wrong(self, identity: str) -> WrongInstrument:
-        self._stranger = identity
+        self.stranger = identity
         before = f" It was {self.identity!r}." if self.identity else ""
         return WrongInstrument(
             f"{self.name}: something else answers there, as {identity[:100]!r}.{before} "

@@ -2,16 +2,19 @@
 
 import contextlib
 import errno
+import os
 import select
 import socket
 import sys
 import time
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Protocol
 
+from ..errors import LinkError
 from ..options import SerialSettings
-from .address import Address
+from .address import Address, check_address, parse_address
 
 _CHUNK = 4096
 _POLL_S = 0.002
@@ -53,20 +56,67 @@ def open_resource(name: str, library: str, timeout_s: float) -> Any:
         return manager.open_resource(name, open_timeout=round(1000 * timeout_s))
 
 
+def resolved(address: Address, library: str) -> Address:
+    """The address with any VISA alias replaced by what it stands for."""
+    if address.kind != "alias":
+        return address
+    check_address(address.port, library)
+    import pyvisa
+
+    try:
+        with _as_os_error():
+            name = pyvisa.ResourceManager(library).resource_info(address.port).resource_name
+    except OSError as error:
+        raise LinkError(f"The VISA alias {address.port!r} cannot be looked up: {error}") from error
+    if not name or (port := parse_address(name)).kind == "alias":
+        raise LinkError(f"The VISA library {library!r} knows no alias {address.port!r}.")
+    return replace(address, port=port.port, kind=port.kind)
+
+
+def _lock_device(address: Address, library: str) -> int | None:
+    """Take a serial port for ourselves, as opening it does on Windows. Gives the lock's file.
+
+    This comes before pyserial opens the port, which resets its baud rate whoever is using it.
+    """
+    path = address.port.removeprefix("ASRL").removesuffix("::INSTR")
+    if sys.platform == "win32" or library != "@py" or not path.startswith("/"):
+        return None
+    import fcntl
+
+    file = os.open(path, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        os.close(file)
+        raise
+    return file
+
+
 class VisaPort:
+    """`end` is the character that ends a reply on GPIB, for an instrument that sends no EOI."""
+
     def __init__(
-        self, address: Address, library: str, serial: SerialSettings, timeout_s: float
+        self,
+        address: Address,
+        library: str,
+        serial: SerialSettings,
+        timeout_s: float,
+        end: str | None = None,
     ) -> None:
-        self._kind = address.kind
+        self._kind, self._name = address.kind, address.port
         self._write_timeout_s = timeout_s
         self._timeout_s: float | None = None
         self._socket: socket.socket | None = None
+        self._resource: Any = None
+        self._lock_file: int | None = None
         try:
-            with _as_os_error():
-                self._resource = open_resource(address.port, library, timeout_s)
             try:
                 with _as_os_error():
+                    self._lock_file = _lock_device(address, library)
+                    self._resource = open_resource(address.port, library, timeout_s)
                     self._set_up(serial)
+                if self._name.startswith("GPIB"):
+                    self._set_up_gpib(end)
             except BaseException:
                 self.close()
                 raise
@@ -85,6 +135,11 @@ class VisaPort:
             return OSError(
                 f"the VISA library {library!r} does not load; it must be installed, and match "
                 f"Python in being 32 or 64 bit ({' '.join(str(error).split()).rstrip(':')})"
+            )
+        if library == "@py" and self._name.startswith("USB"):
+            return OSError(
+                "for USB, install a vendor's VISA and set the option "
+                f'visa_library = "@ivi", or else install libusb ({str(error).rstrip(".")})'
             )
         if library == "@py" and "gpib" in str(error).lower():
             return OSError(
@@ -111,10 +166,18 @@ class VisaPort:
                 raise OSError(refused, "nothing accepts a connection there")
             self._socket = below
         if self._kind == "serial":
-            if sys.platform != "win32" and hasattr(below, "exclusive"):
-                below.exclusive = True  # type: ignore[union-attr]  # as it always is on Windows
             self._wait_at_most(self._write_timeout_s)
             self._frame(serial)
+
+    def _set_up_gpib(self, end: str | None) -> None:
+        """Neither step is offered by every card, and most instruments do without them."""
+        from pyvisa.constants import RENLineOperation
+
+        with contextlib.suppress(OSError), _as_os_error():
+            # Without remote enable, the older Keithleys ignore every command in silence.
+            self._resource.control_ren(RENLineOperation.asrt_address)
+        with contextlib.suppress(OSError), _as_os_error():
+            self._resource.read_termination = end
 
     def _frame(self, serial: SerialSettings) -> None:
         from pyvisa.constants import ControlFlow, Parity, StopBits
@@ -178,4 +241,8 @@ class VisaPort:
 
     def close(self) -> None:
         with contextlib.suppress(OSError), _as_os_error():
-            self._resource.close()
+            if self._resource is not None:
+                self._resource.close()
+        file, self._lock_file = self._lock_file, None
+        if file is not None:
+            os.close(file)

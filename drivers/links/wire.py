@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable
 from typing import Protocol
 
+from ..clock import Clock
 from ..options import EOI
 from .ports import Port
 
@@ -13,6 +14,8 @@ Traffic = Callable[[str, str, bytes], None]
 """Called with the port's address, ">" (sent) or "<" (received), and the bytes."""
 
 _LONGEST_REPLY = 8192
+_XON_XOFF = b"\x11\x13"
+_FIRST_PAUSE_S = 0.02
 ANY_LINE_END = re.compile(rb"[\r\n]")
 
 
@@ -51,6 +54,8 @@ class Fence:
     def __init__(self) -> None:
         self.owed = 0
         self.needed = 1
+        self.trusted = False
+        """Whether the last exchange ended well."""
 
     def question_sent(self) -> None:
         self.needed = self.owed + 1
@@ -114,15 +119,20 @@ class Connection:
             self._log("<", data)
         return data
 
-    def read_line(self, end: re.Pattern[bytes], timeout_s: float, eoi: bytes = b"") -> bytes:
-        """The next line that is not blank. `eoi` is put after each message that arrives."""
+    def read_line(
+        self, end: re.Pattern[bytes], timeout_s: float, eoi: bytes = b"", blank: bool = False
+    ) -> bytes:
+        """The next line; with `blank`, even a blank one. `eoi` is put after each message.
+
+        If `end` has a group, what it matches before that group belongs to the line.
+        """
         received = 0
         while True:
             if found := end.search(self._buffer):
-                line = self._buffer[: found.start()].strip()
+                line = self._buffer[: found.start(found.lastindex or 0)].strip()
                 self.last_raw = self._buffer[: found.end()]
                 self._buffer = self._buffer[found.end() :]
-                if line:
+                if line or (blank and not self._buffer):
                     return line
                 continue
             data = self._read(timeout_s) if received < _LONGEST_REPLY else b""
@@ -130,14 +140,15 @@ class Connection:
                 partial, self._buffer = self._buffer, b""
                 raise Silence(timeout_s, partial if partial.strip() else b"")
             received += len(data)
-            self._buffer += data + eoi
+            # An instrument set to XON/XOFF sends those bytes at any time, even inside a reply.
+            self._buffer += data.translate(None, _XON_XOFF) + eoi
 
     def take_unasked(self, poll: bool) -> bytes:
         """Whatever came beyond the last reply. `poll` also looks at the port."""
         data, self._buffer = self._buffer, b""
         if poll and self._port is not None:
             data += self._read(0)
-        return data.strip()
+        return data.translate(None, _XON_XOFF).strip()
 
     def close(self) -> None:
         port, self._port, self._buffer = self._port, None, b""
@@ -159,8 +170,14 @@ class Wire(Protocol):
     def send(self, data: bytes, urgent: bool = False) -> None:
         """`urgent` skips whatever would wait for a reply first."""
 
-    def ask(self, data: bytes, timeout_s: float) -> bytes:
-        """Send `data`, if any, and return the next line."""
+    def ask(self, data: bytes, timeout_s: float, end: re.Pattern[bytes] | None = None) -> bytes:
+        """Send `data`, if any, and return the next line, or all up to `end`."""
+
+    def renew(self) -> None:
+        """Give up the connection if a new one may do better. Waits for nothing."""
+
+    def recover(self) -> bool:
+        """Put right whatever may have lost the last urgent messages. True if there was any."""
 
     def accept(self) -> None:
         """The last line was the reply wanted."""
@@ -176,22 +193,41 @@ class DirectWire:
 
     simulated = False
 
-    def __init__(self, connection: Connection, talks: bool, read_termination: str | None) -> None:
+    def __init__(
+        self, connection: Connection, talks: bool, read_termination: str | None, clock: Clock
+    ) -> None:
         self.connection = connection
         self.talks = talks
+        self._clock = clock
         self._end = line_end(read_termination)
         self._eoi = b"\n" if talks and read_termination == EOI else b""
 
     def send(self, data: bytes, urgent: bool = False) -> None:
         self.connection.write(data)
 
-    def ask(self, data: bytes, timeout_s: float) -> bytes:
+    def ask(self, data: bytes, timeout_s: float, end: re.Pattern[bytes] | None = None) -> bytes:
         if data:
             self.connection.write(data)
-        return self.connection.read_line(self._end, timeout_s, self._eoi)
+        connection, waited_s = self.connection, 0.0
+        # Addressed to talk with nothing to say, some interfaces send a bare line end at once.
+        while not (
+            line := connection.read_line(end or self._end, timeout_s, self._eoi, self.talks)
+        ):
+            if waited_s >= timeout_s:
+                raise Silence(timeout_s, b"")
+            pause_s = min(waited_s + _FIRST_PAUSE_S, timeout_s - waited_s + _FIRST_PAUSE_S)
+            self._clock.sleep(pause_s)
+            waited_s += pause_s
+        return line
+
+    def renew(self) -> None:
+        self.connection.close()
+
+    def recover(self) -> bool:
+        return False
 
     def accept(self) -> None:
-        """Nobody shares the port, so the link's own fence is enough."""
+        """No other instrument shares the port, so the link's own fence is enough."""
 
     def disturbed(self) -> bool:
         return bool(self.connection.take_unasked(poll=not self.talks))

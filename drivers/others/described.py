@@ -3,20 +3,23 @@
 import contextlib
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
-from ..base import Driver, LinkedInstrument
-from ..errors import LinkError, Unsupported, WrongInstrument
-from ..links.link import Dialect, Link
-from ..options import Options, text
-from ..parsing import integer, number, plain, printed, shows
+from ..base import LinkedInstrument
+from ..borrowing import Conflict, Found, Plan
+from ..errors import LinkError, WrongInstrument
+from ..links.link import Link
+from ..options import Options
+from ..parsing import NUMBER, integer, number, plain, printed, shows
 from ..roles import InputSetup, LoopState, Reading
-from ..specs import ControllerSpec, ModelInfo
-from .description import Description, description_text, fill, load_description, parse_description
+from ..specs import ModelInfo
+from .description import Description, fill
 
 Groups = dict[str, str]
-_NUMERIC = ("value", "p", "i", "d")
+RAMP_K_PER_MIN = (0.001, 100.0)
+_GAINS = ("p", "i", "d")
+_NUMERIC = ("value", *_GAINS)
 _KINDS: dict[str, Literal["diode", "resistor", "off"]] = {"V": "diode", "O": "resistor", "N": "off"}
 
 
@@ -40,6 +43,15 @@ def _groups(pattern: re.Pattern[str], reply: str, name: str) -> Groups:
     if name == "heater":
         integer(groups.get("range", ""))
     return groups
+
+
+def _reading(text: str) -> Reading:
+    value, step = printed(text)
+    return Reading(value, step=step)
+
+
+def _percent(text: str | None) -> float | None:
+    return float(text) if text and re.fullmatch(NUMBER, text) else None
 
 
 def _meaning(name: str, groups: Groups) -> str:
@@ -147,6 +159,54 @@ class DescribedController(LinkedInstrument):
         if self._setpoint_K is not None and not self._ramp_rate():
             self._confirm_setpoint(self._setpoint_K)
 
+    def conflicts(self, plan: Plan) -> list[Conflict]:
+        pid = self._ask("pid") if plan.loop and self._has("pid") else {}
+        fixed, limit = (_percent(pid.get(name)) for name in ("fixed", "limit"))
+        found = []
+        if fixed:
+            added = f"The fixed power is {fixed:g} %, which is added to the loop's output"
+            found.append(Conflict(added, "Set it to 0."))
+        if limit is not None and limit < 100:
+            capped = f"The power limit is {limit:g} % of the heater range"
+            found.append(Conflict(capped, "Raise it if the sweep needs more.", refuses=not limit))
+        return found
+
+    def as_found(self, plan: Plan) -> dict[str, str]:
+        if not plan.loop:
+            return {}
+        heater, setpoint = self._ask("heater"), self._ask("setpoint")
+        found: Groups = {name: heater[name] for name in ("range", "mode") if name in heater}
+        if setpoint.get("unit", "K") == "K":
+            found["setpoint"] = setpoint["value"]
+        if "pid" in self._description.commands:
+            found |= {name: value for name, value in self._ask("pid").items() if name in _GAINS}
+        if "ramp_on" in self._description.commands:
+            found["ramp"] = f"{self._ramp_rate() or 0:g}"
+        return found
+
+    def give_back(self, found: Found, plan: Plan) -> list[str]:
+        if not found:
+            return []
+        output, kept = self._description.output, []
+        if self.loop_state(output).heater_range:
+            return ["the loop's settings, since it is holding a temperature"]
+        if int(found["range"]):
+            kept.append(f"heater range {found['range']}, since it would heat")
+        now = self.as_found(plan)
+        if now.get("setpoint") != found.get("setpoint") and "setpoint" in found:
+            self.set_ramp(output, None)
+            self.set_setpoint(output, float(found["setpoint"]))
+        if "ramp" in found:
+            self.set_ramp(output, float(found["ramp"]) or None)
+        if any(now.get(name) != found.get(name) for name in _GAINS):
+            self.set_pid(output, *(float(found[name]) for name in _GAINS))
+        if (mode := found.get("mode")) != self._ask("heater").get("mode"):
+            if mode and "mode" in self._description.commands:
+                self._command("mode", mode=mode)
+            if mode != self._ask("heater").get("mode"):
+                kept.append(f"control mode {mode}, which its description cannot set")
+        return kept
+
     def input_setup(self, channel: str) -> InputSetup:
         found = self._ask("temperature", self.info.check_channel(channel))
         unit = found.get("unit", "K")
@@ -157,7 +217,7 @@ class DescribedController(LinkedInstrument):
         found = self._ask("temperature", self.info.check_channel(channel))
         if found.get("unit", "K") != "K" or not float(found.get("value", 0)) > 0:
             return Reading(math.nan, ("bad-status",))
-        return Reading(float(found["value"]))
+        return _reading(found["value"])
 
     def read_sensor_units(self, channel: str) -> Reading:
         found = self._ask("temperature", self.info.check_channel(channel))
@@ -165,7 +225,7 @@ class DescribedController(LinkedInstrument):
             return Reading(math.nan, ("bad-status",))
         if found.get("unit") not in ("V", "O"):
             raise self.refused(f"set input {channel} to show volts or ohms, on the front panel")
-        return Reading(float(found["value"]))
+        return _reading(found["value"])
 
     def _controlling(self) -> bool | None:
         return "on" in self._ask("state") if self._has("state") else None
@@ -220,7 +280,7 @@ class DescribedController(LinkedInstrument):
                 self.confirm("the ramp", self._ramp_rate(), None)
             return
         self._check_allowed(output, "ramp_on")
-        self.within("the ramp rate in K/min", rate_K_per_min, *_RAMP_K_PER_MIN)
+        self.within("the ramp rate in K/min", rate_K_per_min, *RAMP_K_PER_MIN)
         self._command("ramp_on", rate=plain(rate_K_per_min, 4))
         found = self._ask("ramp")
         if "on" not in found or not shows(printed(found["value"]), rate_K_per_min, 0.1):
@@ -276,66 +336,3 @@ class DescribedController(LinkedInstrument):
     def tighten_cutout(self, output: int, channel: str, limit_K: float) -> float | None:
         self._check_output(output)
         return None
-
-
-_RAMP_K_PER_MIN = (0.001, 100.0)
-_ROLES = frozenset({"controller", "thermometer"})
-_LINKS = ("GPIB", "serial")
-
-
-def _driver(name: str, evidence: str, description: Description) -> Driver:
-    marker = description.queries["marker"]
-    dialect = Dialect(
-        expect="",
-        markers=(marker.send,),
-        identify=lambda reply: "described" if marker.reply.fullmatch(reply) else None,
-        serial=description.link.serial or Dialect.serial,
-    ).with_options(description.link, on_serial_port=False)
-    ramp = _RAMP_K_PER_MIN if "ramp_on" in description.commands else None
-    info = ModelInfo(
-        name,
-        description.title,
-        _ROLES,
-        (*_LINKS, "TCP") if name == "described" else _LINKS,
-        evidence,
-        channels=description.inputs,
-        controller=ControllerSpec({description.output: description.highest_range}, ramp),
-        unconfirmed=not description.confirmed,
-    )
-    return Driver(
-        info,
-        dialect,
-        lambda link, info, options: DescribedController(link, info, options, description),
-        {"description": text},
-        _with_own_description,
-    )
-
-
-def _with_own_description(driver: Driver, options: Options) -> Driver:
-    name = driver.info.name
-    if "description" in options.extra:
-        return _driver(name, driver.info.evidence, load_description(options.extra["description"]))
-    if name == "described":
-        raise Unsupported("A described controller needs the option 'description', a TOML file.")
-    return driver
-
-
-def _shipped(name: str, evidence: str) -> Driver:
-    return _driver(name, evidence, parse_description(description_text(name), name))
-
-
-_LEYBOLD = _shipped("leybold-ltc60", "Unverified: no source is known; starts from the Neocera's")
-DRIVERS = (
-    _shipped("neocera-ltc21", "No manual; five independent drivers, and a recording of an LTC-11"),
-    _LEYBOLD,
-    replace(
-        _LEYBOLD,
-        info=replace(
-            _LEYBOLD.info,
-            name="described",
-            title="Described controller",
-            links=(*_LINKS, "TCP"),
-            evidence="Its owner's description",
-        ),
-    ),
-)

@@ -34,6 +34,7 @@ _COMMANDS = {
     "heater_on": (True, ("range",)),
     "heater_off": (True, ()),
     "pid": (False, ("p", "i", "d")),
+    "mode": (False, ("mode",)),
     "ramp_on": (False, ("rate",)),
     "ramp_off": (False, ()),
 }
@@ -63,6 +64,7 @@ class Description:
     inputs: tuple[str, ...]
     output: int
     highest_range: int
+    i_in_seconds: bool
     link: Options
     queries: Mapping[str, Query]
     commands: Mapping[str, tuple[str, ...]]
@@ -161,7 +163,7 @@ def _description(document: dict[str, Any]) -> Description:
     required = ("format", "title", "inputs", "highest_range", "queries", "commands")
     if document.get("format", 1) != 1:
         raise ValueError(f"format = {document['format']!r} needs a later cryocal; this one reads 1")
-    top = _table(document, "", (*required, "confirmed", "output", "link"), required)
+    top = _table(document, "", (*required, "confirmed", "output", "i_in_seconds", "link"), required)
     given = _table(top["queries"], "queries.", _QUERIES, [n for n, q in _QUERIES.items() if q[0]])
     queries = {name: _query(name, given[name]) for name in _QUERIES if name in given}
     given = _table(
@@ -172,6 +174,8 @@ def _description(document: dict[str, Any]) -> Description:
     for command, query in (("pid", "pid"), ("ramp_on", "ramp")):
         if command in given and query not in queries:
             raise ValueError(f"commands.{command} needs queries.{query}, to be read back")
+    if "mode" in given and "mode" not in queries["heater"].reply.groupindex:
+        raise ValueError("commands.mode needs a group (?P<mode>...) in queries.heater.reply")
 
     def command_list(name: str) -> Any:
         echoed = queries["pid"].reply.groupindex if name == "pid" else ()
@@ -186,6 +190,7 @@ def _description(document: dict[str, Any]) -> Description:
         inputs=_checked("inputs", top["inputs"], _texts),
         output=_checked("output", top.get("output", 1), options.whole(0, 99)),
         highest_range=_checked("highest_range", top["highest_range"], options.whole(1, 99)),
+        i_in_seconds=_checked("i_in_seconds", top.get("i_in_seconds", True), options.flag),
         link=options.parse_options("link", _table(top.get("link", {}), "link.", link_keys, ()), {}),
         queries=queries,
         commands={name: command_list(name) for name in given},

@@ -4,6 +4,7 @@ import contextlib
 import math
 
 from ..base import Driver, LinkedInstrument
+from ..borrowing import Conflict, Found, Plan
 from ..errors import InstrumentError
 from ..links.link import Dialect
 from ..parsing import number
@@ -16,6 +17,10 @@ _EXCITATIONS_V = dict(enumerate((3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3), 1))
 _GROUNDED_S = 2.0
 _SETTLE_S = 15.0
 _CONVERSION_S = 0.4
+_COUNTS = 20_000
+_BORROWED = ("MUX", "RAN", "EXC", "DIS", "ARN")
+_ON_SENSOR = 1
+"""As `INP`; 0 is grounded, and 2 the internal reference."""
 _OVERLOAD_OHM = 2e6
 """An overload reads 2.0001 MΩ, on every range."""
 
@@ -52,6 +57,41 @@ class Avs47(LinkedInstrument):
     def verify(self) -> None:
         for name, value in self._wanted.items():
             self.confirm(name, self._get(name), value)
+
+    def conflicts(self, plan: Plan) -> list[Conflict]:
+        if (channel := self._other_channel(self.as_found(plan), plan)) is None:
+            return []
+        return [
+            Conflict(
+                f"It is measuring channel {channel}, which gets no readings during a run",
+                "Switch off any temperature controller that follows the bridge.",
+                refuses=False,
+            )
+        ]
+
+    @staticmethod
+    def _other_channel(found: Found, plan: Plan) -> str | None:
+        """The channel that it was measuring, unless one of the run's sensors is on it."""
+        ours = {int(channel) for channel in plan.sensors}
+        measuring = int(found["INP"]) == _ON_SENSOR and int(found["MUX"]) not in ours
+        return found["MUX"] if measuring else None
+
+    def as_found(self, plan: Plan) -> dict[str, str]:
+        return {name: f"{self._get(name):g}" for name in (*_BORROWED, "INP", "REM")}
+
+    def give_back(self, found: Found, plan: Plan) -> list[str]:
+        self._settled, self._remote = None, True
+        self.link.write("REM 1")
+        self._set("INP", 0)
+        for name in _BORROWED:
+            self._set(name, int(found[name]))
+        on_ours = int(found["INP"]) == _ON_SENSOR and self._other_channel(found, plan) is None
+        if int(found["INP"]) and not on_ours:
+            self.link.clock.sleep(_GROUNDED_S)
+            self._set("INP", int(found["INP"]))
+        self._set("REM", int(found["REM"]))
+        self._wanted, self._remote = {}, False
+        return [f"the input on channel {found['MUX']}, since it would drive the sensor"] * on_ours
 
     def plan(self, resistance_ohm: float, max_current_A: float) -> BridgeSetting | None:
         return plan_by_voltage(_RANGES_OHM, _EXCITATIONS_V, resistance_ohm, max_current_A)
@@ -91,7 +131,8 @@ class Avs47(LinkedInstrument):
             self.confirm(name, self._get(name), self._wanted[name])
         if overloaded or value_ohm >= _OVERLOAD_OHM:
             return Reading(math.nan, ("overflow",))
-        return Reading(value_ohm, () if value_ohm > 0 else ("bad-status",))
+        flags = () if value_ohm > 0 else ("bad-status",)
+        return Reading(value_ohm, flags, setting.range_ohm / _COUNTS)
 
     def excitation_off(self, channel: str) -> bool:
         """Grounds the input, which all channels share."""

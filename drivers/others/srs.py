@@ -4,11 +4,12 @@ import contextlib
 from dataclasses import replace
 
 from ..base import Driver, LinkedInstrument
+from ..borrowing import Conflict, Found, Plan
 from ..curve_checks import check_curve, check_slot, harmless, same_point
 from ..errors import InstrumentError, LinkError
 from ..links.link import Dialect
 from ..options import Options, whole
-from ..parsing import fields, integer, matching, number
+from ..parsing import fields, integer, matching, number, printed
 from ..roles import BridgeSetting, CurveProgress, InputSetup, Reading, StoredCurve
 from ..specs import CurveSpec, ModelInfo
 from .voltage_ranging import plan_by_voltage
@@ -16,7 +17,21 @@ from .voltage_ranging import plan_by_voltage
 _RANGES_OHM = {code: 0.02 * 10**code for code in range(10)}
 _EXCITATIONS_V = dict(enumerate((3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)))
 _TIME_CONSTANTS_S = dict(enumerate((0.3, 1, 3, 10, 30, 100, 300)))
+_LEAST_REFERENCE_OHM = 1.0
+"""The two lowest ranges share the reference resistor of the 2 Ω range."""
+_SLOW_FILTER_S = 10
 _CONSTANT_CURRENT = 1
+_BORROWED = ("MODE", "RANG", "EXCI")
+_TOKENS = {
+    word: code
+    for words in (
+        ("OFF", "ON"),
+        ("PASSIVE", "CURRENT", "VOLTAGE", "POWER"),
+        ("LINEAR", "SEMILOGT", "SEMILOGR", "LOGLOG"),
+    )
+    for code, word in enumerate(words)
+}
+"""After `TOKN ON` it answers in these words."""
 _NOT_INITIALISED = 16
 _UPDATE_S = 0.5
 _ESCAPE = "xyzzy"
@@ -29,14 +44,19 @@ def _value(reply: str) -> float:
     return float(_measured(reply)[0])
 
 
+def _code(reply: str) -> int:
+    return _TOKENS[reply] if reply in _TOKENS else integer(reply)
+
+
 def _pair(reply: str) -> tuple[float, float]:
-    sensor, temperature = fields(reply, 2)
-    return number(sensor), number(temperature)
+    """Its seventh digit is noise: it gives 0.1 back as 9.999999E-02."""
+    sensor, temperature = (float(f"{number(field):.6g}") for field in fields(reply, 2))
+    return sensor, temperature
 
 
 def _curve_header(reply: str) -> tuple[int, str, int]:
     code, name, count = fields(reply, 3)
-    return integer(code), name, integer(count)
+    return _code(code), name, integer(count)
 
 
 class Sim921(LinkedInstrument):
@@ -45,9 +65,6 @@ class Sim921(LinkedInstrument):
     def start(self) -> None:
         self._wanted: dict[str, int] = {}
 
-    def greet(self) -> None:
-        self.link.write("TOKN OFF")
-
     def close(self) -> None:
         if "slot" in self.options.extra and self.link.is_clean:
             with contextlib.suppress(InstrumentError):  # the next connection escapes anyway
@@ -55,7 +72,7 @@ class Sim921(LinkedInstrument):
         super().close()
 
     def _get(self, name: str) -> int:
-        return self.link.ask(f"{name}?", integer)
+        return self.link.ask(f"{name}?", _code)
 
     def _set(self, name: str, value: int) -> None:
         self._wanted[name] = value
@@ -69,8 +86,32 @@ class Sim921(LinkedInstrument):
         for name, value in self._wanted.items():
             self.confirm(name, self._get(name), value)
 
+    def conflicts(self, plan: Plan) -> list[Conflict]:
+        found = []
+        if plan.thermometers and not plan.sensors and not self._excited():
+            found.append(Conflict("The excitation is off", "Switch it on at the front panel."))
+        if (filter_s := _TIME_CONSTANTS_S.get(self._get("TCON"), 0)) >= _SLOW_FILTER_S:
+            slow = f"The time constant is {filter_s:g} s, so a reading takes {10 * filter_s:g} s"
+            found.append(Conflict(f"{slow} to settle", "Set 3 s or less.", refuses=False))
+        return found
+
+    def as_found(self, plan: Plan) -> dict[str, str]:
+        return {name: str(self._get(name)) for name in (*_BORROWED, "EXON") if plan.sensors}
+
+    def give_back(self, found: Found, plan: Plan) -> list[str]:
+        if not found:
+            return []
+        self._set("EXON", 0)
+        for name in _BORROWED:
+            self._set(name, int(found[name]))
+        self._wanted = {}
+        was_on = int(found["EXON"])
+        return ["the excitation, which was on, since it would drive the sensor"] * was_on
+
     def plan(self, resistance_ohm: float, max_current_A: float) -> BridgeSetting | None:
-        return plan_by_voltage(_RANGES_OHM, _EXCITATIONS_V, resistance_ohm, max_current_A)
+        return plan_by_voltage(
+            _RANGES_OHM, _EXCITATIONS_V, resistance_ohm, max_current_A, _LEAST_REFERENCE_OHM
+        )
 
     def apply(self, channel: str, setting: BridgeSetting) -> None:
         self.info.check_channel(channel)
@@ -99,14 +140,14 @@ class Sim921(LinkedInstrument):
     def _read(self, query: str, channel: str, ignored: int) -> Reading:
         self.info.check_channel(channel)
         self.link.clock.sleep(_UPDATE_S)
-        value = self.link.ask(query, _value)
+        value, step = self.link.ask(query, lambda reply: printed(_measured(reply)[0]))
         status = self._get("OVCR") & ~ignored
         if status & (1 | 2):
             return Reading(value, ("overflow",))
         if status & 4:
             return Reading(value, ("compliance",))
         bad = status or value == 0 or not self._excited()
-        return Reading(value, ("bad-status",) if bad else ())
+        return Reading(value, ("bad-status",) if bad else (), step)
 
     def read_resistance(self, channel: str) -> Reading:
         return self._read("RVAL?", channel, 32 | 64)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from random import Random
 
 from ..lab import Lab, Probe
 from .base import Instrument, Refused, number
@@ -39,6 +40,19 @@ class Avs47(Instrument):
         self._overloaded = False
         self._events = 128
         self._disturb(t)
+
+    def leave(self, t: float, random: Random) -> None:
+        """It is left measuring only a thermometer of the cryostat's own."""
+        self._values = {name: random.randint(0, highest) for name, highest in _HIGHEST.items()}
+        if self._values["INP"] == 1 and not self._probes[self._values["MUX"]].calibrated:
+            self._values["INP"] = 0
+        self._disturb(t)
+
+    def stored_settings(self) -> dict[str, object]:
+        return dict(self._values)
+
+    def talk(self, t: float) -> None:
+        self.unread = self.unread or (t, self.reply_end)
 
     def _disturb(self, t: float) -> None:
         self._disturbed_s = max(t, self.busy_until_s)

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Container
+from random import Random
 
 from .base import Refused, fitting_range
 from .lettered import BAD_COMMAND, BAD_OPTION, Lettered
@@ -70,6 +71,17 @@ class Keithley182(Lettered):
         self._baseline_V: float | None = None
         self._recent: deque[float] = deque(maxlen=_FILTER_READINGS[-1])
         self._restart()
+
+    def leave(self, t: float, random: Random) -> None:
+        for letter, options in (("B", 4), ("G", 8), ("N", 2), ("O", 2), ("P", 4), ("R", 6)):
+            self._modes[letter] = random.randrange(options)
+        for letter, options in (("S", 3), ("T", 11), ("Y", 4), ("Z", 2)):
+            self._modes[letter] = random.randrange(options)
+        self._baseline_V, self._delay_s = 0.004, random.choice((0.0, 20.0))
+        self._restart()
+
+    def stored_settings(self) -> dict[str, object]:
+        return {letter: value for letter, value in self._modes.items() if letter != "Z"}
 
     def _restart(self) -> None:
         self._reading: tuple[float, str] | None = None  # one shot: when it is ready, and its text

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container
+from random import Random
 
 from ..lab import Lab
 from .base import Refused, fitting_range
@@ -61,6 +62,26 @@ class Keithley220(Lettered):
         self._status: int | None = None
         self._errors = 0
         self._apply(t)
+
+    def leave(self, t: float, random: Random) -> None:
+        """It is on only at zero, or it would have harmed the sensors before any run."""
+        modes = self._modes
+        modes |= {"F": int(random.random() < 0.25), "G": random.randrange(2)}
+        modes["R"] = random.choice((0, 0, 5, 7, 9))
+        if self._is_220:
+            modes |= {"B": random.choice((1, 2, 7)), "L": random.choice((1, 2, 7))}
+        for location in (1, 2, 7):
+            amps = 0.0 if modes["F"] else random.choice((0.0, 1e-5 if modes["R"] == 5 else 1e-3))
+            limit_V, dwell_s = random.choice((1.0, 10.0, 105.0)), random.choice((0.05, 2.0))
+            self._memory[location - 1] = {"I": amps, "V": limit_V, "W": dwell_s}
+        self._waiting = random.choice(("", "", "*IDN?"))
+        self._apply(t)
+
+    def stored_settings(self) -> dict[str, object]:
+        kept = "BDJKLMPRT" if self._is_220 else "DKM"  # a 224 does not show its range
+        live = self._modes["L"] - 1
+        memory = [step | {"I": 0.0} if i == live else step for i, step in enumerate(self._memory)]
+        return {**{letter: self._modes[letter] for letter in kept}, "memory": memory}
 
     def _range(self, amps: float, code: int) -> int:
         return code - 1 if code else max(fitting_range(amps, _MAXIMA_A), 0 if self._is_220 else 4)

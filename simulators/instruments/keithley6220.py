@@ -1,6 +1,8 @@
 """Keithley 6220 and 6221 current sources, with delta mode through a 2182A."""
 
 import math
+from collections import deque
+from random import Random
 
 from .base import Instrument, Refused
 from .scpi import SETTINGS_CONFLICT, STALE_DATA, count, flag, real, word, words
@@ -8,6 +10,7 @@ from .scpi_source import SOURCE, ScpiSource
 
 _COMPLIANCE_BIT = 8
 _DELTA_CONVERSION_S = 0.1
+_BYTE_S = 10 / 19200
 
 
 class Keithley6220(ScpiSource):
@@ -27,7 +30,7 @@ class Keithley6220(ScpiSource):
         self._latched = self._armed = False
         self._delta_since_s: float | None = None
         self._buffer: list[tuple[float, float]] = []
-        self._passed_back = ""
+        self._received: deque[tuple[float, str]] = deque()  # on RS-232: each byte, with its time
         delta = f"{SOURCE}:DELTa"
         self.setting(f"{SOURCE}:CURRent:COMPliance", real(0.1, 105, 10.0), "limit")
         self.setting(f"{SOURCE}:CURRent:FILTer[:STATe]", flag(False))
@@ -53,7 +56,7 @@ class Keithley6220(ScpiSource):
         self.query(f"{delta}:ARM", lambda t: str(int(self._armed)))
         self.query(":SENSe[1]:DATA[:LATest]", lambda t: self._show(self._readings(t)[-1:]))
         self.query(":TRACe:DATA", lambda t: self._show(self._readings(t)[: self.state["points"]]))
-        self.query(":SYSTem:COMMunicate:SERial:ENTer", lambda t: self._passed_back)
+        self.query(":SYSTem:COMMunicate:SERial:ENTer", self._pass_back)
         self.event(f"{SOURCE}:CLEar[:IMMediate]", self._zero)
         self.event(f"{SOURCE}:SWEep:ABORt", self._abort)
         self.event(f"{delta}:ARM", self._arm)
@@ -61,19 +64,46 @@ class Keithley6220(ScpiSource):
         self.event(":TRACe:CLEar", lambda t: self._buffer.clear())
         self.action(":SYSTem:COMMunicate:SERial:SEND", self._pass_through)
         if self.model == "keithley6221":
-            self.event(f"{SOURCE}:WAVE:ABORt", lambda t: None)
+            self.setting(f"{SOURCE}:WAVE:AMPLitude", real(2e-12, 0.105, 1e-3), "amplitude")
+            self.event(f"{SOURCE}:WAVE:ARM", lambda t: setattr(self, "_wave", "armed"))
+            self.event(f"{SOURCE}:WAVE:INITiate", self._start_wave)
+            self.event(f"{SOURCE}:WAVE:ABORt", self._abort_wave)
 
     def step_A(self, range_A: float) -> float:
         return 1e-5 if range_A == 0.1 else super().step_A(range_A)
 
     def reset(self, t: float) -> None:
         self._armed, self._delta_since_s = False, None
+        self._wave: str | None = None
         super().reset(t)
+
+    def leave(self, t: float, random: Random) -> None:
+        self.leave_some(random, {"limit": (0.1, 2.0, 105.0)})
+        super().leave(t, random)
+        if self.model == "keithley6221" and not self.state["on"] and random.random() < 0.3:
+            self._wave = "armed"
+
+    def _start_wave(self, t: float) -> None:
+        if self._wave is None:
+            raise Refused(SETTINGS_CONFLICT)
+        self._wave, self.state["on"] = "running", True
+        self.apply(t)
+
+    def _abort_wave(self, t: float) -> None:
+        self._wave, self.state["on"] = None, self.state["on"] and self._wave != "running"
+        self.apply(t)
+
+    def _store_level(self, amps: float) -> None:
+        if self._wave:
+            raise Refused(413)
+        super()._store_level(amps)
 
     def apply(self, t: float) -> None:
         amps = self.delivered_A(self.state["amps"])
         if self._delta_since_s is not None and self.state["on"]:
             amps = self.delivered_A(self.state["high"])
+        if self._wave == "running":
+            amps = self.state["amplitude"]
         self.lab.circuit.drive(t, self.name, amps * self.state["on"], self.state["limit"])
         self.lab.show(t, self.name, "source", self.state["on"])
         self._latched = self._latched or self.limited(t)
@@ -94,8 +124,24 @@ class Keithley6220(ScpiSource):
         return next((i for i in meters if i.model == "keithley2182a" and i.alive), None)
 
     def _pass_through(self, t: float, text: str) -> None:
-        meter = self._nanovoltmeter()
-        self._passed_back = (meter and meter.execute(t, text[1:-1].strip())) or ""
+        if len(text) < 2 or text[0] != text[-1] or text[0] not in "'\"" or text[0] in text[1:-1]:
+            raise Refused(-104)
+        meter, t = self._nanovoltmeter(), t + len(text) * _BYTE_S
+        if meter and (reply := meter.execute(t, text[1:-1].strip())) is not None:
+            start_s = meter.replying(t)
+            if self.lab.armed and self.lab.strikes(meter.name, "dropped-reply"):
+                return
+            if self.lab.armed and (late := self.lab.strikes(meter.name, "late-reply")):
+                start_s += late.duration_s or 15.0
+            reply += "" if "6221-strips-terminator" in self.lab.spec.quirks else "\n"
+            self._received.extend((start_s + i * _BYTE_S, c) for i, c in enumerate(reply))
+
+    def _pass_back(self, t: float) -> str:
+        """Whatever has come so far, which may be nothing or a part."""
+        text = ""
+        while self._received and self._received[0][0] <= t:
+            text += self._received.popleft()[1]
+        return text
 
     def _arm(self, t: float) -> None:
         if self._nanovoltmeter() is None:

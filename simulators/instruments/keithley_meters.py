@@ -1,10 +1,11 @@
-"""Keithley 2182A nanovoltmeter and 2000 multimeter, measuring DC volts."""
+"""Keithley 2182A nanovoltmeter and the 2000, 2010 and 2001 multimeters, measuring DC volts."""
 
 import math
 import re
 from collections import deque
 from collections.abc import Sequence
 from functools import partial
+from random import Random
 
 from .base import Refused, fitting_range, number
 from .scpi import OUT_OF_RANGE, STALE_DATA, Scpi, count, flag, real, word, words
@@ -12,6 +13,7 @@ from .scpi import OUT_OF_RANGE, STALE_DATA, Scpi, count, flag, real, word, words
 _SENSE = "[:SENSe[1]]"
 _VOLTS = f"{_SENSE}:VOLTage[:DC]"
 _MAINS_HZ = 50
+_DRIFT_V, _FRONT_END_V = 3e-5, 2e-6  # what each autozero takes away
 
 
 class ScpiMeter(Scpi):
@@ -34,12 +36,14 @@ class ScpiMeter(Scpi):
         self.setting(f"{_VOLTS}:NPLCycles", cycles, "nplc")
         self.setting(f"{_VOLTS}:DIGits", count(4, 8, 7))
         self.setting(":INITiate:CONTinuous", flag(False), "continuous")
-        self.setting(f"{trigger}:COUNt", count(1, 9999, 1, endless=True))
-        self.setting(f"{trigger}:DELay", real(0, 999999.999, 0.0), "delay")
-        self.setting(f"{trigger}:DELay:AUTO", flag(True))
+        self.setting(f"{trigger}:COUNt", count(1, 9999, 1, endless=True), "count")
+        self.build_timing(trigger)
+        self.setting(":CALCulate[1]:STATe", flag(False), "math")
+        self.setting(":CALCulate[1]:FORMat", word("MXB", "NONE"), "formula")
+        self.setting(":CALCulate[1]:KMATh:MMFactor", real(-1e8, 1e8, 1.0), "m")
+        self.setting(":CALCulate[1]:KMATh:MBFactor", real(-1e8, 1e8, 0.0), "b")
         sources = word("IMMediate", "BUS", "TIMer", "MANual", "EXTernal")
         self.setting(f"{trigger}:SOURce", sources, "trigger")
-        self.setting(":SAMPle:COUNt", count(1, 1024, 1), "samples")
         self.setting(":SYSTem:AZERo[:STATe]", flag(True), "autozero")
         self.setting(":TRACe:FEED:CONTrol", word("NEVer", "NEXT"))
         self.query(":SYSTem:LFRequency", lambda t: str(_MAINS_HZ))
@@ -53,6 +57,47 @@ class ScpiMeter(Scpi):
         self.event(":TRACe:CLEar", lambda t: None)
         self.action(":CONFigure:VOLTage[:DC]", self._configure)
         self.action(":MEASure[:VOLTage[:DC]]?", self._measure)
+
+    def build_timing(self, trigger: str) -> None:
+        self.delay_setting(f"{trigger}:DELay", 999999.999, "delay")
+        self.setting(":SAMPle:COUNt", count(1, 1024, 1), "samples")
+
+    def leave(self, t: float, random: Random) -> None:
+        prefix = next(iter(self._ranges))
+        choices: dict[str, Sequence[object]] = {
+            "nplc": (0.01, 10.0),
+            "continuous": (False,),
+            "count": (5, math.inf),
+            "trigger": ("BUS", "EXT", "MAN"),
+            "autozero": (False,),
+            "math": (True,),
+            "format": ("SRE",),
+            "elements": (("READ",), ("READ", "UNIT"), ("READ", "CHAN")),
+            "auto delay": (False,),
+            "function": ("TEMP",) if "channel" in self.state else ("RES", "VOLT:AC"),
+            "channel": (2,),
+            "front autozero": (False,),
+            "ratio": (True,),
+            "delta": (True,),
+            "unit": ("DB", "DBM"),
+            "arm": ("BUS", "EXT"),
+            "scan": ("BUS", "HOLD"),
+            prefix + "range": self._ranges[prefix],
+            prefix + "auto": (False,),
+            prefix + "relative": (True,),
+            prefix + "filter": (True, False),
+            prefix + "analog": (True,),
+        }
+        self.leave_some(random, {name: v for name, v in choices.items() if name in self.state})
+        self.state |= {"m": 1.01, "b": 0.002, prefix + "baseline": 0.004}
+        self.state["delay"] = 0.0 if self.state.get("auto delay", True) else 20.0
+        super().leave(t, random)
+
+    def stored_settings(self) -> dict[str, object]:
+        floating = {
+            f"{prefix}range": None for prefix in self._ranges if self.state[f"{prefix}auto"]
+        }
+        return super().stored_settings() | floating
 
     def add_input(self, node: str, prefix: str, ranges_V: Sequence[float], most_V: float) -> None:
         self._ranges[prefix] = ranges_V
@@ -114,7 +159,7 @@ class ScpiMeter(Scpi):
     def _convert(self, at_s: float) -> float:
         lab, state, (channel, prefix) = self.lab, self.state, self.input()
         mounted = lab.circuit.tapped(self.name, channel)
-        low_impedance = not state[prefix + "auto"] and state[prefix + "range"] > 10
+        low_impedance = not state[prefix + "auto"] and state[prefix + "range"] > 20
         volts = lab.circuit.volts(at_s, mounted, 1e7 if low_impedance else 1e10)
         if state[prefix + "auto"]:
             state[prefix + "range"] = self._fitting(prefix, volts)
@@ -122,6 +167,8 @@ class ScpiMeter(Scpi):
         if abs(volts) > 1.2 * range_V:
             return math.inf
         volts = lab.biased(f"{self.name} {prefix}{range_V}", volts, *self.accuracy(range_V))
+        volts += _DRIFT_V * (not state["autozero"])
+        volts += _FRONT_END_V * (not state.get("front autozero", True))
         noise_V = math.hypot(self.noise_V, 4e-7 * range_V) / math.sqrt(state["nplc"])
         return volts + lab.random.gauss(0, noise_V)
 
@@ -135,10 +182,12 @@ class ScpiMeter(Scpi):
         if past:
             start_s = (t // period_s - needed) * period_s
         else:
-            start_s = self.work(t, state["delay"] + needed * period_s) + state["delay"]
+            delay_s = 0.0 if state.get("auto delay") else state["delay"]
+            start_s = self.work(t, delay_s + needed * period_s) + delay_s
         self._recent.extend(self._convert(start_s + (i + 0.5) * period_s) for i in range(needed))
         volts = self.lab.glitched(self.name, sum(list(self._recent)[-window:]) / window)
         volts -= state[prefix + "baseline"] if state[prefix + "relative"] else 0.0
+        volts = self._calculated(start_s, volts)
         measurable = math.isfinite(volts) and state["function"] == "VOLT:DC"
         text = f"{volts:+.8E}" if measurable else "+9.9E37"
         text += "VDC" if "UNIT" in state["elements"] else ""
@@ -146,14 +195,30 @@ class ScpiMeter(Scpi):
             text += f",{int(channel or 0):02d}" + "INTCHAN" * ("UNIT" in state["elements"])
         return text
 
+    def _calculated(self, at_s: float, volts: float) -> float:
+        state = self.state
+        if state.get("ratio"):  # to the second input, which is open
+            volts /= self.lab.circuit.volts(at_s, None, 1e10)
+        elif state.get("delta"):  # half the change between two conversions at one current
+            volts = self.lab.random.gauss(0, self.noise_V)
+        if state.get("unit", "V") != "V":
+            volts = 20 * math.log10(max(abs(volts), 1e-8))
+        if state["math"] and state["formula"] == "MXB":
+            volts = state["m"] * volts + state["b"]
+        return volts
+
+    def _immediate(self) -> bool:
+        layers = (self.state.get(layer, "IMM") for layer in ("arm", "scan", "trigger"))
+        return all(source in ("IMM", "TIM") for source in layers)
+
     def _take(self, t: float) -> None:
-        self._last = ",".join(self._reading(t) for _ in range(self.state["samples"]))
+        self._last = ",".join(self._reading(t) for _ in range(self.state.get("samples", 1)))
         self._undelivered = True
 
     def _initiate(self, t: float) -> None:
         if self.state["continuous"]:
             raise Refused(-213)
-        if self.state["trigger"] in ("IMM", "TIM"):
+        if self._immediate():
             self._take(t)
 
     def trigger(self, t: float) -> None:
@@ -163,7 +228,7 @@ class ScpiMeter(Scpi):
             self.error(-211, "a trigger")
 
     def _free_running(self) -> bool:
-        return bool(self.state["continuous"]) and self.state["trigger"] in ("IMM", "TIM")
+        return bool(self.state["continuous"]) and self._immediate()
 
     def _fetch(self, t: float) -> str:
         if self._free_running():
@@ -171,7 +236,7 @@ class ScpiMeter(Scpi):
         if self._last is None:
             raise Refused(STALE_DATA)
         self._undelivered = False
-        return self._last
+        return self.formatted(self._last)
 
     def _fresh(self, t: float) -> str | None:
         if self._free_running():
@@ -180,7 +245,7 @@ class ScpiMeter(Scpi):
         return self._last if undelivered else None
 
     def _read(self, t: float) -> str:
-        if self.state["trigger"] not in ("IMM", "TIM"):
+        if not self._immediate():
             raise Refused(-214)
         if self.state["continuous"]:
             self.error(-213, ":READ?")
@@ -205,7 +270,9 @@ class Keithley2182A(ScpiMeter):
         functions = word("VOLTage[:DC]", "TEMPerature", quoted=True)
         self.setting(f"{_SENSE}:FUNCtion", functions, "function")
         self.setting(f"{_SENSE}:CHANnel", count(0, 2, 1), "channel")
-        self.setting(":SYSTem:FAZero[:STATe]", flag(True))
+        self.setting(":SYSTem:FAZero[:STATe]", flag(True), "front autozero")
+        self.setting(f"{_VOLTS}:RATio", flag(False), "ratio")
+        self.setting(f"{_VOLTS}:DELTa", flag(False), "delta")
         self.setting(":SYSTem:LSYNc[:STATe]", flag(False))
         elements = words(("READing", "CHANnel", "UNITs"), ("READ",))
         self.setting(":FORMat:ELEMents", elements, "elements")
@@ -230,6 +297,7 @@ class Keithley2000(ScpiMeter):
     most_cycles = 10.0
     usual_cycles = 1.0
     noise_V = 3e-7
+    ranges_V: Sequence[float] = (0.1, 1.0, 10.0, 100.0, 1000.0)
     _closed = ""
 
     @classmethod
@@ -242,7 +310,11 @@ class Keithley2000(ScpiMeter):
         self.setting(f"{_SENSE}:FUNCtion", word("VOLTage[:DC]", *others, quoted=True), "function")
         elements = words(("READing", "CHANnel", "UNITs"), ("READ",))
         self.setting(":FORMat:ELEMents", elements, "elements")
-        self.add_input(_VOLTS, "", (0.1, 1.0, 10.0, 100.0, 1000.0), 1010)
+        self.add_input(_VOLTS, "", self.ranges_V, 1010)
+        if self.model != "keithley2001":
+            self.setting(":UNIT:VOLTage[:DC]", word("V", "DB", "DBM"), "unit")
+        if self.model == "keithley2010":
+            self.setting(f"{_VOLTS}:RATio", flag(False), "ratio")
         self.add_filter(f"{_VOLTS}:AVERage", "", False, ("REPeat", "MOVing"))
         self.action(":ROUTe:CLOSe", self._close)
         self.event(":ROUTe:OPEN:ALL", lambda t: setattr(self, "_closed", ""))
@@ -265,3 +337,16 @@ class Keithley2000(ScpiMeter):
 
     def accuracy(self, range_V: float) -> tuple[float, float]:
         return 5e-5, (3.5e-5 if range_V < 1 else 7e-6) * range_V
+
+
+class Keithley2001(Keithley2000):
+    gpib_only = True
+    firmware = "B17  /A02  "
+    ranges_V = (0.2, 2.0, 20.0, 200.0, 1000.0)
+
+    def build_timing(self, trigger: str) -> None:
+        self.setting(f"{trigger}:DELay", real(0, 999999.999, 0.0), "delay")
+        sources = word("IMMediate", "BUS", "EXTernal", "HOLD")
+        for layer, name in (("[:LAYer[1]]", "arm"), (":LAYer2", "scan")):
+            self.setting(f":ARM[:SEQuence[1]]{layer}:SOURce", sources, name)
+            self.setting(f":ARM[:SEQuence[1]]{layer}:COUNt", count(1, 99999, 1, endless=True))

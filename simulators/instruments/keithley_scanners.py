@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container, Sequence
+from random import Random
 
 from .base import Refused
 from .lettered import BAD_OPTION, Lettered
@@ -43,6 +44,13 @@ class Keithley705(Lettered):
         self._status: int | None = None
         self._errors = 0
         self._set(t, set())
+
+    def leave(self, t: float, random: Random) -> None:
+        self._modes |= {"G": random.randrange(4), "B": random.randint(1, 20)}
+        self._set(t, set(random.sample(range(1, 7), random.randrange(3))))
+
+    def stored_settings(self) -> dict[str, object]:
+        return {**self._modes, "G": None, "poles": self._poles}
 
     def _set(self, t: float, closed: set[int]) -> None:
         self._closed = closed
@@ -119,6 +127,10 @@ class Keithley7001(Scpi):
     def power_on(self, t: float) -> None:
         super().power_on(t)
         self._set(t, set())
+
+    def leave(self, t: float, random: Random) -> None:
+        self._set(t, set(random.sample(_RELAYS[:6], random.randrange(4))))
+        super().leave(t, random)
 
     def _set(self, t: float, closed: set[str]) -> None:
         self._closed: set[str] = closed

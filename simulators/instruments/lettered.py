@@ -11,6 +11,7 @@ _COMMAND = re.compile(rf"([A-Z])({NUMBER}(?:,{NUMBER})*)?")
 
 class Lettered(Instrument):
     gpib_only = True
+    holds_bus_s = 0.02  # after each message, while it carries it out
     # For each letter the whole numbers that it takes; None if the subclass checks its number.
     options: Mapping[str, Container[int] | None]
     _waiting = ""

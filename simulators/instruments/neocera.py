@@ -6,6 +6,7 @@ a guess, and nothing that works here says anything about a real LTC60.
 
 import re
 from collections.abc import Callable, Sequence
+from random import Random
 
 from ..lab import Lab, Probe
 from ..loop import Loop
@@ -84,6 +85,24 @@ class Neocera(Instrument):
         super().power_on(t)
         self._range, self._controlling = 0, False
         self._apply(t)
+
+    def leave(self, t: float, random: Random) -> None:
+        self._pids[1][:3] = random.choice(([50.0, 50.0, 0.0], [25.0, 32.0, 8.0], [80.0, 40.0, 0.0]))
+        self._range, self._methods[1] = random.randrange(5), random.choice((0, 1, 2, 3, 3))
+        self._loops[1].aim(t, random.choice((4.2, 77.35, 300.0)), 0.0)
+        if self.lab.spec.controller == self.name and random.random() < 0.15:
+            self._pids[1][3] = random.choice((5.0, 60.0))
+            self.obstacles.append("fixed power")
+        self._apply(t)
+
+    def stored_settings(self) -> dict[str, object]:
+        return {
+            "pid": list(self._pids[1]),
+            "methods": dict(self._methods),
+            "sensors": dict(self._sensors),
+            "units": dict(self._units),
+            "setpoint": self._loops[1].target,
+        }
 
     def execute(self, t: float, message: str) -> str | None:
         match = _COMMAND.fullmatch("".join(message.split()).upper())

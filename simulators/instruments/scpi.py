@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from random import Random
 from typing import Any
 
 from ..lab import Lab
@@ -30,6 +31,8 @@ _ERRORS = {
     -350: "Queue overflow",
     -410: "Query INTERRUPTED",
     -420: "Query UNTERMINATED",
+    413: "Not allowed with mode arm",
+    823: "Invalid with auto-ohms on",
     802: "Not permitted with OUTPUT off",
 }
 _EVENT_BITS = {1: 32, 2: 16, 4: 4}  # by the hundreds of the code
@@ -106,7 +109,9 @@ def words(notations: tuple[str, ...], default: tuple[str, ...]) -> Parameter:
 
 class Scpi(Instrument):
     reply_end = b"\n"
+    maker = "KEITHLEY INSTRUMENTS INC."
     firmware: str
+    error_end = ""
 
     def __init__(self, lab: Lab, name: str, model: str) -> None:
         super().__init__(lab, name, model)
@@ -116,7 +121,7 @@ class Scpi(Instrument):
         self._defaults: dict[str, Any] = {}
         self._actions: dict[str, Action] = {}
         self._resolved: dict[str, Action] = {}
-        maker = f"KEITHLEY INSTRUMENTS INC.,MODEL {model.removeprefix('keithley').upper()}"
+        maker = f"{self.maker},MODEL {model.removeprefix('keithley').upper()}"
         self.query("*IDN", lambda t: f"{maker},{self.serial},{self.firmware}")
         self.query("*OPC", self.operation_complete)
         self.query("*ESR", self._event_status)
@@ -140,7 +145,7 @@ class Scpi(Instrument):
         self.setting("*SRE", count(0, 255, 0), "request mask", kept=True)
         self.setting(":DISPlay:ENABle", flag(True))
         self.setting(":SYSTem:BEEPer:STATe", flag(True))
-        self.setting(":FORMat[:DATA]", word("ASCii"))
+        self.setting(":FORMat[:DATA]", word("ASCii", "SREal"), "format")
         for register in ("MEASurement", "OPERation", "QUEStionable"):
             self.setting(f":STATus:{register}:ENABle", count(0, 65535, 0), kept=True)
             self.query(f":STATus:{register}[:EVENt]", lambda t: "0")
@@ -202,6 +207,32 @@ class Scpi(Instrument):
         self.action(notation, write)
         self.action(notation + "?", read)
 
+    def delay_setting(self, notation: str, longest_s: float, name: str) -> None:
+        """A delay that is automatic until one is set."""
+
+        def store(seconds: float) -> None:
+            self.state |= {name: seconds, f"auto {name}": False}
+
+        self.setting(notation, real(0, longest_s, 0.0), name, store)
+        self.setting(f"{notation}:AUTO", flag(True), f"auto {name}")
+
+    def leave_some(self, random: Random, choices: Mapping[str, Sequence[object]]) -> None:
+        """Give about a third of these settings one of their unusual values."""
+        for name, values in choices.items():
+            if random.random() < 0.35:
+                self.state[name] = random.choice(values)
+
+    def leave(self, t: float, random: Random) -> None:
+        self.errors = [-113] * random.choice((0, 0, 1, 10))
+        self.apply(t)
+
+    def stored_settings(self) -> dict[str, object]:
+        return dict(self.state)
+
+    def formatted(self, readings: str) -> str:
+        """In binary, if that is the data format."""
+        return readings if self.state["format"] == "ASC" else "#0\xbf\x8c\xcc\xcd"
+
     def power_on(self, t: float) -> None:
         super().power_on(t)
         self.errors, self.events = [], 128
@@ -224,7 +255,7 @@ class Scpi(Instrument):
 
     def _next_error(self, t: float) -> str:
         code = self.errors.pop(0) if self.errors else 0
-        return f'{code},"{_ERRORS[code]}"'
+        return f'{code},"{_ERRORS[code]}{self.error_end}"'
 
     def _event_status(self, t: float) -> str:
         events, self.events = self.events, 0
@@ -237,7 +268,7 @@ class Scpi(Instrument):
         data = data.rpartition(b"\x03")[2]  # Ctrl-C discards what came before
         messages, rest = super().frame(data)
         # The serial terminator is a panel setting: take it to be CR for a client that ends so.
-        if self.model != "keithley6221" and b"\n" not in data:
+        if self.model not in ("keithley6221", "keithley2450") and b"\n" not in data:
             return [(message, b"\r") for message, _ in messages], rest
         return messages, rest
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from random import Random
 
 from .base import Refused, fitting_range
 from .scpi import SETTINGS_CONFLICT, Scpi, flag, real
@@ -23,6 +24,19 @@ class ScpiSource(Scpi):
         self.setting(f"{current}:RANGe", ranges, "range", self._store_range)
         self.setting(f"{current}:RANGe:AUTO", flag(True), "autorange")
         self.setting(":OUTPut[1][:STATe]", flag(False), "on")
+
+    def leave(self, t: float, random: Random) -> None:
+        """It is on only at zero, or it would have harmed the sensors before any run."""
+        if random.random() < 0.5:
+            self.state |= {"range": random.choice(self.ranges_A[:7]), "autorange": False}
+        self.state["on"] = random.random() < 0.25
+        if not self.state["on"] and random.random() < 0.6:
+            self.state["amps"] = 1e-3 if self.state["autorange"] else self.state["range"]
+        super().leave(t, random)
+
+    def stored_settings(self) -> dict[str, object]:
+        floating = {"range": None} if self.state["autorange"] else {}
+        return super().stored_settings() | {"on": None, "amps": None} | floating
 
     def _store_level(self, amps: float) -> None:
         if not self.state["autorange"] and abs(amps) > 1.05 * self.state["range"] * (1 + 1e-9):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from random import Random
 
 from ..lab import Lab, Probe
 from .base import Instrument, Refused, number
@@ -12,6 +13,7 @@ _COMMAND = re.compile(r"(\*?[A-Z]+)\s*(\??)\s*(.*)", re.IGNORECASE)
 _EXCITATIONS_V = (3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
 _TIME_CONSTANTS_S = (0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0)
 _BUFFER_BYTES = 64
+_STORED_SHARE = 1 - 2e-7  # a real one gives 1e-5 back as 9.999998E-06
 # Syntax errors are negative here, to tell them from execution errors.
 _UNDEFINED, _MISSING, _BAD_NUMBER = -2, -5, -9
 _BAD_VALUE, _UNINITIALISED, _FULL, _OUT_OF_ORDER = 1, 16, 17, 18
@@ -85,6 +87,21 @@ class Sim921(Instrument):
         self._stream = None
         self._apply(t)
 
+    def leave(self, t: float, random: Random) -> None:
+        values = self._values
+        values |= {"TOKN": random.randrange(2), "TERM": random.randint(1, 4)}
+        values["TCON"] = random.choice((-1, 0, 1, 2))
+        if not self._probe.calibrated and random.random() < 0.7:
+            # Such excitations are left switched off, or they would have harmed the sensor already.
+            values |= {"EXON": 0, "MODE": random.randrange(4), "RANG": random.randrange(10)}
+            values["EXCI"] = random.randint(-1, 8)
+        if random.random() < 0.3:
+            self._stream = t, "RVAL", math.inf
+        self._apply(t)
+
+    def stored_settings(self) -> dict[str, object]:
+        return {name: value for name, value in self._values.items() if name != "EXON"}
+
     def _reset(self, t: float, arguments: list[str]) -> None:
         self._values |= {k: v[2] for k, v in _SETTINGS.items() if k != "TERM"}
         self._apply(t)
@@ -153,7 +170,7 @@ class Sim921(Instrument):
     def _amps(self, t: float) -> float:
         if not self._values["EXON"] or self._values["EXCI"] < 0:
             return 0.0
-        volts, reference_ohm = _EXCITATIONS_V[self._values["EXCI"]], self._full_ohm() / 2
+        volts, reference_ohm = _EXCITATIONS_V[self._values["EXCI"]], max(self._full_ohm() / 2, 1.0)
         ohms = min(self._probe.volts(self._probe.kelvin(t), 1e-13) / 1e-13, 1e13)
         by_mode = (
             20 * volts / (19 * reference_ohm + ohms),
@@ -233,4 +250,5 @@ class Sim921(Instrument):
 
     def _point(self, t: float, arguments: list[str]) -> str:
         points = self._curve(arguments[0]).points
-        return ",".join(f"{value:.6E}" for value in points[_token(arguments[1], 1, len(points))])
+        point = points[_token(arguments[1], 1, len(points))]
+        return ",".join(f"{value * _STORED_SHARE:+.6E}" for value in point)

@@ -129,7 +129,7 @@ def test_the_documented_table_lists_every_model_as_the_catalog_does():
 
 
 def test_the_docs_describe_every_public_name():
-    pages = ("instruments.md", "adding-a-driver.md", "simulator.md")
+    pages = ("instruments.md", "keithleys.md", "adding-a-driver.md", "simulator.md")
     text = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in pages)
     names = (*drivers.__all__, *simulators.__all__)
     assert [name for name in names if not re.search(rf"`(with )?{name}\b", text)] == []

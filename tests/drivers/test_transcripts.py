@@ -15,7 +15,8 @@ def test_224_needs_no_status_word():
     assert source.set_current(1.002e-6) == 1e-6
     source.output_on()
     assert source.in_compliance()
-    assert port.written == [b"F0X", b"I0X", b"R0V3W0.123X", b"I1.0000E-06X", b"F1X"]
+    settings = [message for message in port.written if message != b"U0X"]
+    assert settings == [b"F0X", b"I0X", b"R0V3W0.123X", b"I1.0000E-06X", b"F1X"]
     with pytest.raises(SettingLost, match="current"):
         source.set_current(2e-6)
 
@@ -25,7 +26,7 @@ def test_220_shows_standby_in_its_status_word():
     port = ScriptedPort({"U0X": b"2200000020600:\r\n"}, on_talk=data)
     source = port.connect("keithley220", GPIB)
     assert source.output_off()
-    assert port.written == [b"F0X", b"I0F0X", b"U0X"]
+    assert port.written == [b"F0X", b"F0X", b"U0X"]
     port.replies["U0X"] = b"2200100020600:\r\n"
     assert not source.output_off()
 
@@ -63,7 +64,7 @@ def test_prologix_set_up_and_escaping(version, saves):
     assert port.everything.count(b"++savecfg 0") == saves
     source.link.write("I+1.0E-6X")
     source.settings()
-    assert port.written == [b"++addr 19\nI\x1b+1.0E-6X\n", b"++addr 19\n++read eoi\n"]
+    assert port.written[:2] == [b"++addr 19\nI\x1b+1.0E-6X\n", b"++addr 19\n++read eoi\n"]
 
 
 def test_6221_on_a_serial_port_ends_commands_with_cr():
@@ -71,7 +72,7 @@ def test_6221_on_a_serial_port_ends_commands_with_cr():
     source = port.connect("keithley6221", "COM3")
     assert source.output_off() and source.in_compliance()
     assert b"".join(port.written) == (
-        b":SOUR:SWE:ABOR\r:OUTP OFF\r:SOUR:CURR 0\r:OUTP?\r:STAT:MEAS:COND?\r"
+        b":OUTP OFF\r:SOUR:SWE:ABOR\r:SOUR:WAVE:ABOR\r:SOUR:CURR 0\r:OUTP?\r:STAT:MEAS:COND?\r"
     )
 
 
@@ -129,11 +130,15 @@ def commands(port):
     return [message.decode().strip() for message in port.written if b"?" not in message]
 
 
+PLAIN = (":CALC1:STAT 0", ":SYST:AZER:STAT 1", ":TRIG:DEL:AUTO 1", ":FORM:DATA ASC")
+
+
 def test_2182a_set_up():
     port = Obedient(keithley_port("MODEL 2182A,1340129,C02  /A02", {}).replies)
     port.connect("keithley2182a").configure_voltmeter(2, 5)
     assert commands(port) == [
-        *(":INIT:CONT 0", ":ABOR", ":SENS:FUNC 'VOLT'", ":FORM:ELEM READ", ":TRIG:SOUR IMM"),
+        *(":INIT:CONT 0", ":ABOR", ":SENS:FUNC 'VOLT'", *PLAIN, ":SENS:VOLT:RAT 0"),
+        *(":SENS:VOLT:DELT 0", ":SYST:FAZ 1", ":FORM:ELEM READ", ":TRIG:SOUR IMM"),
         *(":SENS:CHAN 1", ":SENS:VOLT:DFIL 0", ":SENS:VOLT:LPAS 0", ":SENS:VOLT:REF:STAT 0"),
         *(":TRIG:COUN 1", ":SAMP:COUN 1", ":SENS:VOLT:CHAN1:RANG:AUTO 0"),
         *(":SENS:VOLT:CHAN1:RANG 10", ":SENS:VOLT:NPLC 5"),
@@ -144,7 +149,8 @@ def test_2000_set_up():
     port = Obedient(keithley_port("MODEL 2000,0944865,A17  /A02  ", {}).replies)
     port.connect("keithley2000").configure_voltmeter(None, 0.1)
     assert commands(port) == [
-        *(":INIT:CONT 0", ":ABOR", ":SENS:FUNC 'VOLT:DC'", ":FORM:ELEM READ", ":TRIG:SOUR IMM"),
+        *(":INIT:CONT 0", ":ABOR", ":SENS:FUNC 'VOLT:DC'", *PLAIN, ":UNIT:VOLT:DC V"),
+        *(":FORM:ELEM READ", ":TRIG:SOUR IMM"),
         *(":SENS:VOLT:DC:AVER:STAT 0", ":SENS:VOLT:DC:REF:STAT 0", ":TRIG:COUN 1"),
         *(":SAMP:COUN 1", ":SENS:VOLT:DC:RANG:AUTO 1", ":SENS:VOLT:DC:NPLC 0.1"),
     ]
@@ -163,11 +169,14 @@ def test_2400_sources_and_measures(status, flags):
     it.set_current(4.56e-3)
     it.output_on()
     assert it.read_voltage() == Reading(0.6486189, flags)
-    assert [c for c in commands(port) if c != ":SENS:VOLT:RANG:AUTO 1"] == [
-        *(":OUTP OFF", ":SOUR:CURR:LEV 0", ":SOUR:FUNC CURR", ":SOUR:CURR:MODE FIXED"),
-        *(":SOUR:CURR:RANG:AUTO 1", ":SOUR:CURR:LEV 0", ":SENS:VOLT:PROT 2", ':SENS:FUNC "VOLT"'),
-        *(":FORM:ELEM VOLT,STAT", ":SYST:RSEN 1", ":SENS:VOLT:NPLC 1", ":SENS:AVER:STAT 0"),
-        *(":TRIG:COUN 1", ":SOUR:CURR:LEV 0.00456", ":OUTP 1"),
+    assert [c for c in commands(port) if not c.startswith(":SENS:VOLT:RANG")] == [
+        *(":ABOR", ":OUTP OFF", ":SOUR:CURR:LEV 0", ":SENS:RES:MODE MAN", ":SENS:RES:OCOM 0"),
+        *(":SOUR:CLE:AUTO 0", ":SOUR:DEL:AUTO 1", ":ARM:SOUR IMM", ":ARM:COUN 1", ":TRIG:SOUR IMM"),
+        *(":TRIG:DEL 0", ":SYST:AZER:STAT 1", ":FORM:DATA ASC", ":SOUR:FUNC CURR"),
+        *(':SENS:FUNC "VOLT"', ":SOUR:CURR:MODE FIXED", ":SOUR:CURR:RANG:AUTO 1"),
+        *(":SOUR:CURR:LEV 0", ":SENS:VOLT:PROT 2", ':SENS:FUNC "VOLT"'),
+        *(":FORM:ELEM VOLT,STAT", ":SENS:AVER:STAT 0", ":TRIG:COUN 1", ":SYST:RSEN 1"),
+        *(":SENS:VOLT:NPLC 1", ":SOUR:CURR:LEV 0.00456", ":OUTP 1"),
     ]
 
 
@@ -318,7 +327,7 @@ def test_sim921_in_a_mainframe():
     port.written.clear()
     bridge.reconnect()
     bridge.close()
-    assert b"".join(port.written) == b'xyzzy\nCONN 5,"xyzzy"\n\nSOUT\n*IDN?\nTOKN OFF\nxyzzy\n'
+    assert b"".join(port.written) == b'xyzzy\nCONN 5,"xyzzy"\n\nSOUT\n*IDN?\nxyzzy\n'
 
 
 def test_sim921_switches_off_if_it_drives_more_than_planned():

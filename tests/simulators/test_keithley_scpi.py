@@ -80,7 +80,8 @@ def test_6221_delta_mode():
     volts = [float(v) for v in source.ask(":TRAC:DATA?").split(",")]
     assert volts == pytest.approx([1e-6 * bench.true_reading("s", 6.5)] * 5, rel=1e-3)
     assert source.ask(":SOUR:SWE:ABOR;:OUTP?;:SOUR:CURR:RANG:AUTO?") == "0;0"
-    assert "2182A" in source.ask(':SYST:COMM:SER:SEND "*IDN?";ENT?')
+    assert source.ask(':SYST:COMM:SER:SEND "*IDN?";ENT?') == ""
+    assert "2182A" in source.ask(":SYST:COMM:SER:ENT?")
 
 
 def test_2400_reads_only_with_the_output_on_and_measure_turns_it_on():

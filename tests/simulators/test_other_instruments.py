@@ -52,7 +52,7 @@ def test_sim921_curves():
     assert client.ask("CAPT 2,1,1;LEXE?") == "16"
     client.write("CINI 2,0,mine;CAPT 2,100,20;CAPT 2,200,10")
     assert client.ask("CAPT 2,150,5;LEXE?") == "18"
-    assert client.ask("CINI? 2;CAPT? 2,2").split() == ["0,mine,2", "2.000000E+02,1.000000E+01"]
+    assert client.ask("CINI? 2;CAPT? 2,2").split() == ["0,mine,2", "+2.000000E+02,+9.999998E+00"]
     assert client.ask("CURV 2;OVCR?") == "64"
 
 

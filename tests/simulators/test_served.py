@@ -119,6 +119,24 @@ def test_pymeasure_2400_and_2000():
         meter.adapter.close()
 
 
+def test_pymeasure_2450():
+    from pymeasure.instruments.keithley import Keithley2450
+
+    with served("keithley2450") as (bench, address):
+        unit = Keithley2450(address, **LINE)
+        with closing(unit.adapter):
+            unit.reset()
+            unit.use_front_terminals()
+            unit.apply_current(1e-4, compliance_voltage=10)
+            unit.measure_voltage()
+            unit.source_current = 1e-5
+            unit.enable_source()
+            assert unit.voltage == pytest.approx(bench.true_reading("sensor1", 6.5), abs=1e-3)
+            unit.shutdown()
+            assert unit.check_errors() == bench.complaints() == []
+        assert not bench.outputs()["keithley2450"].on
+
+
 def test_pymeasure_prologix():
     from pymeasure.adapters import PrologixAdapter
     from pymeasure.instruments.keithley import Keithley2000

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from cryocal.drivers import Bus, LinkError, Unsupported, WrongInstrument, connect
 from cryocal.simulators import VirtualClock
 
-from ..rigs import SOCKET, ScriptedPort, lakeshore_port, rig
+from ..rigs import GPIB, SOCKET, ScriptedPort, lakeshore_port, rig
 
 LATE = ScriptedPort.LATE
 OLD, NEW = b"+111.000\r\n", b"+222.000\r\n"
@@ -60,6 +60,27 @@ def test_a_reply_of_the_wrong_shape_is_refused(reply):
 def test_a_reply_may_come_in_pieces():
     port = lakeshore_port(KRDG_A=(b"+2", b"22.0", b"00\r", b"\n"))
     assert port.connect("lakeshore336").read_kelvin("A").value == 222
+
+
+def test_xon_and_xoff_are_no_part_of_a_reply():
+    identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2000,0944865,A17"
+    port = ScriptedPort(
+        {"*IDN?": (b"\x13", identity.encode() + b"\x11\n"), "A?": b"1\x13\x112\n\x11"}
+    )
+    meter = port.connect("keithley2000")
+    assert (meter.identity, meter.link.ask("A?", int)) == (identity, 12)
+
+
+def test_an_interface_that_answers_an_empty_read_with_a_line_end_is_not_read_without_end():
+    port = ScriptedPort({"*IDN?": b"PICOWATT,AVS47-IB,0,3.1\n"}, on_talk=b"\n")
+    bridge = port.connect("picowatt-avs47", GPIB)
+    reads, read = [], port.read
+    port.read = lambda timeout_s: reads.append(timeout_s) or read(timeout_s)
+    with pytest.raises(LinkError, match="no reply within 3 s"):
+        bridge.settings()
+    assert len(reads) <= 10
+    port.replies["RES?"] = (b"\n", b"\n", b"1234.5\n")  # not ready at the first two reads
+    assert bridge.link.ask("RES?", float) == 1234.5
 
 
 def test_the_wrong_line_ending_is_named():

@@ -6,14 +6,15 @@ import socket
 import sys
 import threading
 import types
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pytest
 import pyvisa
-from pyvisa.constants import Parity, StatusCode, StopBits
+from pyvisa.constants import Parity, RENLineOperation, StatusCode, StopBits
 
-from cryocal.drivers import Bus, LinkError, connect, model_info
+from cryocal.drivers import Bus, LinkError, Unsupported, connect, model_info
 from cryocal.drivers.links import ports
+from cryocal.drivers.links.address import check_address
 from cryocal.simulators import (
     Bench,
     BenchSpec,
@@ -24,7 +25,7 @@ from cryocal.simulators import (
     serve,
 )
 
-from ..rigs import WIRED, Obedient, keithley_port, lakeshore_port, rig
+from ..rigs import GPIB, WIRED, Obedient, ScriptedPort, keithley_port, lakeshore_port, rig
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 
@@ -80,26 +81,55 @@ def terminal(port):
         os.close(slave)
 
 
-@posix_only
+@contextmanager
+def url_port(port):
+    """pyserial's own port on a loopback socket, where there are no pseudo-terminals."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        ends = [server]
+
+        def receive():
+            if ends == [server]:
+                ends.append(server.accept()[0])
+                return b""
+            with suppress(ConnectionError):
+                return ends[-1].recv(4096)
+
+        def ready():
+            return select.select(ends[-1:], [], [], 0.01)[0]
+
+        try:
+            with relay(port, receive, lambda data: ends[-1].sendall(data), ready):
+                yield f"ASRLsocket://127.0.0.1:{server.getsockname()[1]}::INSTR"
+        finally:
+            ends[-1].close()
+
+
+@pytest.fixture
+def serial_line(monkeypatch):
+    if sys.platform != "win32":
+        return terminal
+    monkeypatch.setattr("pyvisa_py.serial.IS_WIN", False)  # or it puts COM before the URL
+    return url_port
+
+
 @pytest.mark.parametrize("model", [m for m in WIRED if "serial" in model_info(m).links])
-def test_every_serial_driver_through_pyserial(model):
+def test_every_serial_driver_through_pyserial(model, serial_line):
     bench = rig(model)
     with bench.connect() as direct:
         expected = direct.settings()
     options = {"serial": "9600 8-N-1"}  # all that a pseudo-terminal can do
     with (
-        terminal(Unhurried(bench)) as path,
+        serial_line(Unhurried(bench)) as path,
         connect(model, path, clock=VirtualClock(), options=options) as it,
     ):
         assert it.settings() == expected
 
 
-@posix_only
-def test_a_prologix_on_a_serial_port():
+def test_a_prologix_on_a_serial_port(serial_line):
     bench = rig("keithley220")
     gpib, adapter = bench.bench.address("it").split(" via ")
     with (
-        terminal(bench.bench.dial(adapter)) as path,
+        serial_line(bench.bench.dial(adapter)) as path,
         connect("keithley220", f"{gpib} via {path}", clock=bench.clock) as source,
     ):
         source.configure_source(2)
@@ -117,6 +147,18 @@ def test_a_serial_port_is_exclusive_and_is_given_back():
                 open_as("lakeshore336")
             with open_as("lakeshore335"), pytest.raises(LinkError, match="in use"):
                 open_as("lakeshore335")
+
+
+@posix_only
+def test_a_port_that_is_refused_keeps_its_holders_baud_rate():
+    import termios
+
+    import serial
+
+    with terminal(ScriptedPort({})) as path, serial.Serial(path, 57600, exclusive=True) as holder:
+        with pytest.raises(LinkError, match="in use"):
+            connect("keithley2000", path, clock=VirtualClock())
+        assert termios.tcgetattr(holder.fd)[4] == termios.B57600
 
 
 class FakeResource:
@@ -151,7 +193,14 @@ def vendor(monkeypatch):
 
         def manager(library):
             resource.library = library
-            return types.SimpleNamespace(open_resource=lambda name, **_: resource)
+            return types.SimpleNamespace(open_resource=open_resource, resource_info=look_up)
+
+        def open_resource(name, **_):
+            resource.name = name
+            return resource
+
+        def look_up(alias):
+            return types.SimpleNamespace(resource_name={"fridge": "ASRL7::INSTR"}.get(alias))
 
         monkeypatch.setattr(pyvisa, "ResourceManager", manager)
         return resource
@@ -183,6 +232,37 @@ def test_a_vendors_library(vendor, address):
     assert (it.read_kelvin("A").value, resource.library) == (293.15, "@ivi")
     with pytest.raises(LinkError, match="no reply"):
         it.read_kelvin("B")
+
+
+def test_a_visa_alias_is_looked_up_and_framed_as_what_it_stands_for(vendor):
+    resource, options = vendor(lakeshore_port()), {"visa_library": "@ivi"}
+    connect("lakeshore336", "Fridge", clock=VirtualClock(), options=options)
+    assert (resource.name, resource.baud_rate) == ("ASRL7::INSTR", 57600)
+    assert check_address("Fridge", "@ivi") == "fridge"
+    with pytest.raises(LinkError, match="knows no alias 'oven'"):
+        connect("lakeshore336", "oven", options=options)
+    with pytest.raises(Unsupported, match="alias needs the option visa_library"):
+        connect("lakeshore336", "Fridge")
+
+
+def test_a_705_on_a_gpib_card_is_put_in_remote_or_the_cause_is_named(vendor):
+    def remote_enable(mode):
+        if mode == RENLineOperation.asrt_address:
+            port.replies["U4X"] = b"7052001006000000:\r\n"
+
+    port = ScriptedPort({}, on_talk=b"C001,S0\r\n")
+    resource = vendor(port)
+    with pytest.raises(LinkError, match=r"ignores commands.*REN"):
+        connect("keithley705", GPIB, clock=VirtualClock())
+    resource.control_ren = remote_enable
+    assert connect("keithley705", GPIB, clock=VirtualClock()).identity == "KEITHLEY 705"
+
+
+@pytest.mark.parametrize(("ending", "end"), [(None, "\n"), ("CR", "\r"), ("EOI", None)])
+def test_a_gpib_card_is_told_the_end_character_for_a_device_without_eoi(vendor, ending, end):
+    resource = vendor(ScriptedPort({"*IDN?": b"KEITHLEY,MODEL 2000,1,A17\r\n"}))
+    connect("keithley2000", GPIB, clock=VirtualClock(), options={"read_termination": ending})
+    assert resource.read_termination == end
 
 
 def test_a_serial_port_is_not_reconfigured_while_a_message_may_be_on_its_way(vendor):
@@ -225,6 +305,7 @@ def test_the_heater_goes_off_though_windows_is_slow_to_give_the_port_back(vendor
     [
         ("GPIB0::12::INSTR", "@py", ValueError("Please install linux-gpib"), "visa_library"),
         ("GPIB0::12::INSTR", "@ivi", OSError("Could not open VISA library:\n"), "'@ivi'.*64"),
+        ("USB0::1::2::3::INSTR", "@py", ValueError("No backend available"), "@ivi.*libusb"),
         ("127.0.0.1:7777", "@py", Exception("could not connect: -1073807339"), "nothing answers"),
     ],
 )
