@@ -41,8 +41,8 @@ class Pulse:
     new_events: list[Event]
     history: Array
     """A row for each sample, with the columns of `Sample`."""
-    resumed_s: tuple[float, ...]
-    """When each later sitting began, on the run's clock."""
+    sittings: tuple[tuple[float, float], ...]
+    """When the run began and was resumed: on its own clock, and as Unix time."""
     readings: dict[str, LastReading]
     """Each sensor's last good one."""
     faults: dict[str, str]
@@ -86,8 +86,8 @@ class Pulse:
         return 60 * float(np.polyfit(t_s[recent] - t_s[-1], T_K[recent] - T_K[-1], 1)[0])
 
 
-def _unix_s(point: Point) -> float:
-    return datetime.fromisoformat(point.utc).timestamp()
+def _unix_s(row: Point | Event) -> float:
+    return datetime.fromisoformat(row.utc).timestamp()
 
 
 class Follower:
@@ -98,11 +98,11 @@ class Follower:
         self._samples = self._events = self._point = self._pid = 0
         self._monitored = bool(self._record.meta("monitor"))
         self._readings: dict[str, LastReading] = {}
-        self._faults: dict[str, str] = {}
+        self._faults: dict[str, tuple[float, str]] = {}
         self._logged = 0
         self._steps: list[Step] = []
         self._steps_at: object = None
-        self._resumed_s: tuple[float, ...] = ()
+        self._sittings: tuple[tuple[float, float], ...] = ()
 
     def _read_samples(self) -> bool:
         new = self._record.samples(self._samples, _SAMPLES_AT_ONCE)
@@ -134,7 +134,13 @@ class Follower:
                 )
                 self._faults.pop(sensor.name, None)
             elif point.slot == 0:  # A higher current may rightly be refused by the limits.
-                self._faults[sensor.name] = describe(point.flags, sensor)
+                self._faults[sensor.name] = point.t_s, describe(point.flags, sensor)
+
+    def _standing_faults(self, status: Status) -> dict[str, str]:
+        """A sensor that failed at its last point may have read well since."""
+        read_s = {name: t_s for name, (t_s, value, _) in status.readings.items() if value}
+        standing = self._faults.items()
+        return {n: why for n, (t_s, why) in standing if t_s >= read_s.get(n, t_s)} | status.faults
 
     def _between_points(self, status: Status, speed: float) -> dict[str, LastReading]:
         found = {}
@@ -161,7 +167,9 @@ class Follower:
         if events or self._steps_at != (status.setpoint_K, status.points_total):
             self._steps, self._steps_at = record.steps(), (status.setpoint_K, status.points_total)
         self._events += len(events)
-        self._resumed_s += tuple(event.t_s for event in events if event.text == RESUMED)
+        for event in events:
+            if event.text == RESUMED or not self._sittings:
+                self._sittings += ((event.t_s, _unix_s(event)),)
         return Pulse(
             profile=record.profile,
             simulated=self._simulated,
@@ -170,9 +178,9 @@ class Follower:
             steps=self._steps,
             new_events=events,
             history=self._rows[: self._samples],
-            resumed_s=self._resumed_s,
+            sittings=self._sittings,
             readings=self._readings | self._between_points(status, speed),
-            faults=self._faults | status.faults,
+            faults=self._standing_faults(status),
             logged=self._logged,
             cooldown_phase=record.meta("cooldown", "") if record.profile.cooldown else "",
             monitored=self._monitored,

@@ -13,10 +13,16 @@ from ...jobs.export import Exported
 from ...jobs.files import protect
 from .fields import with_fields
 
+_MOST_LINES = 8  # More would push a dialog's buttons off a small screen.
+
 
 def said(done: Exported) -> str:
     """Raises `JobFailed` with the same if any file is missing."""
-    text = "\n".join([*done.lines, *(f"Note: {note}" for note in done.notes)])
+    lines = done.lines if len(done.lines) < _MOST_LINES else [f"{len(done.lines)} files written."]
+    notes = [f"Note: {note}" for note in done.notes]
+    if len(notes) > _MOST_LINES:
+        notes[_MOST_LINES:] = [f"There are {len(notes) - _MOST_LINES} more notes."]
+    text = "\n".join([*lines, *notes])
     if done.failures:
         raise JobFailed("\n".join([*(f"Not written: {why}" for why in done.failures), text]))
     return with_fields(text)

@@ -184,13 +184,15 @@ def uncertainty(study: Study, axes: Axes, target: Tolerance | None) -> list[Figu
             u_K, colour = part.at(fit.T_K), (number % 8, 8)
             # A part that does not matter must not squeeze those that do.
             u_K = np.where(u_K > 1e-4 * largest, u_K, np.nan)
-            parts.append(Line(fit.T_K, u_K, colour, part.name, width=2, dashed=number % 2 == 1))
+            dashed = (number + number // 8) % 2 == 1
+            if np.isfinite(u_K).any():
+                parts.append(Line(fit.T_K, u_K, colour, part.name, width=2, dashed=dashed))
     hint = "The uncertainty follows the first fit."
     if study.calibration:
         hint = "This curve states no uncertainty. Choose a model to fit its points."
     return [
         Figure(axes.T, Scale("95 % interval", "K", "log"), bands, hint),
-        Figure(axes.T, Scale("Standard u", "K", "log"), parts, "No part of it is known."),
+        Figure(axes.T, Scale("Parts (k = 1)", "K", "log"), parts, "No part of it is known."),
     ]
 
 
@@ -212,16 +214,24 @@ def lag(study: Study, axes: Axes) -> list[Figure]:
     ]
 
 
+def _run_time(pulse: Pulse, t_s: Array) -> tuple[Scale, Array, Array]:
+    """The axis, the samples on it, and where the run was resumed. A real one has clock time."""
+    began_s, unix_s = np.reshape(pulse.sittings, (-1, 2)).T
+    if pulse.speed == 1 and len(began_s):
+        sitting = np.maximum(np.searchsorted(began_s, t_s, "right") - 1, 0)
+        # The computer's clock may have been set back between two sittings.
+        clock_s = np.maximum.accumulate(t_s + (unix_s - began_s)[sitting])
+        return Scale("Time", kind="clock"), clock_s, unix_s[1:]
+    unit, unit_s = ("h", 3600) if len(t_s) and t_s[-1] - t_s[0] > 7200 else ("min", 60)
+    return Scale("Run time", unit), t_s / unit_s, began_s[1:] / unit_s
+
+
 def cryostat(pulse: Pulse, last_s: float | None, kind: Kind) -> list[Figure]:
     """Temperature and heater against time: all of it, or the last seconds."""
     rows, status = pulse.history, pulse.status
     if last_s and len(rows):
         rows = rows[np.searchsorted(rows[:, 0], rows[-1, 0] - last_s) :]
-    hours = len(rows) and rows[-1, 0] - rows[0, 0] > 7200
-    time = Scale("Run time", "h" if hours else "min")
-    per_s = 1 / (3600 if hours else 60)
-    t = rows[:, 0] * per_s
-    breaks = np.array([t_s * per_s for t_s in pulse.resumed_s])
+    time, t, breaks = _run_time(pulse, rows[:, 0])
     breaks = breaks[breaks > t[0]] if len(t) else breaks
 
     def line(column: int, colour: Colour, name: str = "", dashed: bool = False) -> list[Mark]:

@@ -189,7 +189,15 @@ class ReadAs(QFrame):
 
     def _columns(self) -> tuple[str | None, str | None]:
         """The roles and units, unless they are still as the reader found them."""
-        rows = [each for each in self.rows if each.role.value]
+        marked = [each.role.value for each in self.rows]
+        # Of a date and a time, say, the reader is left to take what it needs.
+        rows = [
+            each
+            for each in self.rows
+            if each.role.value in ("T", "R", "V")
+            or (each.role.value and marked.count(each.role.value) == 1)
+            or each.role.value not in ("", each.found.role)
+        ]
         changed = any(each.role.value != each.found.role or each.unit.value for each in self.rows)
         if not (changed or (self._preview and self._preview.doubt)):
             return self._options.columns, self._options.units

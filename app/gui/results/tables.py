@@ -43,6 +43,12 @@ class FigureTable(Table):
         self._headings: list[str] = []
         self._figures: Collection[str] = ()
         self._cells: dict[tuple[int, int], tuple[str, str, str]] = {}
+        theme.changes().changed.connect(self._recolour)
+
+    def _recolour(self) -> None:
+        for (down, across), (_, colour, _) in self._cells.items():
+            if item := self.item(down, across):
+                item.setForeground(QColor(theme.palette().colour(colour)))
 
     def lay_out(self, headings: Sequence[str], figures: Collection[str], rows: int) -> None:
         """`figures` names the columns of numbers."""
@@ -60,7 +66,7 @@ class FigureTable(Table):
             self.setRowCount(rows)
 
     def put(self, down: int, heading: str, text: str, colour: str = "ink", hint: str = "") -> None:
-        across, colour = self._headings.index(heading), theme.palette().colour(colour)
+        across = self._headings.index(heading)
         if self._cells.get((down, across)) == (text, colour, hint):
             return
         self._cells[down, across] = text, colour, hint
@@ -68,7 +74,7 @@ class FigureTable(Table):
             self.setItem(down, across, item := QTableWidgetItem())
             item.setTextAlignment(RIGHT if heading in self._figures else LEFT)
         item.setText(text)
-        item.setForeground(QColor(colour))
+        item.setForeground(QColor(theme.palette().colour(colour)))
         item.setToolTip(tip(hint or text * (len(text) > _WIDEST_DIGITS // 2)))
         if across == len(self._headings) - 1 and self.horizontalHeader().stretchLastSection():
             return

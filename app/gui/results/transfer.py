@@ -58,7 +58,8 @@ class Transfer(FormDialog):
         self.bar, self.cancel = QProgressBar(textVisible=False), button("Cancel", self._cancel)
         self._going = holding(row(self.bar, self.cancel, grow=self.bar))
         self._going.hide()
-        self.insert(self._going)
+        if isinstance(layout := self.layout(), QBoxLayout):
+            layout.insertWidget(layout.indexOf(self.outcome), self._going)
 
         last = {} if places else Preferences().get("upload", {"model": "lakeshore336"})
         self.model.choose(Destination(str(last.get("model")), None))
@@ -72,12 +73,11 @@ class Transfer(FormDialog):
         self.rehearse.toggled.connect(lambda *_: self.retargeted.emit())
         self._progressed.connect(self._show_progress)
 
-    def insert(self, part: QWidget) -> None:
-        """Across the whole width, below the fields."""
+    def insert(self, part: QWidget, *, below: bool = False) -> None:
+        """Across the whole width: above the progress bar, or `below` the outcome."""
         layout = self.layout()
         assert isinstance(layout, QBoxLayout)
-        below = self.outcome if part is self._going else self._going
-        layout.insertWidget(layout.indexOf(below), part)
+        layout.insertWidget(layout.indexOf(self.outcome) + (1 if below else -1), part)
 
     @property
     def place(self) -> Destination:

@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QPlainTextEdit, QWidget
 
 from ....drivers import CurveStore, model_info
 from ....fitting import Calibration
@@ -24,8 +24,10 @@ from .dialogs import show_field, table_shape
 from .tables import VERDICT_ROLES
 from .transfer import Transfer, slot_text
 
+_FIELD_DIGITS = 12
 _MORE = ("name", "serial", "range", "limit", "points")
-_MOST_ROWS, _MOST_FAULTS = 8, 3  # More would not fit a small screen.
+_MOST_FAULTS = 3  # More would not fit a small screen; each verdict has its own as a tooltip.
+_TITLE_BAR_PX, _LEAST_TABLE_PX = 60, 100
 
 
 class CurveRow:
@@ -48,6 +50,8 @@ class CurveRow:
             "limit": QLineEdit(placeholderText="warm end"),
             "points": QLineEdit(placeholderText="all that fit"),
         }
+        for field in self.more.values():
+            field.setFixedWidth(_FIELD_DIGITS * field.fontMetrics().horizontalAdvance("0"))
         self.cells: list[QWidget] = [self.wanted, span, judged, self.slot, self.input]
         self.cells += self.more.values()
 
@@ -68,7 +72,7 @@ class CurveRow:
 class UploadDialog(Transfer):
     """`checks` are sensors that rode along with a calibration of their own, which is to stay."""
 
-    _loaded = Signal(object, object)
+    _loaded = Signal(object, object, str)
 
     def __init__(
         self,
@@ -102,8 +106,8 @@ class UploadDialog(Transfer):
         for each in self.rows:
             each.slot.currentIndexChanged.connect(self._show_what_applies)
             each.wanted.toggled.connect(self._show_what_applies)
-        self._show_more()
         self.offer({"Upload": self._upload, "Read the slots": self.read_slots})
+        self._show_more()
         if self.place.address or self.rehearse.isChecked():
             self.attempt(self.read_slots)
 
@@ -125,18 +129,32 @@ class UploadDialog(Transfer):
         self._table = holding(column(self._area, self._faults, ticks))
         self._table.setContentsMargins(0, 8, 0, 0)
         self.insert(self._table)
+        self.details = QPlainTextEdit(readOnly=True)
+        self.details.setFixedHeight(6 * self.fontMetrics().height())
+        self.details.hide()
+        self.insert(self.details, below=True)
 
     def _show_more(self) -> None:
         for each in self._seldom:
             each.setVisible(self.more.isChecked())
         show_field(self, self.options, self.more.isChecked())
-        if sheet := self._area.widget():
-            size, count = sheet.sizeHint(), len(self.rows)
-            self._area.setFixedHeight(size.height() * (min(count, _MOST_ROWS) + 1) // (count + 1))
-            scroll_bar = self._area.verticalScrollBar().sizeHint().width()
-            self.setMinimumWidth(0)
-            self._area.setMinimumWidth(size.width() + scroll_bar)
-            self.setMinimumWidth(size.width() + scroll_bar + 30)
+        self._fit()
+
+    def _fit(self) -> None:
+        """As large as it needs to be. On a small screen, the table scrolls."""
+        sheet, layout = self._area.widget(), self.layout()
+        if not (sheet and layout):
+            return
+        size, room = sheet.sizeHint(), self.screen().availableSize()
+        self._area.setMinimumWidth(size.width() + self._area.verticalScrollBar().sizeHint().width())
+        self._area.setFixedHeight(size.height())
+        for each in self._table.layout(), layout:
+            if each:
+                each.invalidate()
+        width = max(layout.minimumSize().width(), self.minimumWidth())
+        excess = max(layout.totalHeightForWidth(width) - (room.height() - _TITLE_BAR_PX), 0)
+        self._area.setFixedHeight(max(size.height() - excess, min(size.height(), _LEAST_TABLE_PX)))
+        self.resize(width, layout.totalHeightForWidth(width))
 
     def _prefill_rows(self) -> None:
         """Each sensor goes to the instrument and the input that read it."""
@@ -191,6 +209,8 @@ class UploadDialog(Transfer):
     def _set_busy(self, busy: bool) -> None:
         super()._set_busy(busy)
         self._table.setEnabled(not busy)
+        self.details.setVisible(self.details.isVisible() and not busy)
+        QTimer.singleShot(0, self, self._fit)  # By then the outcome is written.
 
     def _upload(self) -> None:
         rows = [each for each in self.rows if each.wanted.isChecked()]
@@ -213,7 +233,7 @@ class UploadDialog(Transfer):
             loads = with_free_slots(loads, self.slots_in(store))
         if any(load.slot is None for load in loads):
             raise BadInput("There are too few free slots. Under ‹slot›, choose which to replace.")
-        verified = 0
+        verified, details = 0, ""
 
         def progress(index: int, stage: str, done: int, most: int) -> None:
             nonlocal verified
@@ -225,14 +245,16 @@ class UploadDialog(Transfer):
             uploaded = upload_all(
                 store, loads, self._backups, overwrite=overwrite, force=force, progress=progress
             )
-            verified = len(uploaded)
+            verified, details = len(uploaded), "\n".join(map(_details, rows, uploaded))
         finally:
-            self._loaded.emit(rows[:verified], loads[:verified])
-        lines = [_account(each.title, done) for each, done in zip(rows, uploaded, strict=True)]
+            self._loaded.emit(rows[:verified], loads[:verified], details)
+        lines = list(map(_account, rows, uploaded))
         return "\n".join(lines + ["The instrument was simulated."] * store.simulated)
 
-    def _mark_loaded(self, rows: list[CurveRow], loads: list[Load]) -> None:
+    def _mark_loaded(self, rows: list[CurveRow], loads: list[Load], details: str) -> None:
         """So that a second press, after a failure, sends only the rest."""
+        self.details.setPlainText(details)
+        self.details.setVisible(bool(details))
         for each, load in zip(rows, loads, strict=True):
             each.wanted.setChecked(False)
             if load.slot in self._slots:
@@ -246,14 +268,15 @@ class UploadDialog(Transfer):
             self._show_slots(list(self._slots.values()))
 
 
-def _account(title: str, done: Uploaded) -> str:
+def _account(curve: CurveRow, done: Uploaded) -> str:
     used = f", in use on input {done.assigned}" * bool(done.assigned)
-    lines = [
-        f"{title} is curve {done.slot}{used}: {len(done.curve.points)} points, verified. "
-        f"Between them it is off by {done.error}."
-    ]
-    lines += [f"    The curve that it replaced is in {done.backup}."] * bool(done.backup)
-    return "\n".join(lines + [f"    Note: {with_fields(note)}" for note in done.notes])
+    return f"{curve.title} is curve {done.slot}{used}: {len(done.curve.points)} points, verified."
+
+
+def _details(curve: CurveRow, done: Uploaded) -> str:
+    lines = [f"between its points the instrument is off by {done.error}", *done.notes]
+    lines += [f"the curve that it replaced is in {done.backup}"] * bool(done.backup)
+    return "\n".join(f"{curve.title}: {with_fields(line)}" for line in lines)
 
 
 def give_way(window: QWidget, profiles: Iterable[Profile]) -> None:

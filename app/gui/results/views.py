@@ -214,7 +214,7 @@ class Views(QFrame):
             self.bath.choose(before)
             bath = dict(zip(names, study.baths, strict=True)).get(self.bath.currentText())
             return figures.current_voltage(study, bath)
-        say(self.missing, what_is_missing(study), "warning")
+        say(self.missing, "" if self.as_table.isChecked() else what_is_missing(study), "warning")
         if self.as_table.isChecked():
             self.budget.show_study(study)
             return []

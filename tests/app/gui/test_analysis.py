@@ -7,14 +7,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PySide6.QtCore import QEvent, QObject
-from PySide6.QtGui import QDesktopServices
+from PySide6.QtGui import QDesktopServices, QKeySequence
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
 
 from cryocal.app.gui.palette import DARK
 from cryocal.app.gui.preferences import Preferences
+from cryocal.app.gui.results.models_view import describe
 from cryocal.app.profile import load_profile
 from cryocal.app.supervisor.options import Options
 from cryocal.app.supervisor.runner import start_run
+from cryocal.fitting import Points, fit
 from cryocal.fitting.files import write_curve
+from tests.app.gui.gestures import SHIFT, click_tab, drag, tick_row
 
 T_K = np.geomspace(0.05, 1, 14)
 
@@ -46,6 +51,7 @@ def test_a_dropped_file_is_fitted_limited_overlaid_and_plotted(user, tmp_path):
     user.pick(page.views.models.table, "vrh")
     user.press("Use selected")
     assert user.study().calibration.model == "vrh"
+    assert page.views.models.table.text_at(0, "Unseen, of T").endswith(" ppm")
     user.menu("Curve")
     user.choose(page.views.axes, "ln R against T^−p")
     user.click(page.sidebar.form.limited)
@@ -71,6 +77,44 @@ def test_a_dropped_file_is_fitted_limited_overlaid_and_plotted(user, tmp_path):
     user.menu("Take back all excluded")
     assert len(user.study().selected.points) == 14
     assert path.read_bytes() == raw
+
+
+def test_a_box_or_a_tick_excludes_points_and_takes_them_back(user, tmp_path):
+    user.drop(table(tmp_path / "ntd.csv"))
+    R_ohm, views = user.study().selected.points.reading, user.page.views
+    plot = views.plots["curve"][0]
+    corners = (0.9 * T_K[4], 1.5 * R_ohm[4]), (1.1 * T_K[6], 0.7 * R_ohm[6])
+    seen = plot.box.viewRange()
+    drag(user, plot, *corners, SHIFT)
+    assert user.study().selected.aside.T_K == pytest.approx(T_K[4:7])
+    assert np.ravel(plot.box.viewRange()) == pytest.approx(np.ravel(seen))
+    user.menu("Undo")
+    assert len(user.study().selected.points) == 14
+    for left in 11, 14:
+        user.press("Box")
+        drag(user, plot, *corners)
+        assert len(user.study().selected.points) == left
+
+    click_tab(user, "Points")
+    cells = views.points.points
+    assert [float(cells.cell(2, n)) for n in (1, 3)] == pytest.approx([T_K[2], R_ohm[2]])
+    tick_row(views.points, 2)
+    assert user.study().selected.aside.T_K == pytest.approx([T_K[2]])
+    assert cells.cell(2, 0) == "excluded"
+    views.points.selectAll()
+    QTest.keySequence(views.points, QKeySequence.StandardKey.Copy)
+    copied = QApplication.clipboard().text().splitlines()
+    assert len(copied) == 15 and copied[3].startswith(f"excluded\t{T_K[2]:.7g}")
+    tick_row(views.points, 2)
+    assert len(user.study().selected.points) == 14
+
+
+def test_a_formula_is_shown_as_plain_figures():
+    points = Points(T_K, 2 * np.exp(np.sqrt(6 / T_K)), "R_ohm")
+    calibration = fit(points, "chebyshev")
+    text = describe(calibration)
+    assert f"{calibration.links[0].parameters['a'][1]:.9g}" in text
+    assert not {*"{}[]'"} & {*text.split("\n", 1)[1]}
 
 
 def test_a_file_that_cannot_be_read_says_why(user, tmp_path):

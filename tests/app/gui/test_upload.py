@@ -76,7 +76,7 @@ def test_a_slot_that_is_taken_is_replaced_only_on_request(user, file_and_control
     assert "Curve 21 holds" in refusal and f"“{form.overwrite.text()}”" in refusal
     form.overwrite.click()
     user.press("Upload", form)
-    assert "curve-backups" in user.outcome(form)
+    assert "verified" in user.outcome(form) and "curve-backups" in form.details.toPlainText()
     assert len(list((tmp_path / "curve-backups").iterdir())) == 1
 
 

@@ -1,0 +1,83 @@
+"""A run of several sensors, at a glance."""
+
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cryocal.app import Record
+from cryocal.app.gui.data.follow import Follower
+from cryocal.app.gui.plots import figures
+from cryocal.app.gui.results.controls import _skip_button
+from cryocal.app.profile import load_profile
+from cryocal.app.supervisor.options import Options
+from cryocal.app.supervisor.runner import start_run
+from tests.app.gui.test_analysis import labelled
+
+
+@pytest.fixture(scope="module")
+def night(tmp_path_factory):
+    """A cooldown and five steps. The second of three sensors breaks before the steps."""
+    folder = tmp_path_factory.mktemp("night") / "run"
+    changes = {f"sensors.{number}": None for number in range(8, 3, -1)}
+    changes |= {
+        f"sensors.{n}.{k}": v for n in (1, 2, 3) for k, v in (("readings", 3), ("models", ["auto"]))
+    }
+    changes |= {
+        "cooldown": {"base": "12 K", "interval": "20 s"},
+        "sweep.temperatures": ["12 K", "14 K", "16 K", "18 K", "20 K"],
+        "simulation.start": "120 K",
+        "simulation.faults": [{"kind": "sensor-open", "at": "60 s", "target": "Si-2"}],
+    }
+    start_run(load_profile("batch", changes), folder, simulate=True, options=Options(derive=False))
+    return folder
+
+
+def test_each_sensor_has_a_line_and_the_open_one_a_banner(user, night, tmp_path):
+    user.drop(shutil.copytree(night, tmp_path / "run"))
+    study, page = user.study(lambda study: study.complete), user.page
+    assert "No reading from Si-2: " in page.controls.sensor_alarm.text()
+    assert "open" in page.sensors.text_at(1, "Remark")
+    assert page.sensors.text_at(1, "Reading") == "no reading"
+    last = [point for point in Record(night).points() if point.sensor == "GaAlAs"][-1]
+    assert page.sensors.text_at(2, "Reading") == f"{last.reading:.6f} V"
+    assert [page.sensors.text_at(row, "Points") for row in (0, 2)] == ["5", "5"]
+    assert page.sensors.text_at(0, "Verdict").lower() == study.calibration.verdict.level
+    assert page.sensors.text_at(0, "U (95 %)") in page.sidebar.headline.text()
+    assert float(page.readouts.control.value.text().split()[0]) == pytest.approx(20, abs=0.1)
+    assert page.readouts.progress.value.text() == "15 of 15"
+
+    logged = [p.T_K for p in Record(night).points() if p.sensor == "Si-1" and p.step is None]
+    plot = page.views.plots["curve"][0]
+    assert list(labelled(plot)["Si-1 at 10 µA, cooldown"].x) == logged
+    assert 10 ** plot.box.viewRange()[0][1] > max(logged) > 100
+
+    user.pick(page.sensors, "Si-2")
+    assert user.study().sensor == "Si-2"
+    user.until(lambda: page.readouts.sensor.name.text() == "Si-2")
+    assert page.sidebar.buttons["upload"].isEnabled()  # The others still have curves.
+
+
+def test_the_rate_is_that_of_now_and_not_of_minutes_ago(night):
+    t_s = np.arange(0.0, 400, 10)
+    history = np.c_[t_s, 10 + np.maximum(300 - t_s, 0) / 20, np.zeros((len(t_s), 3))]
+    pulse = Follower(night).look()
+    assert replace(pulse, history=history[:30]).rate_K_per_min() == pytest.approx(-3)
+    assert replace(pulse, history=history[:35]).rate_K_per_min() == pytest.approx(0)
+
+
+def test_skip_says_when_it_starts_the_sweep(night):
+    pulse = Follower(night).look()
+    assert _skip_button(replace(pulse, cooldown_phase="cooling"))[0] == "Start the sweep"
+    assert _skip_button(pulse)[0] == "Skip"
+
+
+def test_a_real_run_is_plotted_against_the_clock_with_its_gaps(night):
+    history = np.c_[[0.0, 50, 110, 160], np.full((4, 4), 4.2)]
+    sittings = (0.0, 1e9), (100.0, 1e9 + 3600)
+    pulse = replace(Follower(night).look(), history=history, sittings=sittings, speed=1.0)
+    heater = figures.cryostat(pulse, None, "linear")[1]
+    assert heater.x.kind == "clock"
+    assert list(heater.marks[0].x - 1e9) == [0, 50, 3600, 3610, 3660]
+    assert list(np.isnan(heater.marks[0].y)) == [False, False, True, False, False]
