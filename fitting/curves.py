@@ -57,6 +57,11 @@ class Curve:
         """The lowest and highest argument."""
         raise NotImplementedError
 
+    @property
+    def rows_K(self) -> Array:
+        """The temperatures of a table's rows, ascending; none for a formula."""
+        return np.unique(getattr(self, "T_K", np.empty(0)))
+
     def __call__(self, at: Array) -> Array:
         raise NotImplementedError
 

@@ -13,9 +13,11 @@ from .catalogue import MODELS, check_options, fewest_points
 from .conversion import Mapping, turning_point
 from .curves import Curve, Span, scale_of
 from .errors import FitError, InputError, require_points
+from .formulas import series_design
 from .models.common import Fitted, count_temperatures, in_range
 from .models.outliers import screen
 from .points import UNITS, Points, Quantity, plain
+from .verdict.examination import least_uncertainty
 
 
 def fit(
@@ -63,7 +65,7 @@ def fit(
     _check_curve(model, fitted.curve, points.quantity)
     result = replace(_calibration(model, fitted, used), points=chosen, options=given)
     if not found.outliers.any():
-        return result
+        return _believing(result)
     odd = np.flatnonzero(found.outliers)
     residuals = plain(result.residuals_mK(ascending.select(odd)))
     outliers = sorted(
@@ -77,7 +79,16 @@ def fit(
         *result.notes,
         *_reports(outliers, UNITS[points.quantity], settings["outliers"] == "keep"),
     )
-    return replace(result, outliers=tuple(outliers), notes=notes)
+    return _believing(replace(result, outliers=tuple(outliers), notes=notes))
+
+
+def _believing(calibration: Calibration) -> Calibration:
+    """The calibration with a band that is nowhere less than its points leave in doubt."""
+    band = calibration.band
+    if band.T_K is None or band.u_K is None:
+        return calibration
+    least_K = band.T_K * least_uncertainty(calibration, band.T_K)
+    return replace(calibration, band=replace(band, u_K=np.maximum(band.u_K, least_K)))
 
 
 def _check_curve(model: str, curve: Curve, quantity: Quantity) -> None:
@@ -101,7 +112,7 @@ def _calibration(model: str, fitted: Fitted, used: Points) -> Calibration:
     reach = mapping.temperature(np.array([readings.min(), readings.max()]))
     cold, warm = np.fmin(low, np.fmin(*reach)), np.fmax(high, np.fmax(*reach))
     unreached = f"the {model} curve never reaches some of the readings: it does not suit them"
-    return Calibration(
+    result = Calibration(
         model=model,
         quantity=used.quantity,
         curve=fitted.curve,
@@ -118,6 +129,29 @@ def _calibration(model: str, fitted: Fitted, used: Points) -> Calibration:
         notes=fitted.notes + (unreached,) * bool(np.isnan(reach).any()),
         band=fitted.band,
     )
+    unseen = _unseen_error(result, used) if fitted.unseen_error is None else fitted.unseen_error
+    return replace(result, unseen_error=plain(unseen))
+
+
+def _unseen_error(calibration: Calibration, used: Points) -> float | None:
+    """Leave-one-out, with no refit: each residual over 1 less its point's leverage.
+
+    The leverage is that of a polynomial in ln T with as many parameters as the link has. That only
+    resembles the model's own, so its extremes are cut.
+    """
+    size = round(calibration.n_parameters / len(calibration.links))
+    sample = used.select(slice(None, None, 1 + len(used) // 2000))
+    T_K, residuals = sample.T_K, calibration.residuals_mK(sample) / 1e3 / sample.T_K
+    errors = np.full(len(T_K), np.nan)
+    for link in calibration.links:
+        mine = (link.T_min_K <= T_K) & (link.T_max_K >= T_K)
+        if count_temperatures(x := np.log(T_K[mine])) > size:
+            basis = np.linalg.qr(series_design(x, (x[0], x[-1]), size - 1)).Q
+            freedom = 1 - (basis**2).sum(axis=1)
+            errors[mine] = residuals[mine] / np.maximum(freedom, freedom.mean() / 3)
+    # An end of a link would be extrapolated, not predicted.
+    errors[np.isin(T_K, [(k.T_min_K, k.T_max_K) for k in calibration.links])] = np.nan
+    return None if np.isnan(errors).all() else float(np.sqrt(np.nanmean(errors**2)))
 
 
 def _reports(outliers: list[Outlier], unit: str, keep: bool) -> Iterator[str]:

@@ -24,6 +24,8 @@ class Fitted:
     links: tuple[Link, ...]
     band: Component
     notes: tuple[str, ...] = ()
+    #: See `Calibration`. None leaves it to be estimated from the residuals.
+    unseen_error: float | None = None
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ..points import Array
-from .merge_repeats import Condensed
+from .corners import find_corner
+from .merge_repeats import Condensed, roughness
 from .smoother import Sample, Smoother
 
 #: The power of T along the axis (0 stands for ln T), and the order of the random derivative.
@@ -17,6 +18,10 @@ NEIGHBOURS = 3.0
 TEMPERING = 0.3
 # Until the points say otherwise, ln T is the likelier axis.
 AXIS_HANDICAP = 1.0
+# The log odds that the points' noise is near what they state, or what is typical.
+BENEFIT_OF_DOUBT = 1.5
+# Ten points that are rougher than 1.5 % of T show a knee, not noise. More can tell them apart.
+MOST_NOISE_PER_POINT = 1.5e-3
 
 
 class Ensemble:
@@ -27,19 +32,55 @@ class Ensemble:
         start: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
         self.data = data
-        self.smoothers: dict[Member, Smoother] = {}
-        scores = []
-        for power, order in members:
-            if order > max(min(o for _, o in members), len(data.y) - 2):
-                continue
-            sample = Sample(self._axis(data.ln_T, power), data.y, data.stated, data.guess)
-            weights = (start or {}).get(_name((power, order)))
-            smoother = Smoother(sample, order, None if weights is None else np.array(weights))
-            self.smoothers[power, order] = smoother
+        self._start, self.corner = start or {}, find_corner(data)
+        self._pilots: dict[str, Smoother] = {}
+        usable = [m for m in members if m[1] <= max(min(o for _, o in members), len(data.y) - 2)]
+        self._noisy = self._noisier_than_stated([m for m in usable if m[0] == 0])
+        self.smoothers = {member: self._smoother(member, self._noisy) for member in usable}
+        scores, errors = [], []
+        for smoother in self.smoothers.values():
             error, sd = smoother.leave_one_out()
+            errors.append(error)
             scores.append(-np.log(sd) - 2.5 * np.log1p((error / sd) ** 2 / 4))  # Student, 4 d.o.f.
-        self._scores = np.array(scores)
+        self._errors, self._scores = np.array(errors), np.array(scores)
         self._scores[:, [0, -1]] /= 2  # those are extrapolations
+
+    def _smoother(self, member: Member, noisy: bool) -> Smoother:
+        name, (power, order), data = _name(member) + ", noisy" * noisy, member, self.data
+        if name not in self._pilots:
+            guess = np.maximum(data.guess, self._seen_noise / 2) if noisy else data.guess
+            x = self._axis(data.ln_T, power)
+            start = np.array(self._start[name]) if name in self._start else None
+            sample = Sample(
+                x, data.y, data.stated, guess, x[[self.corner.index] if self.corner else []]
+            )
+            self._pilots[name] = Smoother(sample, order, start)
+        return self._pilots[name]
+
+    @cached_property
+    def _seen_noise(self) -> Array:
+        """What the points' noise would be, if all their roughness were noise."""
+        data = self.data
+        rough = roughness(data.ln_T, data.y) / data.slope[2:-2]
+        return np.asarray(1.48 * np.median(rough) * data.slope)
+
+    def _noisier_than_stated(self, members: Sequence[Member]) -> bool:
+        """Whether noise explains the points' roughness better than a curve that threads them.
+
+        A smoother that starts from the stated noise can settle on either, so both are tried.
+        The stiffest member tells them apart soonest; with few points the others are asked too.
+        """
+        data = self.data
+        if len(data.y) < 5:
+            return False
+        if np.median(self._seen_noise / np.sqrt(data.stated + data.guess**2)) < 3:
+            return False
+        if np.median(self._seen_noise / data.slope) > MOST_NOISE_PER_POINT * len(data.y):
+            return False
+        return any(
+            self._smoother(pilot, True).cost + BENEFIT_OF_DOUBT < self._smoother(pilot, False).cost
+            for pilot in sorted(members)[-3 if len(data.y) < 16 else -1 :]
+        )
 
     def _axis(self, ln_T: Array, power: float) -> Array:
         low, high = self.data.ln_T[[0, -1]]
@@ -47,11 +88,11 @@ class Ensemble:
             return np.asarray(2 * (ln_T - low) / (high - low) - 1)
         return np.asarray(2 * np.expm1(power * (ln_T - low)) / np.expm1(power * (high - low)) - 1)
 
-    def weights(self, ln_T: Array) -> Array:
-        """Each member's share, a row for each."""
+    def weights(self, ln_T: Array, blind: bool = False) -> Array:
+        """Each member's share, a row for each. If `blind`, a point has no say in its own."""
         ranks = np.arange(len(self.data.y))
         near = (np.interp(ln_T, self.data.ln_T, ranks) - ranks[:, None]) / NEIGHBOURS
-        score = TEMPERING * self._scores @ np.exp(-(near**2) / 2)
+        score = TEMPERING * self._scores @ (np.exp(-(near**2) / 2) * ((near != 0) | (not blind)))
         score -= [[AXIS_HANDICAP * (power != 0)] for power, _ in self.smoothers]
         weights = np.exp(score - score.max(axis=0))
         return np.asarray(weights / weights.sum(axis=0))
@@ -88,6 +129,10 @@ class Ensemble:
         noises = [smoother.noise for smoother in self.smoothers.values()]
         return np.asarray((self.weights(self.data.ln_T) * noises).sum(axis=0))
 
+    def left_out(self) -> Array:
+        """Each condensed point less its prediction from the others."""
+        return np.asarray((self.weights(self.data.ln_T, blind=True) * self._errors).sum(axis=0))
+
     def shares(self) -> dict[str, float]:
         shares = self.weights(self.data.ln_T).mean(axis=1).tolist()
         return dict(zip(map(_name, self.smoothers), shares, strict=True))
@@ -98,7 +143,7 @@ class Ensemble:
 
     def state(self) -> dict[str, list[float]]:
         """What `start` takes."""
-        return {_name(key): s.weights.round(2).tolist() for key, s in self.smoothers.items()}
+        return {name: s.weights.round(2).tolist() for name, s in self._pilots.items()}
 
 
 def _name(member: Member) -> str:

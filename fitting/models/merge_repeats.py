@@ -1,18 +1,20 @@
 """Repeats and long logs, reduced to a few well-separated points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..curves import scale_of, scaled
+from ..grouping import MOST_GROUPS, NARROWEST, group_starts
 from ..points import Array, Points
 from .common import stated_variance
 
-MOST_GROUPS = 200
 #: A long log starts with this many, and spends the rest where its curve bends sharply.
 EVEN_GROUPS = 120
-NARROWEST = 0.0015  # of the span of ln T
 TYPICAL_NOISE = 2e-4  # of T
+#: More points than this are a log, whose neighbouring rows may share their errors.
+LONGEST_TABLE = 150
 
 
 @dataclass(frozen=True)
@@ -27,23 +29,10 @@ class Condensed:
     stated: Array
     #: A first guess at the standard deviation that `stated` leaves out.
     guess: Array
-    #: The standard deviation of single points within the group; 0 if it has too few.
+    #: The standard deviation of single points within the group; 0 if it has only one.
     scatter: Array
     #: ln T of the coldest and warmest point.
     ends: tuple[float, float]
-
-
-def group_starts(ln_T: Array, most: int = MOST_GROUPS) -> list[int]:
-    """Where each group begins. Points much closer than the widest gap are repeats."""
-    span = ln_T[-1] - ln_T[0]
-    width = max(NARROWEST * span, 0.03 * np.diff(ln_T).max())
-    while True:
-        starts = [0]
-        while (i := int(np.searchsorted(ln_T, ln_T[starts[-1]] + width, "right"))) < len(ln_T):
-            starts.append(i)
-        if len(starts) <= most:
-            return starts
-        width *= 1.15
 
 
 def rough_slope(ln_T: Array, y: Array) -> Array:
@@ -55,10 +44,16 @@ def rough_slope(ln_T: Array, y: Array) -> Array:
     return np.asarray(np.maximum(slope, 0.01 * np.ptp(y) / span))
 
 
-def roughness(x: Array, y: Array) -> Array:
+def running_median(values: Array, half: int = 12) -> Array:
+    size = min(2 * half + 1, len(values))
+    medians = np.sort(sliding_window_view(values, size), axis=1)[:, (size - 1) // 2]
+    return np.asarray(medians[np.clip(np.arange(len(values)) - half, 0, len(medians) - 1)])
+
+
+def roughness(x: Array, y: Array, stride: int = 1) -> Array:
     """The fourth divided difference of each five points, scaled to the size of their noise."""
     x = x + 1e-9 * np.arange(len(x))
-    window = np.arange(len(x) - 4) + np.arange(5)[:, None]
+    window = np.arange(len(x) - 4 * stride) + stride * np.arange(5)[:, None]
     gaps = x[window][:, None] - x[window] + np.eye(5)[..., None]
     weights = 1 / gaps.prod(axis=1)
     return np.asarray(np.abs((weights * y[window]).sum(axis=0)) / np.linalg.norm(weights, axis=0))
@@ -69,6 +64,29 @@ def condense(points: Points) -> Condensed:
 
     Left apart, repeats whose temperature is noisier than their reading would look like a step.
     """
+    data = _grouped(points)
+    if len(points) <= LONGEST_TABLE:
+        return data
+    return replace(data, stated=np.maximum(data.stated, _wander(data)))
+
+
+def _wander(data: Condensed) -> Array:
+    """The variance that stands for errors which several groups in a row share, or else 0.
+
+    With each doubling of the stride, the roughness of a curve grows sixteenfold, and that of
+    independent noise not at all. What grows and then levels off is neither.
+    """
+    variance, levels = np.zeros(len(data.y)), []
+    for stride in (k for k in (1, 2, 4, 8) if 12 * k <= len(data.y)):
+        rough = np.pad(roughness(data.ln_T, data.y, stride), 2 * stride, mode="edge")
+        levels.append(1.48 * running_median(rough / data.slope, len(data.y) // 4))
+        if stride > 1:
+            shared = (levels[-1] < 4 * levels[-2]) & (levels[-1] > 1.7 * levels[0])
+            variance = np.where(shared, 2 * stride * (levels[-1] * data.slope) ** 2, variance)
+    return variance
+
+
+def _grouped(points: Points) -> Condensed:
     ln_T, y = np.log(points.T_K), scaled(points.reading, scale_of(points.quantity))
     starts = group_starts(ln_T, len(y))
     if len(starts) <= MOST_GROUPS:
@@ -113,8 +131,11 @@ def _average(points: Points, ln_T: Array, y: Array, starts: list[int]) -> Conden
     bend = each(np.gradient(first, centre)) * offset**2 / 2
     mean -= total(shares * bend)
     residuals = y - each(mean) - each(first) * offset - bend
-    scatter = np.sqrt(total(shares * residuals**2) * counts / np.maximum(counts - 1, 1))
-    scatter[counts < 3] = 0
+    # Two points cannot show that the slope between them is the curve's own, and not scatter.
+    secants = np.diff(mean) / np.diff(centre)
+    unsure = np.pad(np.abs(np.diff(secants)), 1, "edge") if len(secants) > 1 else np.abs(first)
+    squares = total(shares * (residuals**2 - each(unsure**2 * (counts == 2)) * offset**2))
+    scatter = np.sqrt(np.maximum(squares, 0) * counts / np.maximum(counts - 1, 1)) * (counts > 1)
     stated = scatter**2 / counts
     guess = TYPICAL_NOISE * slope
     if variance is not None:

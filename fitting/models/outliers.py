@@ -7,12 +7,13 @@ that test. Only if the screen finds something are the suspects tried against a s
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..curves import scale_of, scaled
 from ..errors import FitError
+from ..grouping import group_starts
 from ..points import Array, Mask, Points
-from .merge_repeats import condense, group_starts, roughness
+from ..verdict.disagreement import FARTHEST_BRANCH
+from .merge_repeats import condense, roughness, running_median
 
 SIGMAS = 7.0
 SMALLEST = 3e-4  # of T: less than this is not worth a report
@@ -100,12 +101,6 @@ def _strays(x: Array, y: Array) -> Mask:
     return found
 
 
-def _running_median(values: Array, half: int = 12) -> Array:
-    size = min(2 * half + 1, len(values))
-    medians = np.sort(sliding_window_view(values, size), axis=1)[:, (size - 1) // 2]
-    return np.asarray(medians[np.clip(np.arange(len(values)) - half, 0, len(medians) - 1)])
-
-
 def _contrast(x: Array) -> float:
     """How far a spike must stand out. Among few points the curve's own bends are rough too."""
     return float(np.interp(len(x), [24, 60], [4, 10]))
@@ -120,7 +115,7 @@ def _spikes(x: Array, y: Array) -> Mask:
         rises, runs = np.abs(v[2:] - v[:-2]), np.maximum(u[2:] - u[:-2], 1e-9)
         slopes = rises / runs
         floor = SMALLEST / 2 * np.minimum(np.minimum(slopes[2:], slopes[:-2]), slopes[1:-1])
-        high = rough > np.maximum(floor, _contrast(u) * _running_median(rough) * (len(u) > 15))
+        high = rough > np.maximum(floor, _contrast(u) * running_median(rough) * (len(u) > 15))
         for k in np.flatnonzero(high)[np.argsort(-rough[high])]:
             if passed[index[k + 2]]:
                 continue
@@ -199,11 +194,19 @@ def _confirm(points: Points, x: Array, y: Array, suspects: Mask) -> Mask:
         if points.u_T_K is not None:
             allowed = np.fmax(allowed, slope * (points.u_T_K / points.T_K)[suspects])
         guilty = np.abs(y[suspects] - mean) > np.maximum(SIGMAS * allowed, SMALLEST * slope)
+        guilty &= ~_second_branch(guilty * (y[suspects] - mean) / slope, len(x))
         suspects = suspects.copy()
         suspects[suspects] = guilty
         if guilty.mean() > 0.9 or not guilty.any():
             break
     return suspects
+
+
+def _second_branch(off: Array, count: int) -> Mask:
+    """So many suspects a little off, nearly all to one side, that they are no slips."""
+    near = (off != 0) & (np.abs(off) < FARTHEST_BRANCH)
+    many = near.sum() >= max(5, count / 10) and abs(np.sign(off[near]).mean()) > 0.8
+    return np.asarray(near & many)
 
 
 def _check_monotonic(x: Array, y: Array) -> None:
@@ -219,10 +222,12 @@ def _check_monotonic(x: Array, y: Array) -> None:
     fall = np.maximum.accumulate(rising) - rising
     allowed = np.full(len(x), 0.1 * np.ptp(y))
     if len(x) >= 12:
-        noise = 1.48 * np.pad(_running_median(roughness(x, y)), 2, mode="edge")
+        # Where quiet points meet noisy ones, the noisy side decides.
+        medians = np.pad(running_median(roughness(x, y)), 14, mode="edge")
+        noise = 1.48 * np.max([medians[k : k + len(x)] for k in (0, 12, 24)], axis=0)
         allowed = np.maximum(10 * noise, 1e-3 * np.ptp(y))
     if (fall > allowed).any():
-        bottom = int(np.argmax(fall / allowed))
+        bottom = int(np.argmax(fall * (fall > allowed)))
         top = int(np.argmax(rising[: bottom + 1]))
         turn = np.exp(x[top if top > 0 else bottom])
         raise FitError(

@@ -10,6 +10,7 @@ from ..curves import SmoothCurve, scale_of, scaled, unscaled
 from ..errors import FitError, require_points
 from ..points import Array, Indices, Mask, Points
 from .common import Fitted, Piece, Settings, T_span, join, make_link
+from .corners import kinked, without_overshoot
 from .ensemble import Ensemble
 from .merge_repeats import Condensed, condense
 
@@ -35,9 +36,13 @@ def _tabulate(points: Points, ensemble: Ensemble, what: str, parameters: Setting
     data, scale = ensemble.data, scale_of(points.quantity)
     nodes: Array = np.r_[data.ends[0], data.ln_T[1:-1], data.ends[1]]
     parts = np.clip(np.ceil(np.diff(nodes) / np.ptp(nodes) * 160), 4, 40).astype(int)
+    if corner := ensemble.corner:
+        parts[corner.index - 2 : corner.index + 2] = 40
     at_nodes = np.r_[0, np.cumsum(parts)]
     ln_T = np.interp(np.arange(at_nodes[-1] + 1), at_nodes, nodes)
     mean, sd = ensemble.predict(ln_T)
+    if corner:
+        mean, sd = without_overshoot(corner, ln_T, at_nodes, mean, sd)
     sign = np.sign(mean[-1] - mean[0])
     if len(nodes) > 5 and (abs(mean[-1] - mean[0]) < sd[0] + sd[-1] or _no_trend(data.y)):
         raise FitError("the reading does not change with temperature by more than its noise")
@@ -48,17 +53,13 @@ def _tabulate(points: Points, ensemble: Ensemble, what: str, parameters: Setting
         sign * mean, sd, at_nodes, np.interp(nodes, data.ln_T, data.slope), nodes
     )
     curve = SmoothCurve.through(T[keep], unscaled(sign * values[keep], scale), points.quantity)
+    if corner:
+        curve = kinked(curve, T[at_nodes[[corner.index - corner.way, corner.index]]])
     final = scaled(curve(T), scale)
     notes = []
     if (moved := np.abs(final - mean)[at_nodes] / sd[at_nodes]).max() > 3:
         where = T[at_nodes[np.argmax(moved)]]
         notes.append(f"the points are flat or turn back near {where:.4g} K; the curve does not")
-    gaps = np.diff(nodes)
-    if gaps[i := np.argmax(gaps)] > max(np.log(3), 6 * np.median(gaps)):
-        low, high = np.exp(nodes[i : i + 2])
-        notes.append(
-            f"no points lie between {low:.4g} and {high:.4g} K: the curve is a guess there"
-        )
     band = Component("fit", T, T * _sideways(ln_T, sign * final, np.hypot(sd, final - mean)))
     noise = float(np.median(ensemble.noise / data.slope))
     parameters = {"relative_noise_in_T": noise} | parameters
@@ -66,7 +67,10 @@ def _tabulate(points: Points, ensemble: Ensemble, what: str, parameters: Setting
         curve, make_link("spline", curve, points, {}), round(ensemble.n_parameters()), band
     )
     formula = f"{'ln R' if scale == 'ln' else 'V'} against ln T: {what}, stored as cubic pieces"
-    return replace(join([piece], formula, notes), parameters=parameters)
+    # A new point would also bring its own scatter, which the mean of a group has lost.
+    missed = np.hypot(ensemble.left_out(), data.scatter) / data.slope
+    unseen = float(np.sqrt(np.mean(missed[1:-1] ** 2)))
+    return replace(join([piece], formula, notes), parameters=parameters, unseen_error=unseen)
 
 
 def _no_trend(y: Array) -> bool:

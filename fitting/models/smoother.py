@@ -15,13 +15,14 @@ from functools import cache
 from math import factorial
 
 import numpy as np
-from scipy.linalg import lapack, qr, solve_triangular
+from scipy.linalg import block_diag, lapack, qr, solve_triangular
 
 from ..points import Array
 
 ROUGH_SD, ROUGH_LENGTH, ROUGH_NODES = 4.0, 0.3, 25
 NOISE_SD, NOISE_LENGTH, NOISE_NODES = 2.5, 0.7, 13
 LEVEL_SD = 4.0
+CORNER_SD, KINK_SD, KINK_SIZE = 20.0, 8.0, 0.01
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Sample:
     stated: Array
     #: A first guess at the standard deviation of the rest.
     guess: Array
+    #: Values of x at which the curve may turn from rough to smooth at once.
+    corners: Array
 
 
 @cache
@@ -49,11 +52,11 @@ def _field(position: Array, nodes: int, sd: float, length: float, level_sd: floa
     return np.asarray(hats @ _root(nodes, sd, length, level_sd))
 
 
-def _knots(x: Array) -> Array:
+def _knots(x: Array, corners: Array) -> Array:
     """The points, thinned where they crowd, with wide gaps divided."""
     kept = [x[0]]
     for value in x[1:]:
-        if value - kept[-1] > 0.3 / len(x):
+        if value - kept[-1] > 0.3 / len(x) or value in corners:
             kept.append(value)
     kept[-1] = x[-1]
     parts = np.maximum(np.round(np.diff(kept) * 20), 1 + (len(x) < 40)).astype(int)
@@ -66,7 +69,7 @@ class Smoother:
     def __init__(self, sample: Sample, order: int, start: Array | None = None) -> None:
         self.sample, self.order = sample, order
         x, n = sample.x, len(sample.x)
-        self._knots = _knots(x)
+        self._knots = _knots(x, sample.corners)
         self._kernel = self._integrals(x)
         q, r = qr(np.vander(x, order, increasing=True), check_finite=False)
         self._trend = solve_triangular(r[:order], q[:, :order].T, check_finite=False)
@@ -76,26 +79,32 @@ class Smoother:
 
         # Crowded points say that something happens there, so the fields may vary faster.
         position = 0.5 * np.linspace(0, 1, n) + 0.25 * (x + 1)
-        middles = np.interp((self._knots[1:] + self._knots[:-1]) / 2, x, position)
+        centres = (self._knots[1:] + self._knots[:-1]) / 2
+        middles = np.interp(centres, x, position)
         noise = _field(position, NOISE_NODES, NOISE_SD, NOISE_LENGTH, LEVEL_SD)
         rough = _field(middles, ROUGH_NODES, ROUGH_SD, ROUGH_LENGTH, 8.0)
-        self._basis = np.zeros((n + len(middles), NOISE_NODES + ROUGH_NODES))
+        rough = np.c_[rough, CORNER_SD * np.sign(centres[:, None] - sample.corners) / 2]
+        # After the intervals' errors come the corners' kinks, each with a variance of its own.
+        rough = block_diag(rough, KINK_SD * np.eye(self._kernel.shape[1] - len(middles)))
+        self._basis = np.zeros((n + len(rough), NOISE_NODES + rough.shape[1]))
         self._basis[:n, :NOISE_NODES], self._basis[n:, NOISE_NODES:] = noise, rough
         size = np.ptp(sample.y) * 3.0 ** (order - 2)
-        self._offset = 2 * np.log(np.r_[sample.guess, [size] * len(middles)])
-        self._stated = np.r_[sample.stated + (1e-11 * np.ptp(sample.y)) ** 2, 0 * middles]
+        self._offset = 2 * np.log(np.r_[sample.guess, [size] * len(rough)])
+        self._stated = np.r_[sample.stated + (1e-11 * np.ptp(sample.y)) ** 2, np.zeros(len(rough))]
         cold = np.zeros(self._basis.shape[1])
         self._optimise(cold if start is None or start.shape != cold.shape else start)
 
     def _integrals(self, x: Array) -> Array:
-        """The curve that a unit error of each interval's m-th derivative makes."""
+        """The curve that a unit error of each interval's m-th derivative makes, or a kink."""
         m, distance = self.order, x[:, None] - self._knots
         # Half of each error goes to either side, which keeps the numbers small.
         ramps = np.abs(distance)
         for _ in range(m - 1):
             ramps *= distance
         scale = 1 / (2 * factorial(m) * np.sqrt(np.diff(self._knots)))
-        return np.asarray(-np.diff(ramps, axis=1) * scale)
+        past = x[:, None] - self.sample.corners
+        kinks = [KINK_SIZE * np.abs(past) * past**k / 3.0 ** (m - 2 - k) for k in range(m - 1)]
+        return np.hstack([-np.diff(ramps, axis=1) * scale, *kinks])
 
     def _factorise(self, weights: Array) -> tuple[float, Array, Array, Array]:
         """Minus the log posterior of the fields' weights, with the factors that gave it."""
@@ -129,6 +138,8 @@ class Smoother:
             else:
                 break
             weights, (cost, sd, q, errors) = weights + step, trial
+        #: Minus the log posterior: comparable between smoothers of one order and axis.
+        self.cost = cost
         self.weights, self._sd, self._q, self._errors = weights, sd, q, errors
         # The variances are estimates too: widen the band where they might well be larger.
         # The share falls with the number of points; benchmarks/band_coverage.py is its test.

@@ -14,6 +14,9 @@ from ..numbers import is_number, number
 from ..tables.grid import Grid, find_grid, left_out
 from ..text import STAMP
 
+#: No controller reads more, so larger values in a curve file are in other units than it says.
+MOST_VOLTS, MOST_LOG_OHMS = 20.0, 12.0
+
 _KEY = re.compile(
     r"[\s\"#]*(sensor model|sensor name|name|serial number|serial|data format|format|set ?point "
     r"limit|limit|(?:temperature )?coefficient|number of breakpoints|interpolation method)"
@@ -79,7 +82,7 @@ def monotonic_rows(x: Array, T: Array, notes: list[str]) -> NDArray[np.intp]:
     if len(lost) > 0.1 * len(order) + 0.5:
         raise InputError(
             f"the curve turns back, as at {T[lost[0]]:g} K, so a reading would have two "
-            "temperatures: make a calibration from its monotonic part with `cryocal fit --range`"
+            "temperatures: make a calibration from its monotonic part by fitting a ‹range›"
         )
     if len(lost):
         listed = ", ".join(f"{value:g}" for value in T[lost[:12]])
@@ -119,7 +122,7 @@ def _valid(table: CurveTable, lines: Array, notes: list[str]) -> CurveTable:
 
 
 def _log_or_plain(units: Array, notes: list[str]) -> Scale:
-    if np.median(np.nan_to_num(units)) <= 12:
+    if np.median(np.nan_to_num(units)) <= MOST_LOG_OHMS:
         return "log10"
     notes.append("the header says log ohms, but the values can only be plain ohms: read them so")
     return "linear"
@@ -141,7 +144,7 @@ def read_lakeshore(lines: list[str], notes: list[str]) -> CurveTable | None:
     if not declared or not 1 <= (code := int(declared[0][:3])) <= 7:
         raise InputError(
             "a Lake Shore curve needs a line `Data Format:` with a code from 1 to 7; "
-            "or name the columns with --columns and --units"
+            "or name the columns with ‹columns› and ‹units›"
         )
     pointed = bool(_POINT.match(lines[start]))
     if pointed:
@@ -162,10 +165,10 @@ def read_lakeshore(lines: list[str], notes: list[str]) -> CurveTable | None:
     if code == 5 and np.median(np.nan_to_num(T)) < 3 and np.nan_to_num(T).max() < 3.3:
         notes.append("data format 5: took the last column as log10 of the temperature")
         T = 10**T
-    if code in (2, 6) and np.median(np.nan_to_num(units)) > 20:
+    if code in (2, 6) and np.median(np.nan_to_num(units)) > MOST_VOLTS:
         raise InputError(
             "the header says volts, but the values are too large for that: "
-            "name the columns with --columns and --units"
+            "name the columns with ‹columns› and ‹units›"
         )
     name = keys.get("model") or keys.get("name", "")
     serial = keys.get("serial", "")
@@ -186,10 +189,12 @@ def read_lakeshore(lines: list[str], notes: list[str]) -> CurveTable | None:
         smooth=method.lower().startswith("lagr"),
     )
     table = _valid(table, numbers, notes)
-    if code == 3 and table.units.max() < 7 and table.T_K[table.units.argmax()] < 10:
+    # A metal may well have so few ohms when cold; a resistance that rises on cooling has more.
+    highest_K, lowest_K = table.T_K[[table.units.argmax(), table.units.argmin()]]
+    if code == 3 and table.units.max() < 7 and highest_K < min(10, lowest_K):
         raise InputError(
             "the header says ohms, but the values look like log ohms: "
-            "give --columns T=3,R=2 with --units ohm or --units logohm"
+            "give ‹columns› T=3,R=2 with ‹units› ohm or ‹units› logohm"
         )
     return table
 

@@ -64,8 +64,8 @@ class Target:
             what = f"the calibration holds from {own[0]:.6g} to {own[1]:.6g} K{gaps}"
             if not extrapolate:
                 raise InputError(
-                    f"{what}, so not at {outside[0]:.6g} K: give a --range inside it, "
-                    "or --extrapolate"
+                    f"{what}, so not at {outside[0]:.6g} K: give a ‹range› inside it, "
+                    "or ‹extrapolate›"
                 )
             notes.append(f"{what}: the rest of this curve is extrapolated")
         reading = calibration.reading(T_K, extrapolate=True)
@@ -78,7 +78,7 @@ class Target:
         if fold.max() > _LARGEST_STEP_BACK + (high / low) ** (1 / 1999) - 1:
             raise FitError(
                 f"the curve is not monotonic near {back[fold.argmax()]:.4g} K, so it cannot be "
-                "written: give a --range on one side, or fit a continuous model"
+                "written: give a ‹range› on one side, or fit a continuous model"
             )
         return cls(calibration, T_K, reading, tuple(notes))
 

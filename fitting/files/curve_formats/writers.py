@@ -18,6 +18,7 @@ from ..text import STAMP, csv_text, header_text
 from .approximate import as_chebyshev, as_spline, table_temperatures
 from .breakpoints import Breakpoints, Digits, choose_breakpoints
 from .cof import cof_lines
+from .readers import MOST_LOG_OHMS, MOST_VOLTS
 from .target import Target
 
 MOST_BREAKPOINTS = 200
@@ -55,6 +56,12 @@ class Job:
         count = default if self.count is None else self.count
         if count > MOST_BREAKPOINTS:
             raise InputError(f"a controller holds at most {MOST_BREAKPOINTS} points, not {count}")
+        most, unit = (MOST_VOLTS, "V") if self.volts else (10**MOST_LOG_OHMS, "ohm")
+        if (highest := self.target.reading.max()) > most:
+            raise InputError(
+                f"the curve reaches {highest:.3g} {unit}, and no controller reads over {most:g} "
+                f"{unit}: give a narrower ‹range›, or write a .csv"
+            )
         return count
 
     def breakpoints(self, count: int, units: Digits, T: Digits) -> Breakpoints:
@@ -198,7 +205,7 @@ def _write_curve(job: Job) -> list[str]:
 def _write_cof(job: Job) -> list[str]:
     calibration = job.target.calibration
     if job.count:
-        raise InputError("a .cof holds coefficients, so it takes no --points")
+        raise InputError("a .cof holds coefficients, so it takes no ‹points›")
     pieces = [p for p in pieces_of(calibration.curve) if isinstance(p, ChebyshevRange)]
     if job.whole and pieces and len(pieces) == len(pieces_of(calibration.curve)):
         joints = [(a, b, np.array([a.span[1]])) for a, b in pairwise(pieces)]

@@ -79,7 +79,7 @@ def test_breakpoints_suit_a_coarse_instrument():
     [
         ("a.340", {"count": 201}, "at most 200"),
         ("a.340", {"count": 1}, "from 2"),
-        ("a.340", {"range_K": (1, 300)}, "--extrapolate"),
+        ("a.340", {"range_K": (1, 300)}, "‹extrapolate›"),
         ("a.xyz", {}, "extension"),
     ],
 )

@@ -58,7 +58,8 @@ def test_a_gap_widens_the_band_and_is_named():
     assert (
         np.abs(calibration.residuals_mK(inside)) < 3e3 * calibration.uncertainty_K(inside.T_K)
     ).all()
-    assert "no points lie between" in calibration.notes[0]
+    (reason,) = calibration.verdict.reasons
+    assert str(reason) == "9.5 to 110 K: there are no points in between"
 
 
 def test_a_warm_start_ends_where_a_cold_one_does():

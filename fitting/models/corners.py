@@ -1,0 +1,104 @@
+"""Where a sharp bend ends and a far smoother stretch begins, as above a diode's knee.
+
+A spline carries the bend's curvature on into the next wide step, and overshoots there.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from ..curves import SmoothCurve
+from ..points import Array, Indices
+from .merge_repeats import Condensed, roughness
+
+#: Roughness that falls by this factor from one point to the next marks a corner.
+_DROP, _LAST_DROP = 30.0, 5.0
+_ABOVE_NOISE = 8.0
+_FEWEST_POINTS = 12
+
+
+@dataclass(frozen=True)
+class Corner:
+    #: Of the first point of the smooth stretch.
+    index: int
+    #: 1 if the smooth stretch is on the warm side, else -1.
+    way: int
+
+
+def find_corner(data: Condensed) -> Corner | None:
+    if len(data.y) < _FEWEST_POINTS:
+        return None
+    rough = np.hypot(roughness(data.ln_T, data.y), np.sqrt(data.stated[2:-2]))
+    rough = np.maximum(rough, 1e-6 * data.slope[2:-2])
+    calm = np.maximum(rough[1:], rough[:-1])
+    # The five points that reach one across each point, against those on its warm or its cold side.
+    warm, cold = np.r_[rough[3:-2] / calm[4:], 0], np.r_[0, rough[2:-3] / calm[:-4]]
+    # A smooth curve would look rougher where the steps are wider, so there less of a drop will do.
+    widening = np.diff(data.ln_T)[1:] / np.diff(data.ln_T)[:-1]
+    eased = (
+        warm * _easing(np.maximum(widening[3:-3], widening[2:-4])),
+        cold * _easing(1 / np.minimum(widening[3:-3], widening[4:-2])),
+    )
+    best = int(np.argmax(np.maximum(*eased)))
+    if max(eased[0][best], eased[1][best]) < _DROP:
+        return None
+    way, drops = (1, warm) if eased[0][best] > eased[1][best] else (-1, cold)
+    # The last trace of the bend may reach one point further.
+    if 0 <= best + way < len(drops) and drops[best + way] > _LAST_DROP:
+        best += way
+    # Noise in T, too, is rough on the steep side only; but it is no larger there than elsewhere.
+    in_T = rough / data.slope[2:-2]
+    if in_T[best + 1 : best + 4].max() < _ABOVE_NOISE * np.median(in_T):
+        return None
+    return Corner(best + 4, way)
+
+
+def _easing(widening: Array) -> Array:
+    """Nearly nothing for a step that merely doubles, as on most grids."""
+    return np.asarray(np.clip((widening / 1.7) ** 2, 1, 10))
+
+
+def without_overshoot(
+    corner: Corner, ln_T: Array, at_nodes: Indices, mean: Array, sd: Array
+) -> tuple[Array, Array]:
+    """Lets what is left of the bend die away over the step before the corner.
+
+    The excess over the smooth stretch, continued backwards, falls there as a power of the distance
+    to the corner. A cubic does as well if that power is under three, and is then left alone.
+    """
+    i, way = corner.index, corner.way
+    calm, first = at_nodes[i + way * np.arange(5)], at_nodes[i - way]
+    step = np.arange(first, calm[0], way)
+    cubic, parabola = (Polynomial.fit(ln_T[calm], mean[calm], degree) for degree in (3, 2))
+    excess = mean - cubic(ln_T)
+    before = at_nodes[i - 2 * way]
+    left = (ln_T - ln_T[calm[0]]) / (ln_T[first] - ln_T[calm[0]])
+    ratio = excess[before] / (excess[first] or np.inf)
+    if not ratio > left[before] ** 3:
+        return mean, sd
+    power = np.log(ratio) / np.log(left[before])
+    mean, sd, fading = mean.copy(), sd.copy(), left[step]
+    mean[step] = cubic(ln_T[step]) + excess[first] * fading**power + excess[calm[0]] * (1 - fading)
+    # The excess may end almost at once, or last for much of the step.
+    lasting = excess[first] * (fading**2 - fading ** (10 * power))
+    doubt = np.hypot(lasting, (cubic - parabola)(ln_T[step]) * fading) / 2
+    sd[step] = np.hypot(doubt, sd[calm[0]] + sd[first])
+    return mean, sd
+
+
+def kinked(curve: SmoothCurve, corners_K: Array) -> SmoothCurve:
+    """Takes the slopes around each corner from one side only: a spline would ring across it."""
+    slopes, x = curve.slopes.copy(), np.log(curve.T_K)
+    for i in np.searchsorted(curve.T_K, corners_K):
+        sides = slice(max(i - 10, 0), i + 1), slice(i, i + 11)
+        cold, warm = (_gentle_slopes(x[side], curve.values[side]) for side in sides)
+        slopes[sides[0]][1:-1], slopes[sides[1]][1:-1] = cold[1:-1], warm[1:-1]
+        slopes[i] = min(cold[-1], warm[0], key=abs)
+    return replace(curve, slopes=slopes)
+
+
+def _gentle_slopes(x: Array, y: Array) -> Array:
+    """The harmonic mean of the secants on both sides, which keeps cubic pieces monotonic."""
+    runs = np.pad(np.diff(x) / np.diff(y), 1, "edge")
+    return np.asarray(2 / (runs[1:] + runs[:-1]))
