@@ -19,6 +19,7 @@ from .source_options import with_source_options
 COMMANDS = {
     "demo": "window:demo",
     "gui": "window:gui",
+    "monitor": "monitor:monitor",
     "init": "prepare:init",
     "check": "prepare:check",
     "run": "run:run",

@@ -33,18 +33,22 @@ def gui(
         raise
 
 
+def why_headless() -> str | None:
+    """Why no window can open, which is also said. None if one can."""
+    from ..gui.display import why_no_window
+
+    if reason := why_no_window():
+        print(f"Running headless, since {reason}", file=sys.stderr)
+    return reason
+
+
 def demo(
     headless: Annotated[bool, typer.Option("--headless", help="No window.")] = False,
     out: Annotated[Path | None, typer.Option(help="By default, a temporary folder.")] = None,
 ) -> None:
     """Calibrate a GaAlAs diode on the simulator."""
-    from ..gui.display import why_no_window
-
     out = out or demo_folder()
-    if not headless and (reason := why_no_window()):
-        print(f"Running headless, since {reason}", file=sys.stderr)
-        headless = True
-    if headless:
+    if headless or why_headless():
         run(DEMO, out, simulate=True)
         return
     from ..api import start

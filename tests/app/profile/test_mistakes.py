@@ -6,6 +6,7 @@ import pytest
 
 from cryocal.app import BadInput, ProfileError, build_profile, load_profile, run
 from cryocal.app.profile import shipped_profiles, shipped_text
+from cryocal.app.profile.titles import own_title_and_notes
 from cryocal.app.rig.profile_rules import problems_of
 
 
@@ -81,3 +82,11 @@ def test_changes_keep_the_comments_and_a_profile_can_be_built_from_dicts():
     changed = load_profile("gaalas-diode", {"sensors.1.readings": 5})
     assert changed.text == shipped_text("gaalas-diode").replace("readings = 50", "readings = 5")
     assert build_profile(tomllib.loads(changed.text)).sensors == changed.sensors
+
+
+def test_a_shipped_title_is_dropped_once_it_describes_another_rig():
+    same = load_profile("ge-film", {"sensors.1.serial": "7", "limits.max_temperature": "320 K"})
+    assert own_title_and_notes(same) == (same.title, same.notes)
+    other = {"sensors.1.name": "Cernox"}
+    assert own_title_and_notes(load_profile("ge-film", other)) == ("", "")
+    assert own_title_and_notes(load_profile("ge-film", other | {"title": "Mine"}))[0] == "Mine"
