@@ -39,6 +39,9 @@ class FormDialog(QDialog):
         self._form.addRow("" if isinstance(field, QCheckBox) else name, field)
         return field
 
+    def show_field(self, field: QWidget, shown: bool) -> None:
+        self._form.setRowVisible(field, shown)
+
     def hide_field(self, field: QWidget) -> None:
         self._form.setRowVisible(field, False)
 

@@ -9,6 +9,7 @@ from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu
 
 from . import ask, theme
+from .manual import show_manual
 from .preferences import Preferences
 from .results.page import ResultsPage
 from .results.upload import download
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 _HELP = """On a plot
     Click a point to exclude it, and its cross to take it back.
+    Shift and a drag exclude all the points in a box.
     Drag to pan and scroll to zoom. Double-click to see everything.
     The values under the cursor are at the bottom right.
 
@@ -112,7 +114,7 @@ class Menus:
         self._on_results("&Take back all excluded", "", lambda page: page.exclusions.restore_all())
 
     def _run(self) -> None:
-        self._on_setup("&Start", "Ctrl+Return", lambda page: page.launcher.start.click())
+        self._on_setup("&Start", "Ctrl+Return", lambda page: page.starter.button.click())
         for name, text, keys in (
             ("pause", "&Pause or continue", "F6"),
             ("skip", "S&kip this temperature", "F7"),
@@ -151,7 +153,8 @@ class Menus:
 
     def _help(self) -> None:
         about = f"cryocal {metadata.version('cryocal')} calibrates cryogenic thermometers."
-        self._add("&Mouse and fields", "F1", partial(ask.tell, self._window, "Help", _HELP, False))
+        self._add("&Manual", "F1", partial(show_manual, self._window))
+        self._add("M&ouse and fields", "", partial(ask.tell, self._window, "Help", _HELP, False))
         self._add("&About", "", partial(ask.tell, self._window, "About", about, False))
 
 

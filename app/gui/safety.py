@@ -41,7 +41,10 @@ def make_safe(
     """Acts at once, without asking."""
     about = "Any sweep is stopped, currents go off, and the heater goes to its safe state."
     if not runs and not profile:
-        about = "NOTHING WAS SWITCHED: no rig is known. Open its run, or a profile with addresses."
+        about = (
+            "NOTHING WAS SWITCHED: cryocal has no output on that it knows of. To switch a rig "
+            "off all the same, open its run or a profile with its addresses, and press again."
+        )
     form = FormDialog(parent, "Make outputs safe", about)
     form.offer({})
     if runs or profile:

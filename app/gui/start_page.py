@@ -12,6 +12,7 @@ from ..errors import BadInput
 from ..profile import load_profile, shipped_profiles
 from ..record import LIVE_STATES
 from . import theme
+from .address_bar import AddressBar
 from .data.rigs import Going, status_of
 from .preferences import Preferences
 from .widgets import button, card, column, label, row, tip
@@ -59,16 +60,21 @@ class StartPage(QWidget):
     opened = Signal(object)
 
     def __init__(
-        self, demo: Callable[[], None], open_run: Callable[[], None], open_file: Callable[[], None]
+        self,
+        bar: AddressBar,
+        demo: Callable[[], None],
+        open_run: Callable[[], None],
+        open_file: Callable[[], None],
     ) -> None:
         super().__init__()
+        self.bar = bar
         self.profiles, self.recent, self.going = QListWidget(), QListWidget(), QListWidget()
         self._going_card = card(
             column(label("Runs that hold a rig", "heading"), self.going, margin=14)
         )
         self._going_card.hide()
         self._states: object = None
-        self.demo = button("Watch a simulated calibration", demo, "primary")
+        self.demo = button("Watch a simulated calibration", demo)
         self._empty = label(
             "Runs, profiles and files that you open are listed here.", "hint", wrap=True
         )
@@ -85,8 +91,8 @@ class StartPage(QWidget):
             except BadInput as error:
                 _add(self.profiles, name, str(error), name)
         new = column(
-            label("Set up a run", "heading"),
-            label("Choose the profile nearest to your rig. You can simulate it first.", "hint"),
+            label("Or start from a profile", "heading"),
+            label("For Keithleys, scanners and fixed sweeps. You can simulate it first.", "hint"),
             self.profiles,
             margin=14,
         )
@@ -105,8 +111,12 @@ class StartPage(QWidget):
         top = row(
             column(label("Calibrate cryogenic thermometers", "title"), words), None, self.demo
         )
-        page = column(top, self._going_card, cards, margin=22, grow=cards)
-        page.setSpacing(16)
+        about = "A Lake Shore controller, bridge or monitor, with a calibrated thermometer on it."
+        own = column(
+            row(label("Your instrument", "heading"), label(about, "hint"), None), bar, margin=14
+        )
+        page = column(top, self._going_card, card(own), cards, margin=22, grow=cards)
+        page.setSpacing(12)
         self.setLayout(page)
 
     def show_going(self, runs: list[Going]) -> None:
@@ -124,6 +134,8 @@ class StartPage(QWidget):
             self._list_recent()
 
     def showEvent(self, event: QShowEvent) -> None:
+        self.bar.address.setFocus()
+        self.bar.address.selectAll()
         self._list_recent()
 
     def _list_recent(self) -> None:

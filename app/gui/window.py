@@ -1,6 +1,8 @@
 """The main window: a tab for each profile, run or file, under one badge and one red button."""
 
+import itertools
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -8,22 +10,30 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QApplication, QMainWindow, QTabBar, QTabWidget, QWidget
 
-from ..api import start
+from ..api import launch, start
+from ..errors import BadInput, JobFailed
 from ..jobs.demo import DEMO, DEMO_SPEED, demo_folder
+from ..jobs.monitor.log import is_monitor
+from ..jobs.monitor.watching import Wishes, stop_monitor
 from ..record import LIVE_STATES, Record, is_run
 from . import ask, jobs, pick, safety
+from .address_bar import AddressBar
 from .data import rigs
 from .data.worker import explain
 from .form import FormDialog
+from .guide.page import GuidePage
 from .menus import Menus
+from .monitor.page import MonitorPage
 from .preferences import Preferences
 from .results.page import ResultsPage
 from .results.upload import give_way
 from .setup.draft import Draft
 from .setup.page import SetupPage
+from .setup.starter import new_folder
 from .start_page import StartPage
-from .widgets import button, holding, label, row, set_role, tip
+from .widgets import button, holding, label, row, say, set_role, tip
 
+_Tab = SetupPage | GuidePage | MonitorPage | ResultsPage
 _MESSAGE_MS = 12_000
 _BUSY = "A dialog is still at work. Let it finish first."
 
@@ -41,7 +51,8 @@ class Window(QMainWindow):
         self.tabs.setCornerWidget(holding(corner))
         self.setCentralWidget(self.tabs)
         self.statusBar().addPermanentWidget(self.cursor_readout)
-        self.start_page = StartPage(self._demo, self.ask_for_run, self.ask_for_file)
+        bar = AddressBar(self.guide, self.monitor)
+        self.start_page = StartPage(bar, self._demo, self.ask_for_run, self.ask_for_file)
         self.start_page.shipped.connect(self.open_shipped)
         self.start_page.opened.connect(self.open)
         self.tabs.addTab(self.start_page, "Start")
@@ -85,6 +96,8 @@ class Window(QMainWindow):
                 self.tabs.setCurrentWidget(known)
             elif path.suffix.lower() == ".toml" and path.is_file():
                 self._add(SetupPage(Draft.from_file(path)))
+            elif is_run(path) and is_monitor(Record(path)):
+                self._add_monitor(MonitorPage(path))
             else:
                 self._add(ResultsPage(path))
         except Exception as error:
@@ -94,6 +107,40 @@ class Window(QMainWindow):
 
     def open_shipped(self, name: str) -> None:
         self._add(SetupPage(Draft.shipped(name)))
+
+    def guide(self, address: str) -> None:
+        self._add_guide(GuidePage(address))
+
+    def _add_guide(self, page: GuidePage) -> None:
+        page.written.connect(lambda text: self._add(SetupPage(Draft.new(text, "rig"))))
+        self._add(page)
+        page.starter.started.connect(lambda: self._remove(page))
+
+    def monitor(self, address: str) -> None:
+        def ended(trouble: str) -> None:
+            bar.monitor.setEnabled(True)
+            say(bar.outcome, trouble, "error")
+            if not trouble:
+                self.open(folder)
+
+        bar, folder = self.start_page.bar, new_folder("monitor")
+        bar.monitor.setEnabled(False)
+        say(bar.outcome, "Connecting…", "hint")
+        work = partial(launch, folder, *Wishes().command(address, folder))
+        jobs.start(self, work, lambda _: ended(""), ended, must_finish=True)
+
+    def _add_monitor(self, page: MonitorPage) -> None:
+        def sweep() -> None:
+            stop = partial(stop_monitor, page.path)
+            self._add_guide(GuidePage(page.subject.address, page.subject.reference, stop))
+
+        def curves() -> None:
+            self._remove(page)
+            self._add(ResultsPage(page.path))
+
+        page.sweep_wanted.connect(sweep)
+        page.curves_wanted.connect(curves)
+        self._add(page)
 
     def ask_for_file(self) -> None:
         pick.file_to_open(self, "A profile, a table or a curve file", self.open)
@@ -112,15 +159,15 @@ class Window(QMainWindow):
         work = partial(start, DEMO, folder, simulate=True, speed=DEMO_SPEED)
         jobs.start(self, work, lambda _: ended(""), ended)
 
-    def _add(self, page: SetupPage | ResultsPage) -> None:
+    def _add(self, page: _Tab) -> None:
         page.said.connect(self._say)
         page.changed.connect(self._update)
-        if isinstance(page, SetupPage):
-            page.launcher.started.connect(self._begun)
+        if isinstance(page, SetupPage | GuidePage):
+            page.starter.started.connect(self._begun)
         else:
-            if page.watch:
-                page.controls.resumer.called_back.connect(self.make_safe)
             page.pointed.connect(self.cursor_readout.setText)
+        if isinstance(page, ResultsPage) and page.watch:
+            page.controls.resumer.called_back.connect(self.make_safe)
         self.statusBar().clearMessage()
         number = self.tabs.addTab(page, "")
         close = button("×", lambda: self.close_tab(self.tabs.indexOf(page)), "quiet", "Close")
@@ -139,7 +186,7 @@ class Window(QMainWindow):
 
     def _update(self) -> None:
         for number, page in enumerate(self._pages()[1:], 1):
-            assert isinstance(page, SetupPage | ResultsPage)
+            assert isinstance(page, _Tab)
             name = _tab_name(page).replace("&", "&&")
             if name != self.tabs.tabText(number):
                 self.tabs.setTabText(number, name)
@@ -160,9 +207,9 @@ class Window(QMainWindow):
         going = (run for run in self.lookout.runs if run.status.state in LIVE_STATES)
         real |= {run.folder for run in going if not run.simulated}
         behind = "  (a REAL run is on)" * bool(real)
-        if isinstance(page, SetupPage | ResultsPage) and page.simulated:
+        if isinstance(page, _Tab) and page.simulated:
             return "SIMULATED" + behind, "simulated"
-        if isinstance(page, SetupPage) or page in self._runs():
+        if isinstance(page, SetupPage | GuidePage | MonitorPage) or page in self._runs():
             return "REAL RIG", "real"
         if real:
             return "A REAL run is on", "real"
@@ -170,11 +217,14 @@ class Window(QMainWindow):
 
     def make_safe(self) -> None:
         """Every run that may have outputs on, open or not, and the rig of the page in sight."""
-        runs: dict[Path, rigs.Known | None] = dict.fromkeys(rigs.holding_a_rig())
+        holding = itertools.filterfalse(_only_watches, rigs.holding_a_rig())
+        runs: dict[Path, rigs.Known | None] = dict.fromkeys(holding)
         unopened = runs.keys() - {page.path for page in self._runs()}
         for page in self._pages():
-            if isinstance(page, SetupPage):
-                page.launcher.called_off = True
+            if isinstance(page, SetupPage | GuidePage):
+                page.starter.called_off = True
+                page.starter.withdraw()
+                page.leave()  # Its live readings may hold the instrument that must be reached.
             elif isinstance(page, ResultsPage) and page.watch:
                 page.controls.resumer.called_off = True
                 page.watch.hurry()
@@ -193,7 +243,7 @@ class Window(QMainWindow):
             self._when_allowed([page], partial(self._remove, page))
 
     def _remove(self, page: QWidget) -> None:
-        if isinstance(page, ResultsPage):
+        if isinstance(page, _Tab):
             page.leave()
         self.tabs.removeTab(self.tabs.indexOf(page))
         page.deleteLater()
@@ -221,6 +271,15 @@ class Window(QMainWindow):
             ask.choose(
                 self, "A run is going on", text, {"Leave it running": rest, "Stop safely": stop}
             )
+        elif isinstance(page, MonitorPage) and page.live:
+
+            def end() -> None:
+                page.stop()
+                rest()
+
+            text = "Left running, it logs on without the window, and keeps the instrument's port."
+            answers = {"Leave it running": rest, "Stop it": end}
+            ask.choose(self, "The monitor is running", text, answers)
         else:
             rest()
 
@@ -237,7 +296,7 @@ class Window(QMainWindow):
         if self._may_close:
             Preferences().put_layout("window", self.saveGeometry())
             for page in self._pages():
-                if isinstance(page, ResultsPage):
+                if isinstance(page, _Tab):
                     page.leave()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
@@ -245,16 +304,28 @@ class Window(QMainWindow):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent) -> None:
-        for url in event.mimeData().urls():
-            if url.isLocalFile():
-                self.open(Path(url.toLocalFile()))
+        urls = event.mimeData().urls()
+        paths = [Path(url.toLocalFile()) for url in urls if url.isLocalFile()]
+        # Several logs are joined by time. Runs and profiles each have a tab.
+        logs = [path for path in paths if not is_run(path) and path.suffix.lower() != ".toml"]
+        for path in [path for path in paths if path not in logs] + logs[:1]:
+            self.open(path)
+        if logs[1:] and isinstance(self.page, ResultsPage) and self.page.path == logs[0].resolve():
+            self.page.join(logs[1:])
 
 
 def _is_steerable(page: ResultsPage) -> bool:
     return bool(page.pulse and page.pulse.live and page.pulse.status.state != "stopping")
 
 
-def _tab_name(page: SetupPage | ResultsPage) -> str:
-    if isinstance(page, SetupPage):
-        return f"Set up {page.draft.name}{' *' * page.draft.unsaved}"
+def _only_watches(folder: Path) -> bool:
+    """A monitor owns no output. What cannot be read may be a sweep."""
+    with suppress(BadInput, JobFailed, OSError):
+        return is_monitor(Record(folder))
+    return False
+
+
+def _tab_name(page: _Tab) -> str:
+    if not isinstance(page, ResultsPage):
+        return page.tab_name
     return page.path.name + (f": {page.pulse.status.state}" if page.pulse else "")

@@ -68,12 +68,21 @@ class Draft:
         self.name, self.path = name, path
         self.typos: dict[Key, str] = {}
         """What was typed and could not be written as TOML, by place: the reason."""
+        self.unfolded: set[str] = set()
+        """The groups of seldom used fields that the forms show."""
         self._history: list[tuple[Key | None, str]] = []
         self._parsed: tuple[str, dict[str, Any] | None] = "", {}
 
     @classmethod
     def shipped(cls, name: str) -> Self:
         return cls(shipped_text(name), name)
+
+    @classmethod
+    def new(cls, text: str, name: str) -> Self:
+        """One that is nowhere on disk, so that closing it asks whether to save it."""
+        draft = cls("", name)
+        draft.text = text
+        return draft
 
     @classmethod
     def from_file(cls, path: Path) -> Self:
@@ -119,7 +128,7 @@ class Draft:
         try:
             change(document)
         except (AttributeError, LookupError, TypeError, ValueError) as error:
-            raise BadInput(f"{dotted(key)} is not laid out as usual: edit it as text.") from error
+            raise BadInput("This part is not laid out as usual. Edit it under As text.") from error
         if not again:
             self._history.append((key if typing else None, self.text))
         self.text = tomlkit.dumps(document)
@@ -148,10 +157,7 @@ class Draft:
         typos = [Problem(dotted(key), why) for key, why in self.typos.items()]
         source = str(self.path or self.name)
         profile, found = judge(self.text, source, self.folder, simulate=simulate)
-        return profile, typos + [
-            Problem(each.key, each.text.replace("use --simulate", "choose the simulator"))
-            for each in found
-        ]
+        return profile, typos + found
 
     def changed_on_disk(self) -> bool:
         try:

@@ -1,7 +1,7 @@
 """The profile's schema as a form sees it: what each key is called, takes and defaults to."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
@@ -10,9 +10,10 @@ from pydantic.fields import FieldInfo
 from ...errors import BadInput
 from ...units import Tolerance, format_quantity
 from ..data import entries
+from .titles import in_form_words, title_of
 
 _UNITS = {"K": "K", "A": "A", "V": "V", "W": "W", "ohm": "Ω", "F": "F"}
-_TITLES = {"pid": "P, I, D", "nplc": "NPLC", "serial": "Serial number"}
+_PLAIN_NUMBERS = ("nplc", "pid", "mass_kg", "cooling", "gain", "swing_Hz", "swing_on_block")
 _EXAMPLES = {"K": "77 K", "A": "10 µA", "V": "2.5 V", "W": "1 nW", "s": "2 min", "min": "2 K/min"}
 
 
@@ -23,7 +24,10 @@ class Entry:
     about: str = ""
     placeholder: str = ""
     read: Callable[[str], object] = str
-    choices: tuple[object, ...] = ()
+    choices: Mapping[str, object] = field(default_factory=dict)
+    is_file: bool = False
+    reshapes: bool = False
+    """Whether other fields depend on it."""
 
     def value(self, text: str) -> object:
         """For the TOML. What makes no sense goes in as typed, for the profile to refuse."""
@@ -41,16 +45,20 @@ def shown(value: object) -> str:
     return "" if value is None else str(value)
 
 
+def named(values: Iterable[object]) -> dict[str, object]:
+    return {shown(value): value for value in values}
+
+
 def _leaves(annotation: Any) -> Iterator[Any]:
     yield annotation
     for part in get_args(annotation):
         yield from _leaves(part)
 
 
-def _default(name: str, field: FieldInfo) -> str:
-    value, suffix = field.default, name.rpartition("_")[2]
-    if field.is_required() or value in (None, "", ()):
-        return f"such as {_EXAMPLES[suffix]}" if field.is_required() and suffix in _EXAMPLES else ""
+def _default(name: str, info: FieldInfo) -> str:
+    value, suffix = info.default, name.rpartition("_")[2]
+    if info.is_required() or value in (None, "", ()):
+        return f"such as {_EXAMPLES[suffix]}" if info.is_required() and suffix in _EXAMPLES else ""
     if isinstance(value, Tolerance):
         return f"{100 * value.relative:g} %{'/min' * (name == 'drift')}"
     if suffix in _UNITS:
@@ -65,22 +73,22 @@ def _reader(name: str, leaves: list[Any]) -> Callable[[str], object]:
         one = str
     elif int in leaves:
         one = entries.whole
-    elif name in ("nplc", "pid"):
+    elif name in _PLAIN_NUMBERS:
         one = entries.number
     return (lambda text: [one(part) for part in entries.items(text)]) if listed else one
 
 
-def entries_of(section: type[BaseModel]) -> dict[str, Entry]:
+def entries_of(section: type[BaseModel], table: str = "") -> dict[str, Entry]:
     found = {}
-    for name, field in section.model_fields.items():
-        key, leaves = field.alias or name, list(_leaves(field.annotation))
+    for name, info in section.model_fields.items():
+        key, leaves = info.alias or name, list(_leaves(info.annotation))
         choices = next((get_args(leaf) for leaf in leaves if get_origin(leaf) is Literal), ())
         found[key] = Entry(
             key,
-            _TITLES.get(key, key.replace("_", " ").capitalize()),
-            (field.description or "").replace("`", ""),
-            _default(name, field),
+            title_of(key, table),
+            in_form_words(info.description or ""),
+            _default(name, info),
             _reader(name, leaves),
-            (True, False) if bool in leaves else choices,
+            named((True, False) if bool in leaves else choices),
         )
     return found

@@ -26,12 +26,15 @@ from ..data.worker import explain
 from ..preferences import Preferences
 from ..widgets import Choice, button, card, column, label, row, say
 from . import sections, trial
+from .choices import sensor_names
 from .draft import Draft
 from .launcher import Launcher
 from .sections import TITLES, section_of
 from .sheet import Sheet
+from .titles import with_its_place
 
 _JUDGE_AFTER_MS = 400
+_TEST_HINT = "Who answers, and what do its inputs read? It switches nothing."
 
 
 class SetupPage(QWidget):
@@ -41,6 +44,7 @@ class SetupPage(QWidget):
     def __init__(self, draft: Draft) -> None:
         super().__init__()
         self.draft, self.launcher, self.sheet = draft, Launcher(draft.name), Sheet(draft)
+        self.starter = self.launcher.starter
         self.profile: Profile | None = None
         self.problems: list[Problem] = []
         self.answers: dict[str, QLabel] = {}
@@ -76,6 +80,13 @@ class SetupPage(QWidget):
         return self.draft.path
 
     @property
+    def tab_name(self) -> str:
+        return f"Set up {self.draft.name}{' *' * self.draft.unsaved}"
+
+    def leave(self) -> None:
+        self._later.stop()
+
+    @property
     def simulated(self) -> bool:
         return self.launcher.simulated.isChecked()
 
@@ -104,7 +115,7 @@ class SetupPage(QWidget):
         self._reshape()
 
     def _reshape(self) -> None:
-        self.launcher.withdraw()
+        self.starter.withdraw()
         bar = self._area.verticalScrollBar()
         scrolled = bar.value()
         self._lay_out()
@@ -121,7 +132,7 @@ class SetupPage(QWidget):
             self.text.setPlainText(self.draft.text)
             self.text.blockSignals(False)
         elif self.draft.tables is None:
-            self.sheet.heading((), "This is not valid TOML", "Mend it under As text.")
+            self.sheet.heading((), "This is not valid TOML", "Correct it under As text.")
         elif self.section == "instruments":
             self._instruments()
         elif self.section == "sensors":
@@ -139,7 +150,7 @@ class SetupPage(QWidget):
         sheet = self.sheet
         for name in self.draft.names(("instruments",)):
             key = "instruments", name
-            test = button("Test", partial(self._test, name), hint="Who answers? Switches nothing.")
+            test = button("Test", partial(self._test, name), hint=_TEST_HINT)
             sheet.buttons[f"test {name}"] = test
             remove = sheet.action(f"remove {name}", "Remove", partial(self.draft.remove, key))
             hint = "Write its guessed protocol into a file, for you to correct and confirm."
@@ -153,7 +164,7 @@ class SetupPage(QWidget):
         sections.new_instrument(sheet)
 
     def _sensors(self) -> None:
-        sheet, names = self.sheet, sections.sensor_names(self.draft)
+        sheet, names = self.sheet, sensor_names(self.draft)
         self._sensor = max(min(self._sensor, len(names) - 1), 0)
 
         def add() -> None:
@@ -188,7 +199,7 @@ class SetupPage(QWidget):
         for name, answer in self.answers.items():  # It was about another model or address.
             if self._tested.get(name) != self.draft.get(("instruments", name)):
                 say(answer, "")
-        self.launcher.withdraw()
+        self.starter.withdraw()
         self._later.start()
         self.changed.emit()
 
@@ -209,7 +220,7 @@ class SetupPage(QWidget):
         for name in self.answers:
             model = self.draft.get(("instruments", name, "model"))
             self.sheet.buttons[f"describe {name}"].setVisible(trial.can_describe(model))
-        self.launcher.show_profile(self.profile, self.problems)
+        self.launcher.show_profile(self.profile, self.problems, self.draft.tables)
         self.changed.emit()
 
     def _start(self) -> None:
@@ -224,7 +235,11 @@ class SetupPage(QWidget):
         answer, profile = self.answers[name], self.profile
         self._tested[name] = self.draft.get(("instruments", name))
         if profile is None or self.draft.typos:
-            say(answer, f"Mend this first: {self.problems[0]}", "error")
+            say(
+                answer,
+                f"First correct this. {with_its_place(self.problems[0], self.draft.tables)}",
+                "error",
+            )
             return
 
         def run(work: Callable[[], str]) -> None:
@@ -282,7 +297,7 @@ class SetupPage(QWidget):
             ask.tell(self, "Not saved", explain(error))
             return
         Preferences().remember("opened", path)
-        self.launcher.name = self.draft.name
+        self.starter.name = self.draft.name
         self.said.emit(f"Saved {path}")
         self.judge()
         if then:

@@ -7,10 +7,10 @@ from functools import partial
 from pydantic import BaseModel
 from PySide6.QtWidgets import QLineEdit
 
-from ....drivers import model_names
 from ....fitting import MODELS
 from ...errors import BadInput
 from ...profile.adaptive import Adaptive
+from ...profile.budget import BudgetSection, BudgetTerm, CertificateSection
 from ...profile.cooldown import CooldownSection
 from ...profile.heater import HeaterSection, Zone
 from ...profile.instruments import InstrumentEntry
@@ -18,12 +18,13 @@ from ...profile.reference import ReferenceSection
 from ...profile.schema import Limits, Profile
 from ...profile.sensors import ModelEntry, Sensor
 from ...profile.simulation import Simulation
-from ...profile.sweep import Stability
+from ...profile.sweep import Stability, SweepSection
 from ...profile.values import Segment
 from ...rig.simulation import NAMED_KINDS
 from ..widgets import row
+from .choices import DECIDING, applies, choices_for, models, sensor_names
 from .draft import Draft, Key
-from .keys import Entry, entries_of
+from .keys import Entry, entries_of, named
 from .sheet import OPTIONS, Rows, Sheet
 
 TITLES = {
@@ -33,13 +34,22 @@ TITLES = {
     "sensors": "Sensors",
     "sweep": "Temperatures",
     "stability": "Stability",
+    "title": "Certificate",
     "simulation": "Simulator",
-    "title": "Title and notes",
     "text": "As text",
 }
-_ELSEWHERE = {"heater": "limits", "adaptive": "sweep", "cooldown": "sweep", "notes": "title"}
-_SENSOR_BASICS = ("name", "serial", "kind", "instrument", "source", "scanner", "channel")
-_SENSOR_LIMITS = ("currents", "max_current", "max_voltage", "max_power", "compliance")
+_ELSEWHERE = {"heater": "limits", "adaptive": "sweep", "cooldown": "sweep"}
+_ELSEWHERE |= dict.fromkeys(("notes", "certificate", "budget"), "title")
+_SENSOR_GROUPS = {
+    "The sensor": ("name", "serial", "type", "kind"),
+    "Wiring": ("instrument", "source", "scanner", "channel"),
+    "Excitation and its limits": (
+        *("currents", "excitation", "max_current", "max_voltage", "max_power", "compliance"),
+    ),
+    "Curve files": ("like", "calibration"),
+}
+_FILES = ("calibration", "like")
+_USUAL_SIMULATION = ("cryostat", "start", "instrument_errors", "as_left", "random_faults")
 
 
 def section_of(key: str) -> str:
@@ -48,26 +58,31 @@ def section_of(key: str) -> str:
     return _ELSEWHERE.get(top, top if top in TITLES else "text")
 
 
-def _entries(draft: Draft, section: type[BaseModel], without: Iterable[str] = ()) -> list[Entry]:
-    instruments = tuple(draft.names(("instruments",)))
-    choices = dict.fromkeys(("instrument", "source", "scanner"), instruments)
-    choices["sensor"] = tuple(sensor_names(draft))
+def _entries(
+    draft: Draft, table: Key, section: type[BaseModel], without: Iterable[str] = ()
+) -> list[Entry]:
+    """Those that apply to the rig as it now stands, with the choices that it has."""
     return [
-        replace(entry, choices=choices.get(key, entry.choices))
-        for key, entry in entries_of(section).items()
-        if key not in without
+        replace(
+            entry,
+            choices=choices_for(draft, table, key) or entry.choices,
+            is_file=key in _FILES,
+            reshapes=key in DECIDING,
+        )
+        for key, entry in entries_of(section, str(table[0])).items()
+        if key not in without and applies(draft, table, key)
     ]
 
 
-def sensor_names(draft: Draft) -> list[str]:
-    return [str(draft.get(("sensors", n, "name")) or "?") for n in range(draft.count(("sensors",)))]
+def _fields(sheet: Sheet, name: str, section: type[BaseModel], *without: str) -> None:
+    sheet.add((name,), _entries(sheet.draft, (name,), section, without))
 
 
 def instrument(sheet: Sheet, name: str) -> None:
     """The fields under an instrument's heading."""
     key, known = ("instruments", name), entries_of(InstrumentEntry)
     hint = "such as COM3, 192.168.0.12:7777 or GPIB0::12::INSTR via COM4"
-    model = replace(known["model"], choices=model_names())
+    model = replace(known["model"], choices=models())
     sheet.add(key, [model, replace(known["address"], about="", placeholder=hint)])
     hint = "from its data sheet, such as 50 ppm + 4 ppm of range"
     sheet.add(key, [replace(known["accuracy"], about="", placeholder=hint)])
@@ -101,47 +116,53 @@ def _optional(sheet: Sheet, name: str, title: str, about: str) -> bool:
 
 def _plain(sheet: Sheet, name: str, section: type[BaseModel], title: str, about: str) -> None:
     sheet.heading((name,), title, about)
-    sheet.add((name,), _entries(sheet.draft, section, ["faults"]))
+    _fields(sheet, name, section)
 
 
 def _limits(sheet: Sheet) -> None:
     _plain(sheet, "limits", Limits, "Limits", "What your rig can stand.")
     if _optional(sheet, "heater", "Heater", "The control loop that sets the temperature."):
-        sheet.add(("heater",), _entries(sheet.draft, HeaterSection, ["zones"]))
-        about = "From cold to warm. With none, the controller's own zone table is used."
-        sheet.heading(("heater", "zones"), "Zones", about)
-        columns = _entries(sheet.draft, Zone)
-        sheet.rows(("heater", "zones"), Rows(columns, "zone", {"range": 1}))
+        _fields(sheet, "heater", HeaterSection, "zones")
+        about = (
+            "From cold to warm. Self-tuning needs none, and takes them as starting values. "
+            "With neither, the controller's own zone table is used."
+        )
+        sheet.heading(zones := ("heater", "zones"), "Zones", about)
+        sheet.rows(zones, Rows(_entries(sheet.draft, zones, Zone), "zone", {"range": 1}))
 
 
 def _temperatures(sheet: Sheet) -> None:
     about = "Fixed temperatures, in this order. Give a step or a number of points."
     if _optional(sheet, "sweep", "Stepped sweep", about):
-        columns = [replace(e, placeholder="") for e in _entries(sheet.draft, Segment)]
+        columns = [replace(entry, placeholder="") for entry in entries_of(Segment).values()]
         columns[-1] = replace(columns[-1], placeholder="linear")
         sheet.rows(("sweep", "temperatures"), Rows(columns, "segment", {}, "from"))
+        _fields(sheet, "sweep", SweepSection, "temperatures")
     about = "The live fit chooses the temperatures, until the curve meets a target."
     if _optional(sheet, "adaptive", "Adaptive sweep", about):
-        sheet.add(("adaptive",), _entries(sheet.draft, Adaptive))
-    about = "Log while the cryostat drifts. A sweep follows at base temperature."
+        _fields(sheet, "adaptive", Adaptive)
+    about = "Log while the cryostat drifts. A sweep follows below Base; with none, on Skip."
     if _optional(sheet, "cooldown", "Cooldown", about):
-        sheet.add(("cooldown",), _entries(sheet.draft, CooldownSection))
+        _fields(sheet, "cooldown", CooldownSection)
 
 
 def sensor(sheet: Sheet, number: int) -> None:
     key: Key = ("sensors", number)
-    known = {entry.key: entry for entry in _entries(sheet.draft, Sensor, ["models"])}
-    known["simulate"] = replace(known["simulate"], placeholder=f"such as {NAMED_KINDS[0]}")
-    known["currents"] = replace(known["currents"], about="", placeholder="chosen, for a resistor")
-    sheet.heading(key, "Wiring")
-    sheet.add(key, [known.pop(name) for name in _SENSOR_BASICS])
-    sheet.heading((), "Excitation and its limits")
-    sheet.add(key, [known.pop(name) for name in _SENSOR_LIMITS])
+    known = {entry.key: entry for entry in _entries(sheet.draft, key, Sensor, ["models"])}
+    about = "What stands in for it on the simulator. For a measured table, edit the text"
+    known["simulate"] = replace(known["simulate"], choices=named(NAMED_KINDS), about=about)
+    if "currents" in known:
+        known["currents"] = replace(known["currents"], placeholder="such as 10 µA")
+    for place, (title, names) in enumerate(_SENSOR_GROUPS.items()):
+        sheet.heading(() if place else key, title)
+        sheet.add(key, [known.pop(name) for name in names if name in known])
     about = "The first one without a range makes the curve files. With none, it is auto."
     sheet.heading((*key, "models"), "Models", about)
     model = entries_of(ModelEntry)
+    quantity = "V_volt" if sheet.draft.get((*key, "kind")) == "diode" else "R_ohm"
+    suited = [name for name, each in MODELS.items() if quantity in each.quantities]
     columns = [
-        replace(model["model"], choices=tuple(MODELS)),
+        replace(model["model"], choices=named(suited)),
         replace(model["range"], placeholder="all", about="Such as 10 K, 22 K"),
         model["tolerance"],
         Entry(OPTIONS, "Options", "Such as degree = 2"),
@@ -152,28 +173,44 @@ def sensor(sheet: Sheet, number: int) -> None:
 
 
 def copy_sensor(draft: Draft, number: int) -> None:
-    """Without the serial number and the channel, which no two sensors share."""
+    """Without what no two sensors share."""
     old, names = draft.get(("sensors", number)), sensor_names(draft)
-    new = {k: v for k, v in old.items() if k not in ("serial", "channel")} if old else {}
+    own = ("serial", "channel", "calibration")
+    new = {key: value for key, value in old.items() if key not in own} if old else {}
     name = next(f"sensor {n}" for n in range(len(names) + 1, 999) if f"sensor {n}" not in names)
     draft.append(("sensors",), new | {"name": name})
 
 
+def _certificate(sheet: Sheet) -> None:
+    sheet.heading(("certificate",), "Certificate", "All of this is printed on it.")
+    sheet.add((), [entries_of(Profile)[key] for key in ("title", "notes")])
+    _fields(sheet, "certificate", CertificateSection)
+    sheet.heading(("budget",), "Uncertainty budget", "What only your laboratory can know.")
+    _fields(sheet, "budget", BudgetSection, "terms")
+    columns = list(entries_of(BudgetTerm).values())
+    sheet.rows(("budget", "terms"), Rows(columns, "term", {"name": "another term"}))
+
+
+def _simulator(sheet: Sheet) -> None:
+    table = ("simulation",)
+    sheet.heading(table, "Simulator", "What stands in for your cryostat. A real run ignores this.")
+    entries = _entries(sheet.draft, table, Simulation, ["faults"])
+    sheet.add(table, [entry for entry in entries if entry.key in _USUAL_SIMULATION])
+    effects = [entry for entry in entries if entry.key not in _USUAL_SIMULATION]
+    about = "Mass, swing, lags and drifts. What is left empty is as the chosen cryostat has it."
+    if sheet.fold("effects", "Single effects", about):
+        sheet.add(table, effects)
+    else:
+        sheet.add(table, [e for e in effects if sheet.draft.get((*table, e.key)) is not None])
+
+
 def fill(sheet: Sheet, section: str) -> None:
     """Any section but the instruments and the sensors."""
-    if section == "limits":
-        _limits(sheet)
-    elif section == "sweep":
-        _temperatures(sheet)
-    elif section == "reference":
+    if section == "reference":
         about = "The calibrated thermometer that the sensors are compared with."
         _plain(sheet, section, ReferenceSection, "Reference", about)
     elif section == "stability":
-        about = "When a temperature counts as settled."
-        _plain(sheet, section, Stability, "Stability", about)
-    elif section == "simulation":
-        about = "What stands in for your cryostat. A real run ignores this."
-        _plain(sheet, section, Simulation, "Simulator", about)
+        _plain(sheet, section, Stability, "Stability", "When a temperature counts as settled.")
     else:
-        sheet.heading((), "Title and notes", "They appear in the report.")
-        sheet.add((), [entries_of(Profile)[key] for key in ("title", "notes")])
+        forms = {"limits": _limits, "sweep": _temperatures, "simulation": _simulator}
+        forms.get(section, _certificate)(sheet)

@@ -3,16 +3,19 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QGridLayout, QLabel, QLayout, QLineEdit, QWidget
 
 from ...errors import BadInput, Problem
+from .. import pick
 from ..data import entries
 from ..widgets import Choice, button, column, label, row, say, set_role, tip
 from .draft import Draft, Key, dotted
 from .keys import Entry, shown
+from .titles import beside_its_field, with_its_place
 
 OPTIONS = "options"
 """Stands for all the keys of a table that its schema does not name."""
@@ -44,7 +47,7 @@ class Sheet(QWidget):
         self._grid = QGridLayout()
         self._grid.setHorizontalSpacing(10)
         zero = self.fontMetrics().horizontalAdvance("0")
-        for number, (characters, stretch) in enumerate(((17, 0), (26, 1), (20, 1))):
+        for number, (characters, stretch) in enumerate(((19, 0), (26, 1), (20, 1))):
             self._grid.setColumnMinimumWidth(number, characters * zero)
             self._grid.setColumnStretch(number, stretch)
         self.setLayout(column(self._grid, None, margin=12))
@@ -99,11 +102,15 @@ class Sheet(QWidget):
         field: QLineEdit | Choice
         if entry.choices:
             default = f"({entry.placeholder})" if entry.placeholder else "–"
-            names = {default: None, **{shown(each): each for each in entry.choices}}
-            field = box = Choice(names if value is None else names | {shown(value): value})
+            names = {default: None, **entry.choices}
+            if value is not None and shown(value) not in map(shown, names.values()):
+                names[shown(value)] = value
+            field = box = Choice(names)
             box.setMinimumContentsLength(6)
-            box.choose(value)
+            box.setCurrentIndex([shown(each) for each in names.values()].index(shown(value)))
             box.activated.connect(lambda: store(lambda: box.value))
+            if entry.reshapes:  # Later, since that removes the box whose signal this is.
+                box.activated.connect(self.reshaped, Qt.ConnectionType.QueuedConnection)
         else:
             field = QLineEdit(shown(value), placeholderText=entry.placeholder)
             field.setCursorPosition(0)
@@ -117,10 +124,31 @@ class Sheet(QWidget):
         number = self._grid.rowCount()
         self._grid.addWidget(label(entry.title), number, 0)
         long = len(entry.placeholder) > 20 or entry.key in ("title", "notes")
-        self._grid.addWidget(field, number, 1, 1, 2 if long and not entry.about else 1)
+        line = row(field, grow=field)
+        if entry.is_file:
+            browse = button("Browse…", partial(self._browse, key, entry.title))
+            line.addWidget(self.buttons.setdefault(f"browse {dotted(key)}", browse))
+        self._grid.addLayout(line, number, 1, 1, 2 if long and not entry.about else 1)
         if entry.about:
             self._grid.addWidget(label(entry.about, "hint", wrap=True), number, 2)
         self.wide(self._error(key), first=1)
+
+    def _browse(self, key: Key, title: str) -> None:
+        def use(path: Path) -> None:
+            beside = self.draft.path and path.is_relative_to(self.draft.folder)
+            name = path.relative_to(self.draft.folder) if beside else path
+            self.draft.put(key, name.as_posix())
+            self.reshaped.emit()
+
+        pick.file_to_open(self, title, use)
+
+    def fold(self, name: str, title: str, about: str) -> bool:
+        """The heading of fields that few people need, and whether they are to be shown."""
+        unfolded = self.draft.unfolded
+        act = partial(unfolded.symmetric_difference_update, [name])
+        switch = self.action(f"fold {name}", "Hide" if name in unfolded else "Show", act)
+        self.heading((), title, about, switch)
+        return name in unfolded
 
     def add(self, table: Key, wanted: Iterable[Entry]) -> None:
         for entry in wanted:
@@ -192,7 +220,9 @@ class Sheet(QWidget):
         for problem in problems:
             key = _nearest(problem.key, self.errors)
             beside = key in self.fields or _nearest(problem.key, self.fields) or key == problem.key
-            said[key].append(problem.text if beside else str(problem))
+            said[key].append(
+                beside_its_field(problem) if beside else with_its_place(problem, self.draft.tables)
+            )
         for key, lines in said.items():
             say(self.errors[key], "\n".join(lines), "error")
         wrong = {_nearest(problem.key, self.fields) for problem in problems}

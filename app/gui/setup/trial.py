@@ -1,11 +1,15 @@
 """Trying a profile's connections. Nothing is switched."""
 
+from typing import Any
+
 from ....drivers import InstrumentError, model_info, probe
+from ....drivers.listing import Listable, list_inputs, read_live
 from ...errors import BadInput, JobFailed
+from ...jobs.inputs import input_in_words, input_title
 from ...profile import Profile
 from ...profile.roles import options_of, used_instruments
 from ...rig.profile_rules import check_profile
-from ...rig.survey import inspect_loop, trying
+from ...rig.survey import require_no_conflicts, trying
 from ...system.locks import hold_instruments
 
 
@@ -19,14 +23,27 @@ def identify(profile: Profile, name: str, simulate: bool) -> str:
     with trying(profile, addresses, "a connection test", simulate) as (connections, clock):
         found = connections.get(name)
         lines = [f"Answers: {found.identity}{' (simulated)' * found.simulated}", *found.warnings]
+        lines += _inputs(found)
         if profile.heater and profile.heater.instrument == name:
             try:
-                inspect_loop(profile, {name: found}, clock)
+                lines += require_no_conflicts(profile, {name: found}, clock)
             except (BadInput, JobFailed) as error:
                 raise JobFailed("\n".join([*lines, str(error)])) from error
     if simulate and profile.instruments[name].address:
         lines.append("Its address was not tried. For that, choose Real rig.")
     return "\n".join(lines)
+
+
+def _inputs(instrument: Any) -> list[str]:
+    """So that the wiring can be checked."""
+    if not isinstance(instrument, Listable):
+        return []
+    listed = [each for each in list_inputs(instrument) if each.setup.kind != "off"]
+    live = read_live(instrument, [each.channel for each in listed])
+    return [
+        f"{input_title(each.channel)}: {'; '.join(filter(None, input_in_words(each, live)))}"
+        for each in listed
+    ]
 
 
 def query_unverified(profile: Profile, name: str) -> str:

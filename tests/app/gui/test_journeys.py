@@ -73,7 +73,7 @@ def test_from_first_start_to_a_curve_in_the_controller(user, tmp_path):
 
     user.choose(setup.launcher.speed, "Flat out")
     setup.launcher.traffic.click()
-    user.type(setup.launcher.folder, str(out := tmp_path / "run Ω"))
+    user.type(setup.starter.folder, str(out := tmp_path / "run Ω"))
     with never_left_running(out):
         user.press("Start the simulation")
         user.until(lambda: user.page is not setup)
@@ -110,14 +110,14 @@ def test_from_first_start_to_a_curve_in_the_controller(user, tmp_path):
         address = load_profile(rig).instruments["controller"].address
         user.press("Upload…")
         form = user.dialog()
+        user.outcome(form)
         form.rehearse.click()
         user.type(form.address, address)
-        user.type(form.fields["Most points"], "6")
-        user.choose(form.slot, "25")
+        user.click(form.more)
+        user.type(form.rows[0].more["points"], "6")
+        user.choose(form.rows[0].slot, "25")
         user.press("Upload", form)
-        assert "25" in user.outcome(form)
-        user.press("Upload", form)
-        assert "Curve 25 holds" in user.outcome(form)
+        assert "is curve 25" in user.outcome(form)
         user.press("Close", form)
         user.menu("Download from a controller…")
         user.choose((form := user.dialog()).slot, "25")
@@ -205,7 +205,7 @@ def test_outputs_safe_stops_a_run_that_was_still_starting(user, tmp_path):
     user.window.open_shipped("si-diode")
     setup = user.page
     user.choose(setup.launcher.speed, "Real time")
-    user.type(setup.launcher.folder, str(out := tmp_path / "run"))
+    user.type(setup.starter.folder, str(out := tmp_path / "run"))
     with never_left_running(out):
         user.press("Start the simulation")
         user.click(user.window.safe)

@@ -79,13 +79,14 @@ def test_a_real_run_is_refused_beside_the_field_until_the_limits_are_stated(user
         assert page.section == "limits"
         assert "no default" in page.sheet.errors["limits.max_temperature"].text()
         enter(user, "limits.max_temperature", "310 K")
-        enter(user, "limits.max_heater_range", "3")
+        user.choose(page.sheet.fields["limits.max_heater_range"], "3 (High)")
+        page.judge()
         assert page.problems == []
 
         page.show_section("instruments")
         user.click(page.sheet.buttons["test controller"])
         user.until(lambda: "MODEL336" in page.answers["controller"].text())
-        user.choose(page.sheet.fields["instruments.controller.model"], "lakeshore335")
+        user.choose(page.sheet.fields["instruments.controller.model"], "Lake Shore 335")
         assert not page.answers["controller"].isVisible()
         user.click(page.sheet.buttons["test controller"])
         user.until(lambda: page.answers["controller"].property("role") == "error")
@@ -132,7 +133,7 @@ def test_building_up_instruments_sensors_and_models(user):
     page = opened(user, "si-diode")
     user.type(page.sheet.fields["new instrument"], "relays")
     user.click(page.sheet.buttons["add instrument"])
-    user.choose(page.sheet.fields["instruments.relays.model"], "keithley7001")
+    user.choose(page.sheet.fields["instruments.relays.model"], "Keithley 7001")
     enter(user, "instruments.relays.options", "timeout_s = ")
     assert "key = value" in page.sheet.errors["instruments.relays.options"].text()
     enter(user, "instruments.relays.options", "timeout_s = 5")
@@ -140,7 +141,7 @@ def test_building_up_instruments_sensors_and_models(user):
     user.choose(page.sheet.fields["sensors.1.scanner"], "relays")
     enter(user, "sensors.1.channel", "1!1")
     user.press("Add another")
-    assert "missing" in page.sheet.errors["sensors.2.channel"].text()
+    assert "This is needed" in page.sheet.errors["sensors.2.channel"].text()
     enter(user, "sensors.2.channel", "1!2")
     user.press("Add a model")
     last = f"sensors.2.models.{page.draft.count(('sensors', 1, 'models'))}"
@@ -189,3 +190,27 @@ def test_tables_written_out_in_full_stay_editable():
     draft.append(("sweep", "temperatures"), {"from": "20 K", "to": "20 K"})
     assert draft.judge(simulate=True)[0].plan_K == [9, 10, 11, 20]
     assert "# cold" in draft.text
+
+
+def test_a_form_has_only_the_fields_that_apply_and_offers_what_the_instrument_has(user):
+    page = opened(user, "cernox-336", "sensors")
+    fields = page.sheet.fields
+    assert not {f"sensors.1.{key}" for key in ("nplc", "scanner", "currents")} & set(fields)
+    user.choose(fields["sensors.1.channel"], "D")
+    page.judge()
+    assert [problem.key for problem in page.problems] == ["sensors.2.channel"]
+    assert page.launcher.problems.item(0).text().startswith('Sensor "Cernox D", Channel: ')
+    page = opened(user, "ge-film", "sensors")
+    assert "sensors.1.nplc" in page.sheet.fields
+    user.choose(page.sheet.fields["sensors.1.instrument"], "controller")
+    user.until(lambda: "sensors.1.channel" in page.sheet.fields)
+    assert "sensors.1.source" in page.sheet.fields  # It has a value, which must be removable.
+
+
+def test_a_curve_file_is_browsed_for(user, tmp_path):
+    (path := tmp_path / "X 123.340").write_text("", encoding="utf-8")
+    page = opened(user, section="reference")
+    user.click(page.sheet.buttons["browse reference.calibration"])
+    user.name(path)
+    assert page.sheet.fields["reference.calibration"].text() == path.as_posix()
+    assert "X 123.340" in page.sheet.errors["reference.calibration"].text()

@@ -4,15 +4,17 @@ import time
 from contextlib import contextmanager, suppress
 
 import psutil
-from PySide6.QtCore import QEventLoop, QMimeData, QPointF, Qt, QTimer, QUrl
-from PySide6.QtGui import QDropEvent, QKeyEvent
+from PySide6.QtCore import QEventLoop, QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
+from PySide6.QtGui import QDropEvent, QKeyEvent, QMouseEvent
 from PySide6.QtWidgets import (
     QApplication,
+    QCheckBox,
     QDialog,
     QDialogButtonBox,
     QFileDialog,
     QLineEdit,
     QPushButton,
+    QRadioButton,
 )
 
 from cryocal.app import Record
@@ -20,19 +22,21 @@ from cryocal.app.record import is_run
 from cryocal.app.system.processes import find_process
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+NONE = Qt.MouseButton.NoButton
 PATIENCE_S = 120
 
 
 class User:
     def __init__(self, window, qtbot):
         self.window, self._qtbot = window, qtbot
+        self.clicks = self.typed = 0
 
     @property
     def page(self):
         return self.window.page
 
-    def until(self, condition):
-        end_s = time.monotonic() + PATIENCE_S
+    def until(self, condition, patience_s=PATIENCE_S):
+        end_s = time.monotonic() + patience_s
         while not (found := condition()):
             assert time.monotonic() < end_s, "it never happened"
             loop = QEventLoop()
@@ -51,7 +55,11 @@ class User:
 
     def click(self, widget):
         self.until(lambda: widget.isVisible() and widget.isEnabled())
-        self._qtbot.mouseClick(widget, LEFT)
+        self.clicks += 1
+        # A tick's box and text may fill only the left of its cell.
+        tick = isinstance(widget, QCheckBox | QRadioButton)
+        at = QPoint(8, widget.height() // 2) if tick else widget.rect().center()
+        self._qtbot.mouseClick(widget, LEFT, pos=at)
 
     def press(self, text, within=None):
         buttons = (within or self.page).findChildren(QPushButton)
@@ -63,11 +71,32 @@ class User:
         self._qtbot.mouseClick(items.viewport(), LEFT, pos=items.visualItemRect(item).center())
 
     def choose(self, choice, text):
-        assert choice.findText(text) >= 0
-        choice.setCurrentText(text)
-        choice.activated.emit(choice.currentIndex())
+        """One click opens the list, and one picks from it."""
+        row = choice.findText(text)
+        assert row >= 0
+        self.click(choice)
+        items = choice.view()
+        self.until(items.isVisible)
+        items.scrollTo(index := choice.model().index(row, 0))
+        at = items.visualRect(index).center()
+        on_screen = items.viewport().mapToGlobal(at)
+        moved = QMouseEvent(
+            QMouseEvent.Type.MouseMove, QPointF(at), QPointF(on_screen), NONE, NONE, PLAIN
+        )
+        QApplication.sendEvent(items.viewport(), moved)  # Or the list takes it for a double click.
+        self._qtbot.mouseClick(items.viewport(), LEFT, pos=at)
+        self.clicks += 1
+        assert choice.currentText() == text
+        QApplication.processEvents()
+
+    def fill(self, field, text):
+        """As `type`, with a click first unless the cursor is there already."""
+        if field.window().focusWidget() is not field:
+            self.click(field)
+        self.type(field, text)
 
     def type(self, field, text):
+        self.typed += 1
         field.selectAll()
         self._qtbot.keyClick(field, Qt.Key.Key_Backspace)
         for letter in text:  # QTest has keys for ASCII only.

@@ -1,0 +1,1 @@
+"""Guided set-up: from an address to a running sweep, on one page."""

@@ -1,0 +1,1 @@
+"""The monitor: every input of an instrument, followed in its log."""
