@@ -34,6 +34,7 @@ _EVERY_BUDGET = (
 )
 _NODES = 48
 _LIMIT = 3**0.5  # standard uncertainties: an error that may be anywhere within a limit
+_BOTH_BRANCHES = 1 / 3  # of the points, on the way back: enough to pull the curve midway
 _CHECK_REACHES = 1.1  # A check sensor speaks for temperatures this far beyond its own points.
 
 
@@ -76,16 +77,23 @@ def _spread_K(found: Difference, T_K: Array) -> Array:
     return np.asarray(size_K * np.maximum(T_K / found.T_K[-1], 1))
 
 
-def _hysteresis(series: Series, found: Difference | None, T_K: Array) -> Component:
+def _hysteresis(series: Series, found: Difference | None, band: Component, T_K: Array) -> Component:
     """The truth lies between the branches. The curve is on one, or midway if both are fitted."""
     if found is None or series.turned is None:
         return _missing(HYSTERESIS, "return_checks measures it")
-    midway = series.turned.mean() > 1 / 3
-    fitted_K = series.points.T_K[series.turned] if midway else np.array([np.nan])
-    share = np.where((fitted_K.min() <= T_K) & (fitted_K.max() >= T_K), 0.5, 1.0)
     count = f"{len(found.T_K)} temperature{'s' * (len(found.T_K) > 1)}"
     note = f"measured: {count} reached from the other side differ by up to {found.largest()}"
-    return Component(HYSTERESIS, T_K, share * _spread_K(found, T_K) / _LIMIT, True, note)
+    u_K = _spread_K(found, T_K) / _LIMIT
+    if series.turned.mean() > _BOTH_BRANCHES:
+        back_K = series.points.T_K[series.turned]
+        midway = (back_K.min() <= T_K) & (back_K.max() >= T_K)
+        u_K = _beyond(np.where(midway, u_K / 2, u_K), np.nan_to_num(band.at(T_K)))
+        note += "; both sides are fitted, and this is only what the fit's part does not hold"
+    return Component(HYSTERESIS, T_K, u_K, True, note)
+
+
+def _beyond(u_K: Array, counted_K: Array) -> Array:
+    return np.asarray(np.sqrt(np.maximum(u_K**2 - counted_K**2, 0)))
 
 
 def _total_K(parts: Sequence[Component], T_K: Array) -> Array:
@@ -100,7 +108,7 @@ def _gradient(
         yield stated
         return
     seen_K = np.max([_spread_K(found, T_K) for found in seen.values()], axis=0) / _LIMIT
-    beyond_K = np.sqrt(np.maximum(seen_K**2 - _total_K(reference, T_K) ** 2, 0))
+    beyond_K = _beyond(seen_K, _total_K(reference, T_K))
     note = "measured: " + "; ".join(
         f"check sensor {name} differs from the reference by up to {found.largest()}"
         for name, found in seen.items()
@@ -181,7 +189,7 @@ def with_rig_terms(
     stated = _stated_gradient(profile.budget, T_K)
     parts = [*reference, *of_points, *_gradient(stated, seen, reference, T_K)]
     if not series.logged:  # There, the thermal lag is the hysteresis.
-        parts.append(_hysteresis(series, turned, T_K))
+        parts.append(_hysteresis(series, turned, calibration.band, T_K))
     reasons: list[Reason] = []
     if turned:
         words = "readings taken on the way back differ from the first"

@@ -80,5 +80,6 @@ def test_an_unclear_accuracy_is_refused(text):
     "key", ["instruments.source.accuracy", "instruments.controller.accuracy", "reference.accuracy"]
 )
 def test_an_accuracy_in_the_wrong_unit_or_place_is_refused(key):
-    with pytest.raises(ProfileError, match=key):
+    with pytest.raises(ProfileError) as refusal:
         check_profile(load_profile("si-diode", {key: "1 mV"}), simulate=True)
+    assert [problem.key for problem in refusal.value.problems] == [key]

@@ -1,5 +1,6 @@
 """Hysteresis, check sensors, resolution and faulty readings, in the budget and in the verdict."""
 
+import re
 import shutil
 
 import numpy as np
@@ -66,7 +67,8 @@ def test_a_failed_return_check_makes_its_range_doubtful(tmp_path):
 def test_a_sweep_up_and_back_measures_its_own_hysteresis(tmp_path, shift_K, model):
     points = [point(T, -0.3) for T in GRID] + [point(T + shift_K, 0.3) for T in GRID[-2::-1]]
     curve = made_up(tmp_path, points, {"sensors.1.models": [model]}).calibration()
-    assert parts_of(curve)["hysteresis"].at(100) == pytest.approx(0.3 / ROOT_3, rel=0.05)
+    assert re.search(r"differ by up to (59|60)0 mK", parts_of(curve)["hysteresis"].note)
+    assert 0.3 < expanded_K(curve, 100) < 0.7  # Half the difference is counted, and only once.
     assert worst_in_U(curve) < 1
     assert curve.verdict.level != "sound"
 
