@@ -1,5 +1,6 @@
 """Real processes on real sockets: killed, hung, in each other's way, and taken over."""
 
+import math
 import subprocess
 import sys
 
@@ -8,7 +9,7 @@ import pytest
 
 from benchmarks import kills
 from benchmarks.kills import begin, served, wait_for
-from benchmarks.nights import left_on
+from benchmarks.nights import TOLERANCE, judge_points, left_on, limits_exceeded
 from cryocal.app import InUse, JobFailed, Record, Run, load_profile, resume, run
 from cryocal.app.cli.main import main
 from cryocal.app.profile import change_text
@@ -54,11 +55,21 @@ def test_a_sweep_through_pyvisa_py_against_cryocal_simulate(tmp_path, capsys):
     assert "++read eoi" in (out / "traffic.log").read_text(encoding="utf-8")
 
 
-def test_kills_at_random_moments_lose_and_double_nothing(tmp_path):
-    tally, to_safe_s = kills.one_night(0, tmp_path, 2, {"sensors.1.currents": ["1 µA", "10 µA"]})
-    assert to_safe_s  # An output was on.
-    assert [tally[key] for key in ("lost", "duplicated", "wrong", "exceeded", "left on")] == [0] * 5
-    assert tally["completed"]
+def test_kills_lose_and_double_nothing(tmp_path):
+    changes = {"sensors.1.currents": ["1 µA", "10 µA"], "sweep.temperatures": [10, 11, 12, 13]}
+    profile, lines, to_safe_s = brief(changes), [], []
+    with served(profile, tmp_path) as (bench, path):
+        for killed in (True, True, False):
+            with begin(path, kills.SPEED) as sweep:
+                if killed:  # Just after a point, not after a time: a slow machine may need longer.
+                    lines.append(sweep.stdout.readline())
+                    to_safe_s.append(kills.kill(sweep, bench))
+                lines += [line for line in sweep.stdout if line.endswith("\n")]
+        told = [tuple(line.split()) for line in lines]
+        tally = judge_points(Record(tmp_path / "run"), bench, told, TOLERANCE["diode"])
+        assert (sweep.returncode, left_on(bench), limits_exceeded(profile, bench)) == (0, [], [])
+    assert all(seconds is not None and seconds < math.inf for seconds in to_safe_s)
+    assert [tally[key] for key in ("points", "lost", "duplicated", "wrong")] == [8, 0, 0, 0]
 
 
 def test_a_resume_finds_instruments_at_new_addresses(tmp_path, capsys):

@@ -5,6 +5,7 @@ import sys
 import time
 from contextlib import contextmanager
 from itertools import count
+from pathlib import Path
 from types import SimpleNamespace
 
 import psutil
@@ -15,6 +16,7 @@ from cryocal.app.system.awake import kept_awake
 from cryocal.app.system.drives import drive_hazard
 from cryocal.drivers import RealClock
 from tests.app.nights import brief, spend
+from tests.support import posix_only, windows_only
 
 ONE = {"sweep.temperatures": ["10 K"]}
 KEEP = (
@@ -54,14 +56,18 @@ def test_a_synced_folder_is_warned_of(tmp_path):
     assert "on a synced drive" in night.log
 
 
-@pytest.mark.parametrize(
-    ("kind", "options", "hazard"),
-    [("nfs4", "rw", "network"), ("NTFS", "rw,remote", "network"), ("NTFS", "rw,fixed", None)],
-)
-def test_a_network_drive_is_recognised(kind, options, hazard, tmp_path, monkeypatch):
-    mount = SimpleNamespace(mountpoint=str(tmp_path.resolve()), fstype=kind, opts=options)
+@posix_only
+@pytest.mark.parametrize(("kind", "hazard"), [("nfs4", "network"), ("ext4", None)])
+def test_a_network_mount_is_recognised(kind, hazard, tmp_path, monkeypatch):
+    mount = SimpleNamespace(mountpoint=str(tmp_path.resolve()), fstype=kind)
     monkeypatch.setattr(psutil, "disk_partitions", lambda all: [mount])
     assert drive_hazard(tmp_path / "run") == hazard
+
+
+@windows_only
+def test_a_drive_letter_that_leads_to_a_share_is_recognised(tmp_path):
+    mapped = SimpleNamespace(resolve=lambda: Path("//server/lab/run"))
+    assert (drive_hazard(mapped), drive_hazard(tmp_path)) == ("network", None)
 
 
 @pytest.mark.parametrize("works", [True, False])
