@@ -14,7 +14,14 @@ from .reader import Record
 from .rows import Event, Point, RawReading, Sample, Status, Step
 from .schema import FILE_NAME, POINT_COLUMNS, TABLES, open_database
 
-_DERIVED = ("points.csv", "calibrations", "curves", "report.html", f"{FILE_NAME}-wal")
+_DERIVED = (
+    "points.csv",
+    "calibrations",
+    "certificates",
+    "curves",
+    "report.html",
+    f"{FILE_NAME}-wal",
+)
 _RESERVE, _RESERVE_BYTES = ".reserve", 1_000_000
 _INSERT_POINT = f"INSERT INTO points VALUES (NULL{', ?' * (len(POINT_COLUMNS) - 1)})"
 

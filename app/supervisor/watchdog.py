@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -103,13 +104,16 @@ def _watch(record: Record, time_is_up: threading.Event) -> None:
         with suppress(psutil.Error):
             hung.kill()
     clock = RealClock(speed)
+    make_safe = partial(
+        apply_safe_state, profile, "the watchdog", may_hold=False, speed=speed, record=record
+    )
     try:
         # Whoever holds the instruments by now, such as a resumed run, is in charge of them.
-        outcomes = apply_safe_state(profile, "the watchdog", may_hold=False, wait_s=2, speed=speed)
+        outcomes = make_safe(wait_s=2)
         while not all_delivered(outcomes) and clock.now() < profile.limits.max_outage_s:
             if time_is_up.wait(_RETRY_S / speed):
                 break
-            outcomes = apply_safe_state(profile, "the watchdog", may_hold=False, speed=speed)
+            outcomes = make_safe()
     except InUse:
         return
     safe, t_s = all_delivered(outcomes), sweep.t_s

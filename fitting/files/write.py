@@ -9,7 +9,7 @@ from ..calibration import Calibration
 from ..conversion import turning_point
 from ..curves import Span
 from ..errors import FitError, InputError
-from ..replacing import replace_file as replace_file
+from ..replacing import replace_file
 from .curve_formats.target import Deviation, Target
 from .curve_formats.writers import WRITERS, Job, stored_lines
 from .read import FilePath, parse_lines
