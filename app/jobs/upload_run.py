@@ -12,6 +12,7 @@ from ..errors import BadInput, JobFailed
 from ..profile.roles import info_of, options_of, used_instruments
 from ..record import Record
 from ..record.schema import is_run
+from .export import Unusable
 from .upload import Load, Uploaded, check_load, curve_models, held_in, write_load
 
 BatchProgress = Callable[[int, str, int, int], None]
@@ -184,7 +185,7 @@ def upload_all(
     for load in loads:
         try:
             checked.append(check_load(store, load, overwrite=overwrite, force=force))
-        except BadInput as refusal:
+        except (BadInput, Unusable) as refusal:
             if len(loads) > 1:
                 refusal.args = (f"{load.calibration.origin.sensor}: {refusal}",)
             raise

@@ -58,7 +58,8 @@ class Burst:
 
     def with_rounding(self, summary: Summary) -> Summary:
         """Add the error of the last printed digit, which equal readings all share."""
-        step = max((value.step for value in self.values), default=0.0)
+        # The finest, since an instrument may leave trailing zeros out.
+        step = min((value.step for value in self.values if not value.flags), default=0.0)
         if not step or summary.mean is None:
             return summary
         shared = max(1 - ((summary.sd or 0.0) / (_DITHERED * step)) ** 2, 0.0)

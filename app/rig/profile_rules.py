@@ -288,16 +288,18 @@ def address_problems(profile: Profile) -> Problems:
     seen: Counter[str] = Counter()
     for name in used_instruments(profile):
         key, address = f"instruments.{name}.address", profile.instruments[name].address
-        info = info_of(profile, name)
+        info, library = info_of(profile, name), options_of(profile, name).get("visa_library")
         if not info.links:
             continue
         if not address:
             example = "GPIB0::12::INSTR" if info.gpib_only else "COM3"
             yield Problem(key, f'missing. Fill it in, such as "{example}", or use ‹simulate›.')
-        elif problems := list(_refused(key, check_address, address)):
+        elif problems := list(_refused(key, check_address, address, library)):
             yield from problems
         else:
-            place = f"{check_address(address)} {profile.instruments[name].options.get('slot')}"
+            place = (
+                f"{check_address(address, library)} {profile.instruments[name].options.get('slot')}"
+            )
             seen[place] += 1
             if seen[place] > 1:
                 yield Problem(key, "another instrument has this address")

@@ -8,6 +8,7 @@ from ..borrowing import Conflict, Found, LoopPlan, Plan
 from ..parsing import number, plain
 from .common import EMULATION
 from .loop import HeaterLoop, numbers, pid_values, ramp_values
+from .user_curves import curve_header
 
 _ZONES = 10
 _ELSEWHERE = 1.5
@@ -65,7 +66,10 @@ class SharedLoop(HeaterLoop):
         return found
 
     def _heat_conflicts(self, loop: LoopPlan, channel: str, plan: Plan) -> Iterator[Conflict]:
-        if percent := self._ask(self._command("MOUT?", loop.output), number):
+        percent = self._if_known(self._command("MOUT?", loop.output), number)
+        if percent is None:
+            yield Conflict("The manual output cannot be read", "See that it is 0.", refuses=False)
+        elif percent:
             yield Conflict(
                 f"The manual output of output {loop.output} is {percent:g}"
                 f"{self._manual_unit(loop.output)}, which is added to the PID output",
@@ -100,7 +104,8 @@ class SharedLoop(HeaterLoop):
                 "Raise it if the rig allows, or stay below it.",
             )
         curve = self._curve(channel)
-        limit_K = self._curve_header(curve)[3] if curve else 0.0
+        header = self._if_known(f"CRVHDR? {curve}", curve_header) if curve else None
+        limit_K = header[3] if header else 0.0
         if 0 < limit_K < max(loop.highest_setpoint_K, start_K):
             yield Conflict(
                 f"The setpoint limit of curve {curve}, on input {channel}, is {limit_K:g} K, but "

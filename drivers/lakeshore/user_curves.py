@@ -22,7 +22,7 @@ _BLANK = (0, 0)
 _HEADER = re.compile(r"(.*),([^,]*), *([0-9]+) *,([^,]+), *[0-9]+")
 
 
-def _header(reply: str) -> tuple[str, str, int, float]:
+def curve_header(reply: str) -> tuple[str, str, int, float]:
     found = _HEADER.fullmatch(reply)
     if not found:
         raise ValueError(reply)
@@ -62,7 +62,7 @@ class LakeShoreWithCurves(LakeShore):
 
     def _curve_header(self, slot: int) -> tuple[str, str, int, float]:
         """Name, serial number, format and setpoint limit."""
-        return self._ask(f"CRVHDR? {slot}", _header)
+        return self._ask(f"CRVHDR? {slot}", curve_header)
 
     def input_name(self, channel: str) -> str:
         """The name by which this unit knows the input."""
@@ -73,10 +73,10 @@ class LakeShoreWithCurves(LakeShore):
 
     def _listed(self, channel: str, setup: InputSetup) -> ListedInput:
         # In a chain, since an input with no name may give an empty line, which is no reply.
-        name = self._ask(f"INNAME? {channel};*OPC?", str)[:-2] if self.names_inputs else ""
-        curve = self._curve(channel)
-        title = self._curve_header(curve)[:2] if curve else ("", "")
-        return ListedInput(channel, setup, name.strip(' "'), curve, *title)
+        reply = self._if_known(f"INNAME? {channel};*OPC?", str) if self.names_inputs else None
+        name, curve = (reply or "").rpartition(";")[0].strip(' "'), self._curve(channel)
+        header = self._if_known(f"CRVHDR? {curve}", curve_header) if curve else None
+        return ListedInput(channel, setup, name, curve, *(header[:2] if header else ("", "")))
 
     def curve_title(self, slot: int) -> tuple[str, str] | None:
         """The name and serial number; None for an empty slot."""

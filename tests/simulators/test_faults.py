@@ -157,7 +157,7 @@ RANG EXCI MODE RVAL? TVAL? CINI CAPT CAPT? REM RAN EXC INP ADC ARN I V R F T U G
 def test_no_typing_mistake_crashes_an_instrument(model):
     chance = random.Random(model)
     values = ["", "0", "1", "1", "1", "2", "3", "5", "21", "-1", "0.5", "1e30", "A", "'", "é"]
-    heats = model.startswith(("lakeshore", "neocera", "leybold"))
+    heats = model.startswith(("lakeshore3", "neocera", "leybold"))
     bench, client = rig({"x": model}, "ruox", controller="x" if heats else None)
     for _ in range(400):
         arguments = ",".join(chance.choices(values, k=chance.randrange(7)))

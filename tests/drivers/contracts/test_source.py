@@ -65,7 +65,7 @@ class TestSource:
             assert not bench.traffic
             source.configure_source(3)
             bench.traffic.clear()
-            for current_A in (2.0, -2.0, math.nan, math.inf):
+            for current_A in (4.0, -4.0, math.nan, math.inf):
                 with pytest.raises(Unsupported):
                     source.set_current(current_A)
             assert not bench.traffic
@@ -102,7 +102,7 @@ class TestSource:
             pass
         assert bench.on() == {"it"}
         with bench.connect() as onlooker:
-            assert onlooker.output_off() == (model != "keithley224")
+            assert onlooker.output_off()
         assert not bench.on()
 
     @pytest.mark.parametrize("fault", ["late-reply", "dropped-connection", "write-error"])

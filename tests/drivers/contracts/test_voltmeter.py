@@ -15,7 +15,7 @@ from ..rigs import diode_rig, each
 class TestVoltmeter:
     @pytest.fixture
     def parts(self, model):
-        own_source = model == "keithley2400"
+        own_source = model.startswith("keithley24")
         bench = diode_rig(model) if own_source else diode_rig("keithley6221", model)
         with bench.connect() as source:
             meter = source if own_source else bench.connect("meter")
