@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtCore import QCoreApplication, QEvent, Qt, QTimer, Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QPlainTextEdit, QWidget
 
 from ....drivers import CurveStore, model_info
@@ -145,15 +145,15 @@ class UploadDialog(Transfer):
         sheet, layout = self._area.widget(), self.layout()
         if not (sheet and layout):
             return
+        _settle_layouts()
         size, room = sheet.sizeHint(), self.screen().availableSize()
         self._area.setMinimumWidth(size.width() + self._area.verticalScrollBar().sizeHint().width())
         self._area.setFixedHeight(size.height())
-        for each in self._table.layout(), layout:
-            if each:
-                each.invalidate()
+        _settle_layouts()
         width = max(layout.minimumSize().width(), self.minimumWidth())
         excess = max(layout.totalHeightForWidth(width) - (room.height() - _TITLE_BAR_PX), 0)
         self._area.setFixedHeight(max(size.height() - excess, min(size.height(), _LEAST_TABLE_PX)))
+        _settle_layouts()
         self.resize(width, layout.totalHeightForWidth(width))
 
     def _prefill_rows(self) -> None:
@@ -266,6 +266,12 @@ class UploadDialog(Transfer):
                     self._slots[number] = replace(slot, inputs=inputs)
         if self._slots:
             self._show_slots(list(self._slots.values()))
+
+
+def _settle_layouts() -> None:
+    """Qt updates sizes one level of widgets at a time, when it is next idle."""
+    for _ in range(3):
+        QCoreApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
 
 
 def _account(curve: CurveRow, done: Uploaded) -> str:
