@@ -11,6 +11,7 @@ from ...errors import JobFailed
 from ...jobs.convert import convert_log, save_converted
 from ...jobs.export import Exported
 from ...jobs.files import protect
+from ...profile.details import Details
 from .fields import with_fields
 
 _MOST_LINES = 8  # More would push a dialog's buttons off a small screen.
@@ -37,12 +38,14 @@ def run_report(folder: Path) -> Path:
     return folder / REPORT
 
 
-def certificates(calibrations: Sequence[Calibration], out: Path, sources: Sequence[Path]) -> Path:
+def certificates(
+    calibrations: Sequence[Calibration], out: Path, sources: Sequence[Path], details: Details | None
+) -> Path:
     """`out` is the certificate of one, or the summary that leads to those of several."""
     from ...report import write_certificates
 
     protect(out, *sources)
-    write_certificates(calibrations, out, sources[0].name)  # A run's calibrations hold its details.
+    write_certificates(calibrations, out, sources[0].name, details)
     return out
 
 

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ....fitting import Calibration, FitError, InputError, Points
+from ....fitting import Calibration, FitError, InputError, Origin, Points
 from ....fitting.points import Array
-from ...analysis.curve_difference import Drift, drift, mismatches
-from ...analysis.open_data import Choice, load_calibration
+from ...analysis.curve_difference import Drift
+from ...analysis.open_data import Choice
 from ...errors import BadInput
+from ...jobs.compare import compare_curves, load_to_compare
 from .worker import explain
 
 COVERAGE = 1.96
@@ -42,32 +43,26 @@ def sample(calibration: Calibration) -> Sampled:
     return Sampled(T_K, calibration.reading(inside), calibration.sensitivity(inside), band_K)
 
 
-@lru_cache(maxsize=4)
-def _other_curve(path: Path, sensor: str, current_A: float | None, version: float) -> Calibration:
-    """Of several curves, the one for the same sensor and current."""
-    for choice in Choice(sensor or None, current_A), Choice(None, current_A), Choice(sensor):
-        try:
-            return load_calibration(path, choice)
-        except BadInput:
-            continue
-    return load_calibration(path)
+@lru_cache(maxsize=8)
+def _loaded(path: Path, sensor: str, current_A: float | None, version: int) -> Calibration:
+    return load_to_compare(path, Choice(sensor or None, current_A))
+
+
+def other_curve(path: Path, own: Origin) -> Calibration:
+    """Of several curves in that file, the one for the same sensor and current."""
+    return _loaded(path, own.sensor, own.excitation_A, path.stat().st_mtime_ns)
 
 
 def overlay(path: Path, points: Points, own: Calibration | None) -> Overlay:
-    origin, curve = points.origin, None
+    curve = None
     try:
-        other = _other_curve(path, origin.sensor, origin.excitation_A, path.stat().st_mtime)
+        other = other_curve(path, points.origin)
         if other.quantity != points.quantity:
             raise BadInput("one is of a resistor and the other of a diode")
         curve = sample(other)
         if own is None:
             return Overlay(curve, None, f"Overlay: {path.name}.")
-        found = drift(own, other)
+        found = compare_curves(own, other)
     except (BadInput, InputError, FitError, OSError) as error:
         return Overlay(curve, None, f"{path.name} cannot be compared: {explain(error)}")
-    worst = np.abs(found.difference_mK).argmax()
-    words = (
-        f"{path.name} differs by at most {found.difference_mK[worst]:+.4g} mK, "
-        f"at {found.T_K[worst]:.4g} K"
-    )
-    return Overlay(curve, found, "; ".join([words, *mismatches(own, other)]) + ".")
+    return Overlay(curve, found.dense, f"This and {path.name}: {'; '.join(found.notes)}.")

@@ -35,7 +35,7 @@ from ...profile.sensors import ModelEntry
 from ...record import Record, is_run
 from ..plots.marks import thin_line
 from .overview import Quality, SensorLine, quality_of
-from .sampled import Overlay, Sampled, overlay, sample
+from .sampled import Overlay, Sampled, other_curve, overlay, sample
 from .traces import (
     Aside,
     Curve,
@@ -69,6 +69,8 @@ class Request:
     scope: Scope = "sensor"
     models: Mapping[str, ModelEntry] = field(default_factory=dict)
     """By sensor, where the user has chosen one."""
+    siblings: Mapping[str, Path] = field(default_factory=dict)
+    """By sensor, a curve that lends its shape to the model `auto`."""
     left_out: LeftOut = field(default_factory=dict)
     overlay: Path | None = None
     view: str = "curve"
@@ -77,7 +79,7 @@ class Request:
     @property
     def sources(self) -> list[Path]:
         """What must never be written over."""
-        return files_of(self.path, self.options)
+        return [*files_of(self.path, self.options), *self.siblings.values()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +186,11 @@ def _with_fit(trace: Trace, calibration: Calibration) -> Trace:
 
 
 def _fitted(
-    curve: Curve, number: int, entry: ModelEntry | None, stored: Calibration | None
+    curve: Curve,
+    number: int,
+    entry: ModelEntry | None = None,
+    sibling: Path | None = None,
+    stored: Calibration | None = None,
 ) -> _Fitted:
     ids = np.fromiter(chain.from_iterable(curve.ids), float)
     starts = np.cumsum([0.0, *map(len, curve.ids)])
@@ -194,7 +200,8 @@ def _fitted(
         message = f"There are no usable points{' yet' * curve.live}."
         return None, replace(trace, message=message, waiting=curve.live)
     try:
-        calibration = stored or curve.fit(entry)
+        like = other_curve(sibling, curve.points.origin) if sibling else None
+        calibration = stored or curve.fit(entry, like)
         return calibration, _with_fit(trace, calibration)
     except TooFewPoints as error:
         more = f"{error.missing} more temperature{'s' * (error.missing > 1)}"
@@ -228,8 +235,12 @@ class _Fits:
     def _key(self, curve: Curve, lagging: Calibration | None) -> object:
         data = [curve.points.T_K, curve.points.reading, curve.aside.ids]
         data += [more.T_K for more in (curve.unfitted, curve.returned) if more is not None]
+        return hash(b"".join(a.tobytes() for a in data)), self._model(curve), lagging, curve.live
+
+    def _model(self, curve: Curve) -> tuple[ModelEntry | None, Path | None]:
         entry = self._request.models.get(curve.sensor)
-        return hash(b"".join(a.tobytes() for a in data)), entry, lagging, curve.live
+        sibling = self._request.siblings.get(curve.sensor)
+        return entry, sibling if entry and entry.model == "auto" else None
 
     def _lagging(self, curve: Curve) -> Calibration | None:
         own_fit = curve is self.chosen or curve.sensor in self._request.models
@@ -244,8 +255,8 @@ class _Fits:
         lagging = None if latest else self._lagging(curve)
         key = self._key(curve, lagging)
         if curve.title not in self.kept or self.kept[curve.title][0] != key:
-            entry, number = self._request.models.get(curve.sensor), self.curves.index(curve)
-            self.kept[curve.title] = key, _fitted(curve, number, entry, lagging)
+            number = self.curves.index(curve)
+            self.kept[curve.title] = key, _fitted(curve, number, *self._model(curve), lagging)
         return self.kept[curve.title][1]
 
 
@@ -314,13 +325,13 @@ def _earlier(curve: Curve, kept: dict[str, tuple[object, _Fitted]]) -> list[tupl
         name, key = f"{curve.title}\n{count}", points.T_K.tobytes()
         if name not in kept or kept[name][0] != key:
             early = replace(curve, points=points, fit=partial(_auto, points))
-            kept[name] = key, _fitted(early, 0, None, None)
+            kept[name] = key, _fitted(early, 0)
         if sampled := kept[name][1][1].fit:
             found.append((count, sampled))
     return found
 
 
-def _auto(points: Points, _: ModelEntry | None) -> Calibration:
+def _auto(points: Points, *_: object) -> Calibration:
     return fit(points, "auto")
 
 

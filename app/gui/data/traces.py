@@ -66,7 +66,8 @@ class Curve:
     aside: Aside
     own_model: str
     """What is fitted unless the user chooses otherwise."""
-    fit: Callable[[ModelEntry | None], Calibration]
+    fit: Callable[[ModelEntry | None, Calibration | None], Calibration]
+    """Takes the model that the user has chosen, and a sibling's curve."""
     stored: Callable[[], Calibration | None] = lambda: None
     """A live run's latest fit, which may lack the last point."""
     lag: Lag | None = None
@@ -153,8 +154,12 @@ class RunSource:
         found = Unfitted(column(some, "T_K"), column(some, "reading"), len(rows), part)
         return found if some else None
 
-    def _fit(self, series: Series, entry: ModelEntry | None) -> Calibration:
+    def _fit(
+        self, series: Series, entry: ModelEntry | None, like: Calibration | None
+    ) -> Calibration:
         entry = entry or series.sensor.fits[0]
+        if like:
+            return calibrate(self.record, replace(series, like=like), entry)
         with suppress(InputError):
             for stored in current_fits(self.record, series):
                 if stored.label == entry.label and (calibration := stored.load(self.record)):
@@ -227,12 +232,14 @@ class FileSource:
             found.append(curve)
         return found
 
-    def _fit(self, dataset: Dataset, has_curve: bool, entry: ModelEntry | None) -> Calibration:
+    def _fit(
+        self, dataset: Dataset, has_curve: bool, entry: ModelEntry | None, like: Calibration | None
+    ) -> Calibration:
         if has_curve and entry is None:
             return load_calibration(self._path, self._choice)
         entry = entry or ModelEntry.model_validate({"model": "auto"})
         settings = {"range_K": entry.range_K, "tolerance": entry.tolerance, **entry.options}
-        calibration = fit_dataset(dataset, self._path, entry.model, **settings)
+        calibration = fit_dataset(dataset, self._path, entry.model, like=like, **settings)
         return replace(calibration, notes=tuple(dict.fromkeys(dataset.notes + calibration.notes)))
 
     def currents(self, sensor: str) -> Array:

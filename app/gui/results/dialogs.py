@@ -1,21 +1,25 @@
 """The dialogs that make files from calibrations."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
+from pydantic import ValidationError
 from PySide6.QtWidgets import QFormLayout, QWidget
 
 from ....fitting import Calibration
 from ....fitting.files import CURVE_FORMATS
 from ....fitting.verdict import range_text
+from ...errors import BadInput
 from ...jobs.export import check_usable, export_curve, export_folder, named
+from ...profile.details import Details
 from ...units import parse_range
 from .. import pick
 from ..data import entries, outputs
 from ..data.fields import FIELDS
 from ..data.worker import call_once
 from ..form import FormDialog
+from ..preferences import Preferences
 from ..widgets import Choice, label, say
 from .tables import VERDICT_ROLES
 
@@ -29,6 +33,22 @@ _FORMATS = {
     ".csv": "table for spreadsheets",
     ".json": "cryocal calibration, with uncertainty",
 }
+_DETAILS = (
+    ("certificate", "laboratory", "Laboratory", "name and address"),
+    ("certificate", "operator", "Operator", ""),
+    ("certificate", "scale", "Temperature scale", "such as ITS-90"),
+    ("reference", "name", "Reference thermometer", "its type"),
+    ("reference", "serial", "Its serial number", ""),
+    (
+        "reference",
+        "traceability",
+        "Its traceability",
+        "who calibrated it, when, and the certificate",
+    ),
+    ("reference", "uncertainty", "Its uncertainty (k = 1)", "such as 5 mK or 0.02 %"),
+    ("reference", "drift", "Its drift since, at most", "such as 3 mK"),
+    ("budget", "gradient", "Gradient, at most", "such as 2 mK at 4 K, 50 mK at 300 K"),
+)
 
 
 def about(title: str, calibration: Calibration) -> str:
@@ -111,6 +131,37 @@ class ExportDialog(FormDialog):
             check_usable(own, shape[1], self._force.isChecked())
         suggested = f"{pick.stem(self._title)}{suffix}"
         pick.file_to_save(self, "Export", "export", suggested, write_one, f"Curve (*{suffix})")
+
+
+def ask_for_details(parent: QWidget, then: Callable[[Details], object]) -> None:
+    """What a certificate says and a file does not. Only the laboratory's part is remembered."""
+    form = FormDialog(parent, "Report", "What is left empty is reported as not stated.")
+    known = Preferences().get("certificate", {})
+    fields = {
+        (table, key): form.text(name, str(known.get(key, "")) * (table == "certificate"), hint)
+        for table, key, name, hint in _DETAILS
+    }
+
+    def write() -> None:
+        tables: dict[str, dict[str, str]] = {"certificate": {}, "reference": {}, "budget": {}}
+        for (table, key), field in fields.items():
+            if text := field.text().strip():
+                tables[table][key] = text
+        try:
+            details = Details.model_validate(tables)
+        except ValidationError as error:
+            names = {(table, key): name for table, key, name, _ in _DETAILS}
+            wrong = [
+                f"{names[str(each['loc'][0]), str(each['loc'][1])]}: "
+                + each["msg"].removeprefix("Value error, ")
+                for each in error.errors()
+            ]
+            raise BadInput("\n".join(wrong)) from None
+        Preferences().put("certificate", tables["certificate"])
+        form.accept()
+        then(details)
+
+    form.offer({"Write…": write})
 
 
 def convert_log(parent: QWidget, calibration: Calibration, title: str) -> None:

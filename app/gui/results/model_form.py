@@ -1,6 +1,7 @@
 """Choosing a sensor's model, its options and its range."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
@@ -10,10 +11,12 @@ from ....fitting.catalogue import Option
 from ...errors import BadInput
 from ...profile.sensors import ModelEntry
 from ...units import format_quantity
+from .. import pick
 from ..data import entries
 from ..data.study import Study
-from ..widgets import Choice, column, holding, label, row, say, tip
+from ..widgets import Choice, button, column, holding, label, row, say, tip
 
+_LIKE = "Like a sibling's curve…"
 _HINTS = {"ranges": "10:22, 50:300", "ints": "8, 10"}
 
 
@@ -30,6 +33,8 @@ def _shown(name: str, value: object) -> str:
 class ModelForm(QWidget):
     chosen = Signal(object)
     """A `ModelEntry`, or None for the profile's or the file's own."""
+    liked = Signal(object)
+    """The path of a sibling's curve, or None for none."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -42,7 +47,12 @@ class ModelForm(QWidget):
         self._options = QFormLayout()
         self._study: Study | None = None
         self._showing: object = None
-        self.setLayout(column(self.model, self._options, self.limited, self._ends, self.error))
+        hint = "Take the shape from a similar sensor's curve. Three points are then enough."
+        self.like = button(_LIKE, self._like, hint=hint)
+        self._sibling: Path | None = None
+        self.setLayout(
+            column(self.model, self._options, self.like, self.limited, self._ends, self.error)
+        )
         self._ends.hide()
         self.error.hide()
         self.model.activated.connect(self._switched)
@@ -53,6 +63,7 @@ class ModelForm(QWidget):
     def show_study(self, study: Study) -> None:
         """Leaves the fields alone unless the sensor has changed."""
         self._study = study
+        self._show_sibling(study)
         quantity = study.selected.points.quantity
         names = [name for name, model in MODELS.items() if quantity in model.quantities]
         if self._showing == (study.sensor, quantity):
@@ -65,6 +76,25 @@ class ModelForm(QWidget):
         self.model.choose(entry.model if entry else None)
         self._lay_out(entry)
         self._show_range(entry.range_K if entry else None)
+
+    def _show_sibling(self, study: Study) -> None:
+        entry = study.request.models.get(study.sensor)
+        self._sibling = study.request.siblings.get(study.sensor) if entry else None
+        self.like.setVisible(entry is None or entry.model == "auto")
+        name = self._sibling.name.replace("&", "&&") if self._sibling else ""
+        name = self.fontMetrics().elidedText(name, Qt.TextElideMode.ElideMiddle, self.width() // 2)
+        self.like.setText(f"Like {name}  ×" if self._sibling else _LIKE)
+
+    def _like(self) -> None:
+        if self._sibling:
+            self.liked.emit(None)
+        else:
+            pick.file_to_open(self, "A sibling's calibration or curve file", self._take_sibling)
+
+    def _take_sibling(self, path: Path) -> None:
+        self.liked.emit(path)
+        if self.model.value != "auto":
+            self.use("auto")
 
     def use(self, model: str) -> None:
         self.model.choose(model)

@@ -140,6 +140,7 @@ class ResultsPage(QWidget):
         self.sidebar.curves.currentTextChanged.connect(lambda text: self._change(selected=text))
         self.sidebar.scope.activated.connect(lambda: self._change(scope=self.sidebar.scope.value))
         self.sidebar.form.chosen.connect(self._use_model)
+        self.sidebar.form.liked.connect(self._use_sibling)
         self.sidebar.asked.connect(lambda name: getattr(self, name)())
         self.views.switched.connect(lambda view: self._change(view=view))
         self.views.models.wanted.connect(self.sidebar.form.use)
@@ -245,6 +246,11 @@ class ResultsPage(QWidget):
             models |= {latest.sensor: entry} if entry else {}
             if models != self.studies.request.models:
                 self._change(models=models)
+
+    def _use_sibling(self, path: Path | None) -> None:
+        if latest := self.studies.latest:
+            others = {k: v for k, v in self.studies.request.siblings.items() if k != latest.sensor}
+            self._change(siblings=others | ({latest.sensor: path} if path else {}))
 
     def _range_dragged(self, _: int, low_K: float, high_K: float) -> None:
         if high_K > 0:  # A linear axis goes on below 0 K.

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QWidget
 
 from ....fitting import Calibration
 from ...jobs.upload_run import destinations
+from ...profile.details import Details
 from ...record import Record, is_run
 from .. import ask, jobs, pick
 from ..data import outputs
@@ -17,7 +18,7 @@ from ..data.study import Study, calibrations
 from ..data.worker import call_once
 from ..plots.plot import Plot
 from ..plots.save import save_figures
-from .dialogs import ExportDialog
+from .dialogs import ExportDialog, ask_for_details
 from .studies import worker
 from .upload import UploadDialog
 
@@ -64,15 +65,22 @@ class Products(QObject):
             self._write(partial(call_once, outputs.run_report, request.path))
             return
 
-        def write(out: Path, curves: _Curves) -> None:
-            arguments = list(curves.values()), out, request.sources
+        def write(details: Details | None, out: Path, curves: _Curves) -> None:
+            arguments = list(curves.values()), out, request.sources, details
             self._write(partial(call_once, outputs.certificates, *arguments))
 
-        def begin(out: Path) -> None:
-            self._with_curves(study, partial(write, out))
+        def ask_where(details: Details | None) -> None:
+            def begin(out: Path) -> None:
+                self._with_curves(study, partial(write, details, out))
 
-        name = pick.stem(study.selected.title if len(study.sensors) == 1 else request.path.stem)
-        pick.file_to_save(self._page, "Report", "export", f"{name}.html", begin, "HTML (*.html)")
+            stem = study.selected.title if len(study.sensors) == 1 else request.path.stem
+            name = f"{pick.stem(stem)}.html"
+            pick.file_to_save(self._page, "Report", "export", name, begin, "HTML (*.html)")
+
+        if is_run(request.path):
+            ask_where(None)  # Its calibrations hold what its profile says.
+        else:
+            ask_for_details(self._page, ask_where)
 
     def _write(self, work: Callable[[], Path]) -> None:
         self.reporting = True

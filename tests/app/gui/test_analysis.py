@@ -162,10 +162,18 @@ def test_a_report_and_a_converted_log_use_the_curve_on_screen(user, tmp_path, mo
     user.page.exclusions.set({user.study().selected.title: [1]}, excluded=True)
     user.study(lambda study: len(study.selected.points) == 13)
     user.press("Report")
+    form = user.dialog()
+    user.type(form.fields["Laboratory"], "Low temperature laboratory")
+    user.type(form.fields["Its uncertainty (k = 1)"], "a little")
+    user.press("Write…", form)
+    assert form.outcome.text().startswith("Its uncertainty (k = 1): ")
+    user.type(form.fields["Its uncertainty (k = 1)"], "0.1 %")
+    user.press("Write…", form)
     user.name(tmp_path / "certificate")
     (url,) = user.until(lambda: opened)
     assert Path(url.toLocalFile()) == tmp_path / "certificate.html"
-    assert "Excluded by hand from ntd.csv" in Path(url.toLocalFile()).read_text(encoding="utf-8")
+    page = Path(url.toLocalFile()).read_text(encoding="utf-8")
+    assert "Excluded by hand from ntd.csv" in page and "Low temperature laboratory" in page
 
     rows = f"time,R (kΩ)\n1,{points.reading[6] / 1e3:.8g}\n2,0.001\n"
     (log := tmp_path / "night.csv").write_text(rows, encoding="utf-8")
