@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from pydantic import ValidationError
-from PySide6.QtWidgets import QFormLayout, QWidget
+from PySide6.QtWidgets import QWidget
 
 from ....fitting import Calibration
 from ....fitting.files import CURVE_FORMATS
@@ -102,10 +102,10 @@ class ExportDialog(FormDialog):
         say(self._verdict, text, VERDICT_ROLES[worst])
         self.about.setText(about(title, chosen[title]) if kind else f"{', '.join(chosen)}.")
         for field in self._name, self._serial:
-            show_field(self, field, bool(kind))
+            self.show_field(field, bool(kind))
         for each in self._count, self._range, self._extrapolate:
-            show_field(self, each, kind != ".json")
-        show_field(self, self._force, kind != ".json" and worst == "unusable")
+            self.show_field(each, kind != ".json")
+        self.show_field(self._force, kind != ".json" and worst == "unusable")
 
     def _ask_where(self) -> None:
         suffix = self._kind.value
@@ -181,8 +181,3 @@ def _convert(parent: QWidget, calibration: Calibration, title: str, log: Path) -
         pick.file_to_save(form, "Save", "export", f"{log.stem}-K.csv", write, "CSV (*.csv)")
 
     form.offer({"Convert…": save})
-
-
-def show_field(form: FormDialog, field: QWidget, shown: bool) -> None:
-    if rows := form.findChild(QFormLayout):
-        rows.setRowVisible(field, shown)

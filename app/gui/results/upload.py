@@ -20,7 +20,7 @@ from ...units import parse_setting
 from .. import pick
 from ..data.fields import FIELDS, with_fields
 from ..widgets import Choice, button, column, holding, label, row, say, scrolling, tip
-from .dialogs import show_field, table_shape
+from .dialogs import table_shape
 from .tables import VERDICT_ROLES
 from .transfer import Transfer, slot_text
 
@@ -137,7 +137,7 @@ class UploadDialog(Transfer):
     def _show_more(self) -> None:
         for each in self._seldom:
             each.setVisible(self.more.isChecked())
-        show_field(self, self.options, self.more.isChecked())
+        self.show_field(self.options, self.more.isChecked())
         self._fit()
 
     def _fit(self) -> None:
@@ -295,7 +295,7 @@ def give_way(window: QWidget, profiles: Iterable[Profile]) -> None:
 class DownloadDialog(Transfer):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent, "Download a curve", "Saves a stored curve, point for point.")
-        self.hide_field(self.rehearse)  # A fresh simulated instrument holds no curve.
+        self.show_field(self.rehearse, False)  # A fresh simulated instrument holds no curve.
         self.slot = self.add(FIELDS["slot"], Choice(self.unread_slots()))
         self.retargeted.connect(self._forget_slots)
         self.listed.connect(self._show_slots)
