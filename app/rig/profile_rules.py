@@ -212,14 +212,18 @@ def _sensor(profile: Profile, key: str, sensor: Sensor) -> Problems:
             yield Problem(place, f'unknown key {taken.pop()!r}; a range is range = ["2 K", "9 K"]')
 
 
+def _place(instrument: str | None, channel: str | None) -> tuple[str | None, str | None]:
+    return instrument, "D" if channel == "D1" else channel  # A scanner card renames input D.
+
+
 def _sensors(profile: Profile) -> Problems:
     reference, heater = profile.reference, profile.heater
-    places = {(reference.instrument, reference.channel): "the reference"}
-    places |= {(heater.instrument, heater.input): "the control thermometer"} if heater else {}
+    places = {_place(reference.instrument, reference.channel): "the reference"}
+    places |= {_place(heater.instrument, heater.input): "the control thermometer"} if heater else {}
     for number, sensor in enumerate(profile.sensors, 1):
         yield from _sensor(profile, f"sensors.{number}", sensor)
         for part in sensor.channel.split(",") if sensor.channel else ():
-            place = sensor.scanner or sensor.instrument, part.strip()
+            place = _place(sensor.scanner or sensor.instrument, part.strip())
             if place in places:
                 yield Problem(f"sensors.{number}.channel", f"{places[place]} is on that channel")
             places[place] = repr(sensor.name)

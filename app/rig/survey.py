@@ -95,9 +95,6 @@ def require_no_conflicts(
     return [f"{place}{conflict}" for place, conflict in conflicts]
 
 
-inspect_loop = require_no_conflicts
-
-
 def _loop_conflicts(
     profile: Profile, instruments: Mapping[str, Any], clock: Clock
 ) -> Iterator[Conflict]:
