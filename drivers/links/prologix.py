@@ -20,6 +20,8 @@ _ASK_VERSION = b"\n++ver\n"
 _READ = b"++read eoi\n"
 _BUFFER_BYTES = 63
 """What an Arduino keeps while it is busy on the bus. It has no flow control, and drops the rest."""
+_BUSY_S = 0.1
+"""Longer than any command of its own takes: `++mode 1` takes 80 ms."""
 _RESTART_POLL_S, _LONGEST_RESTART_S = 0.5, 4.0
 
 
@@ -96,6 +98,10 @@ class Adapter:
                     self.backlog = 0
                     silence = Silence(waited_s, error.partial)
                     raise Broken(f"the GPIB adapter does not answer '++ver': {silence}") from error
+        # A reply to an earlier '++ver' must not pass for the proof that a later message is done.
+        with contextlib.suppress(Silence):
+            while self.fence.owed and self.may_be_arduino:
+                self._await_version(_BUSY_S)
         self.backlog, self._restarting = 0, False
 
     def _await_version(self, timeout_s: float) -> None:

@@ -15,8 +15,8 @@ HINT = (
     "RS-232 port are both set to 19200 baud with the same terminator and flow control."
 )
 # What the port has received may be nothing, a part of a line, or hold a line end of its own.
-# The identity that follows it shows where it ends.
-_FETCH = ":SYST:COMM:SER:ENT?;*IDN?"
+# The replies to two harmless queries, a number and the identity, show where it starts and ends.
+_FETCH = "*ESE?;:SYST:COMM:SER:ENT?;*IDN?"
 _FETCHED = re.compile(rb";?KEITHLEY[^,;\r\n]*,MODEL 622[01],[^\r\n]*([\r\n])", re.I)
 _POLL_S = 0.02
 _QUIET_POLLS = 3
@@ -53,7 +53,7 @@ class _RelayPort:
 
     def _fetch(self) -> bytes:
         try:
-            return _FETCHED.split(self._host.ask_until(_FETCH, _FETCHED))[0]
+            return _FETCHED.split(self._host.ask_until(_FETCH, _FETCHED))[0].partition(b";")[2]
         except LinkError as error:
             raise OSError(str(error)) from error
 

@@ -102,6 +102,16 @@ def test_the_off_is_repeated_even_if_the_board_itself_cannot_be_heard():
     assert seconds_to_off(bench, source) < 7
 
 
+@pytest.mark.parametrize("late_s", [5, 7, 9, 11])
+def test_a_late_reply_does_not_make_a_busy_board_look_idle(late_s):
+    bench, source = sourcing("keithley6221")
+    bench.fault("late-reply", late_s)
+    with pytest.raises(LinkError):
+        source.verify()
+    source.verify()
+    assert not any("ar488" in text for text in bench.bench.complaints())
+
+
 def test_the_set_up_is_sent_after_the_restart_and_not_into_it():
     bench, source = sourcing("keithley6221")
     bench.fault("dropped-connection")

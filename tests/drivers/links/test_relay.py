@@ -31,6 +31,7 @@ def true_V(bench, current_A):
         {"gpib": True},
         {"gpib": True, "quirks": ["ar488"]},
         {"quirks": ["6221-strips-terminator"]},
+        {"gpib": True, "quirks": ["ar488", "6221-strips-terminator"]},
     ],
 )
 def test_both_work_over_one_connection(spec, meter_first):
