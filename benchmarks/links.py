@@ -1,13 +1,14 @@
-"""What a link costs: over a socket beside plain pyvisa-py, and in process beside the bare port."""
+"""What a link costs, and how soon an off command gets through an AR488."""
 
+import contextlib
 import socket
 import threading
 import time
 
 import pyvisa
 
-from cryocal.drivers import Bus, connect
-from cryocal.simulators import Bench, BenchSpec, SensorSpec, VirtualClock
+from cryocal.drivers import Bus, LinkError, connect
+from cryocal.simulators import Bench, BenchSpec, Fault, SensorSpec, VirtualClock
 
 
 def answer(server):
@@ -60,6 +61,24 @@ def in_process():
     return ours, bare
 
 
+def off_delay_s(port_drops):
+    """Simulated time from asking to standby, for a 224 whose replies are all lost."""
+    clock = VirtualClock()
+    bench = Bench(BenchSpec({"source": "keithley224"}, quirks=["ar488"]), clock)
+    source = connect("keithley224", bench.address("source"), bus=Bus(clock, bench.dial))
+    source.configure_source(3)
+    source.output_on()
+    for kind in ["dropped-reply"] * 20 + ["dropped-connection"] * port_drops:
+        bench.inject(Fault(kind, clock.now()))
+    with contextlib.suppress(LinkError):
+        source.verify()
+    asked_s = clock.now()
+    with contextlib.suppress(LinkError):
+        source.output_off()
+    output = bench.outputs()["source"]
+    return float("inf") if output.on else output.changed_s - asked_s
+
+
 def main():
     print("| Exchange | cryocal (ms) | Baseline | Baseline (ms) | Ratio |\n|---|---|---|---|---|")
     for name, baseline, (ours, theirs) in (
@@ -67,6 +86,9 @@ def main():
         ("Simulated 182 reading, CPU time", "the simulator alone", in_process()),
     ):
         print(f"| {name} | {ours:.2g} | {baseline} | {theirs:.2g} | {ours / theirs:.2g} |")
+    print("\n| Off through a simulated AR488, replies lost | Delay (s) |\n|---|---|")
+    for name, port_drops in (("Port open", False), ("Port reopened, so it restarts", True)):
+        print(f"| {name} | {off_delay_s(port_drops):.2g} |")
 
 
 if __name__ == "__main__":

@@ -79,7 +79,9 @@ def test_a_2400_left_waiting_for_a_trigger_is_switched_off_and_then_reads(left):
         source.link.write(f"{left};:OUTP ON;:INIT")
         source.link.write(":OUTP OFF")
         assert bench.on()
+        asked_s = bench.clock.now()
         assert source.output_off()
+        assert bench.bench.outputs()["it"].changed_s == asked_s
     bench.tell(":OUTP ON;:INIT")
     with bench.connect() as source:
         assert abs(measure(bench, source, source)) < 1e-4
