@@ -222,6 +222,8 @@ class SharedLoop(HeaterLoop):
         for name in {"PID", "ramp"} & set(due):
             self._write(self._command(name.upper(), output, *map(plain, old[name])))
         now = self._loop_as_found(loop)
+        if now["heater range"] != "0":  # No source says what makes a zone table act again.
+            self.heater_off(output)
         return held + [
             f"the {name} {value}, which reads back as {now[name]}"
             for name, value in due.items()

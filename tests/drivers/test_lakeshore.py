@@ -189,3 +189,18 @@ def test_the_vendors_and_pymeasures_224_classes_read_the_simulator():
         monitor = LakeShore224(addresses["it"], visa_library="@py", write_termination="\n")
         assert monitor.input_D1.kelvin == pytest.approx(T_K, abs=0.05)
         monitor.adapter.close()
+
+
+def test_the_simulator_sets_the_traps_that_the_survey_looks_for():
+    manual, zoned, emulating = (rig("lakeshore335", controller="it", start_K=10) for _ in range(3))
+    manual.tell("MOUT 1,60;SETP 1,10;RANGE 1,3")
+    manual.clock.sleep(60)
+    assert manual.bench.peaks().temperature_K > 12
+    zoned.tell(
+        "SETP 1,10;OUTMODE 1,2,1,0;ZONE 1,1,99,50,20,0,0,1,0,20;RAMP 1,1,1;RANGE 1,1;SETP 1,40"
+    )
+    zoned.clock.sleep(60)
+    assert zoned.connect().loop_state(1).setpoint_K == pytest.approx(30, abs=1)
+    emulating.tell("EMUL 1,0")
+    emulating.tell("RANGE 1,0")
+    assert emulating.on() == {"it:1"}
