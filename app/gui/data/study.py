@@ -33,9 +33,9 @@ from ...analysis.run_series import from_usual_A
 from ...errors import BadInput
 from ...profile.sensors import ModelEntry
 from ...record import Record, is_run
-from ..plots.marks import thin_line
 from .overview import Quality, SensorLine, quality_of
 from .sampled import Overlay, Sampled, other_curve, overlay, sample
+from .thinning import thin_line
 from .traces import (
     Aside,
     Curve,

@@ -14,8 +14,9 @@ from PySide6.QtGui import QColor, QPainterPath
 from PySide6.QtWidgets import QGraphicsPathItem
 
 from ....fitting.points import Array
+from ..data.thinning import thin_dots, thin_line
 from ..palette import Palette
-from .marks import Band, Dots, Figure, Line, Span, thin_dots, thin_line
+from .marks import Band, Dots, Figure, Line, Span
 from .scales import Scale
 
 _MOST_DOTS = 1200
