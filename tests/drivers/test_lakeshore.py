@@ -193,7 +193,7 @@ def test_the_vendors_and_pymeasures_224_classes_read_the_simulator():
 
 def test_the_simulator_sets_the_traps_that_the_survey_looks_for():
     manual, zoned, emulating = (rig("lakeshore335", controller="it", start_K=10) for _ in range(3))
-    manual.tell("MOUT 1,60;SETP 1,10;RANGE 1,3")
+    manual.tell("MOUT 1,60;PID 1,5,0,0;SETP 1,10;RANGE 1,3")
     manual.clock.sleep(60)
     assert manual.bench.peaks().temperature_K > 12
     zoned.tell(
