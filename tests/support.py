@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -12,3 +13,10 @@ PUBLIC = Path(os.environ.get("CRYOCAL_PUBLIC_DATA", ROOT.parent / "shared" / "da
 needs_public = pytest.mark.skipif(not PUBLIC.is_dir(), reason="no folder of public data files")
 windows_only = pytest.mark.skipif(sys.platform != "win32", reason="needs Windows")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has nothing like it")
+
+
+def watchdogs_of(folder):
+    """A run's watchdog is no child of its sweep, so it is found by the folder that it guards."""
+    arguments = ["cryocal.app.supervisor.watchdog", str(Path(folder).resolve())]
+    everybody = psutil.process_iter(["cmdline"])
+    return [process for process in everybody if (process.info["cmdline"] or [])[-2:] == arguments]

@@ -5,8 +5,9 @@ from contextlib import suppress
 
 import psutil
 
-from tests.app.system.heating import heating
-from tests.support import posix_only
+from benchmarks.kills import wait_for
+from tests.app.system.heating import PATIENCE_S, heating
+from tests.support import posix_only, watchdogs_of
 
 
 def test_a_kill_of_the_sweep_and_all_its_descendants(tmp_path):
@@ -19,6 +20,15 @@ def test_a_kill_of_the_sweep_and_all_its_descendants(tmp_path):
         assert run.says("The watchdog stepped in")
     (line,) = (line for line in run.log.splitlines() if "The watchdog" in line)
     assert float(line.split()[1]) >= round(began_s, 1) > 0
+
+
+def test_a_killed_watchdog_is_replaced(tmp_path):
+    with heating(tmp_path) as run:
+        (first,) = watchdogs_of(run.record.folder)
+        first.kill()
+        assert wait_for(lambda: set(watchdogs_of(run.record.folder)) - {first}, PATIENCE_S)
+        run.sweep.kill()
+        assert run.goes_safe()
 
 
 @posix_only
@@ -36,9 +46,7 @@ def test_a_closed_terminal(tmp_path):
 @posix_only
 def test_a_shutdown_that_reaches_the_watchdog_first_and_finds_the_sweep_hung(tmp_path):
     with heating(tmp_path) as run:
-        mine = ["cryocal.app.supervisor.watchdog", str(run.record.folder.resolve())]
-        everybody = psutil.process_iter(["cmdline"], ad_value=[])
-        (watchdog,) = (p for p in everybody if (p.info["cmdline"] or [])[-2:] == mine)
+        (watchdog,) = watchdogs_of(run.record.folder)
         run.sweep.suspend()
         watchdog.terminate()
         run.sweep.kill()
