@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -14,21 +15,24 @@ from ...fitting import (
     Origin,
     Points,
     SelfHeating,
-    fit,
     zero_power,
 )
 from ...fitting.curves import Span
 from ...fitting.files import PointTable, ReadOptions, read_points
 from ...fitting.files import Series as Rows
+from ...fitting.files.content import Content
 from ...fitting.files.read import naming, read_content
 from ...fitting.files.series import SAME_CURRENT
+from ...fitting.files.tables.bluefors import logs_in
 from ...fitting.logs.reduced import Reduced
 from ..errors import BadInput
-from ..record import Record, is_run
 from ..units import format_quantity
-from .fits import Fit, calibrate, stored_fits
-from .fits import _fingerprint as fingerprint
-from .run_series import Series, column, series_of, series_title
+
+# What reads a run is imported where one is opened: a curve file needs none of its libraries.
+if TYPE_CHECKING:
+    from ..record import Record
+    from .fits import Fit
+    from .run_series import Series
 
 _Item = TypeVar("_Item")
 Progress = Callable[[str], None]
@@ -49,7 +53,7 @@ class Choice:
     range_K: Span | None = None
 
     def joining(self, logs: Sequence[Path]) -> "Choice":
-        return replace(self, options=replace(self.options, joined=tuple(logs)))
+        return replace(self, options=replace(self.options, joined=(*logs, *self.options.joined)))
 
     def wanting(self, range_K: Span | None) -> "Choice":
         return replace(self, range_K=range_K)
@@ -72,32 +76,36 @@ class Dataset:
     #: Set where a resistor's current sweep was extrapolated to zero power.
     self_heating: SelfHeating | None = None
     #: Set where it comes from a run.
-    series: Series | None = None
+    series: "Series | None" = None
     #: Set where it comes from a file's rows: what kind they are, and which of them were used.
     log: Reduced | None = None
 
     @property
     def title(self) -> str:
-        return series_title(self.points.origin.sensor or "sensor", self.nominal_A)
+        name = self.points.origin.sensor or "sensor"
+        return f"{name} at {format_quantity(self.nominal_A, 'A')}" if self.nominal_A else name
 
 
 def load_rows(source: Path, choice: Choice = Choice()) -> PointTable:
     """The chosen rows as they were measured: nothing is merged or extrapolated."""
-    table = _run_rows(Record(source)) if _is_run(source) else read_points(source, choice.options)
+    record = _record(source, choice)
+    table = _run_rows(record) if record else read_points(source, choice.options)
     return _chosen(source, table, choice)
 
 
 def load_datasets(
     source: Path, choice: Choice = Choice(), progress: Progress = _quiet
 ) -> list[Dataset]:
-    """Every chosen curve. A resistor swept in current is extrapolated to zero power."""
-    if _is_run(source):
-        found = [s for s in series_of(Record(source)) if len(s.points)]
-        found = _of_sensor(source, found, [s.sensor.name for s in found], choice.sensor)
-        at_current = [s for s in found if _is_current(s.nominal_A, choice.current_A)]
-        if at_current:
-            return [Dataset(s.points, s.notes, s.nominal_A, s.self_heating, s) for s in at_current]
-    return _datasets(load_rows(source, choice))
+    """Every chosen curve. A log is reduced, and a current sweep extrapolated to zero power."""
+    if (record := _record(source, choice)) is None:
+        return _of_file(source, read_content(source, choice.options, progress), choice, progress)
+    from .run_series import series_of
+
+    found = [s for s in series_of(record) if len(s.points)]
+    found = _of_sensor(source, found, [s.sensor.name for s in found], choice.sensor)
+    if at_current := [s for s in found if _is_current(s.nominal_A, choice.current_A)]:
+        return [Dataset(s.points, s.notes, s.nominal_A, s.self_heating, s) for s in at_current]
+    return _of_file(source, Content(_run_rows(record), kind="table"), choice, progress)
 
 
 def load_dataset(source: Path, choice: Choice = Choice()) -> Dataset:
@@ -107,36 +115,41 @@ def load_dataset(source: Path, choice: Choice = Choice()) -> Dataset:
 
 def load_calibration(source: Path, choice: Choice = Choice()) -> Calibration:
     """A run's calibration, a stored one, or any curve file or table. Print its `notes`."""
-    if not _is_run(source):
-        content = read_content(source, choice.options)
-        dataset = only(source, _datasets(_chosen(source, content.table, choice)))
-        with naming(source):
-            calibration = content.calibration(dataset.points)
-        if dataset.self_heating:
-            return replace(
-                calibration, notes=tuple(dict.fromkeys(dataset.notes + calibration.notes))
-            )
-        return calibration
-    record, series = Record(source), load_dataset(source, choice).series
-    if series is None:
-        raise BadInput(
-            f"{source} keeps no calibration at that current: make one with `cryocal fit --out`"
-        )
-    stored = current_fits(record, series)
-    primary = next((entry.load(record) for entry in stored if entry.primary), None)
-    return primary or calibrate(record, series, series.sensor.fits[0])
+    if record := _record(source, choice):
+        return _of_run(record, load_dataset(source, choice))
+    content = read_content(source, choice.options)
+    dataset = only(source, _of_file(source, content, choice, _quiet))
+    return _file_calibration(source, content, choice, dataset)
 
 
 def load_calibrations(
     source: Path, choice: Choice = Choice(), progress: Progress = _quiet
 ) -> tuple[list[Calibration], list[str]]:
     """Every chosen curve's calibration, and why any has none."""
+    if record := _record(source, choice):
+        return each_sensor(load_datasets(source, choice), partial(_of_run, record), progress)
+    content = read_content(source, choice.options, progress)
+    job = partial(_file_calibration, source, content, choice)
+    return each_sensor(_of_file(source, content, choice, progress), job, progress)
 
-    def load(dataset: Dataset) -> Calibration:
-        own = replace(choice, sensor=dataset.points.origin.sensor, current_A=dataset.nominal_A)
-        return load_calibration(source, own)
 
-    return each_sensor(load_datasets(source, choice, progress), load, progress)
+def _file_calibration(
+    source: Path, content: Content, choice: Choice, dataset: Dataset
+) -> Calibration:
+    with naming(source):
+        return content.calibration(dataset.log, dataset.notes, choice.range_K)
+
+
+def _of_run(record: "Record", dataset: Dataset) -> Calibration:
+    from .fits import calibrate
+
+    if (series := dataset.series) is None:
+        raise BadInput(
+            f"{record.folder} keeps no calibration at that current: fit one, and save it"
+        )
+    stored = current_fits(record, series)
+    primary = next((entry.load(record) for entry in stored if entry.primary), None)
+    return primary or calibrate(record, series, series.sensor.fits[0])
 
 
 def load_settled(
@@ -146,12 +159,6 @@ def load_settled(
     datasets = load_datasets(source, choice, progress)
     found = [Rows(**vars(dataset.points)) for dataset in datasets]
     return PointTable(tuple(found), tuple(note for d in datasets for note in d.notes))
-
-
-def fitted(dataset: Dataset, source: Path, model: str = "auto", **options: Any) -> Calibration:
-    """A fit, with all that its log knows of its uncertainty and its faults."""
-    calibration = fit(dataset.points, model, **options)
-    return dataset.log.finish(calibration) if dataset.log else calibration
 
 
 def each_sensor(
@@ -172,8 +179,10 @@ def each_sensor(
     return results, failures
 
 
-def current_fits(record: Record, series: Series) -> list[Fit]:
+def current_fits(record: "Record", series: "Series") -> list["Fit"]:
     """The series' stored fits that were made from its points as they are now."""
+    from .fits import fingerprint, stored_fits
+
     key = series.sensor.name, series.nominal_A, fingerprint(series)
     return [
         entry
@@ -182,10 +191,22 @@ def current_fits(record: Record, series: Series) -> list[Fit]:
     ]
 
 
-def _is_run(source: Path) -> bool:
-    if source.is_dir() and not is_run(source):
-        raise BadInput(f"{source} is a folder, but holds no run: give a run folder or a file")
-    return is_run(source)
+def _record(source: Path, choice: Choice) -> "Record | None":
+    """The run that `source` is, if it is one."""
+    if not source.is_dir() and source.suffix != ".sqlite":
+        return None
+    from ..record import Record, is_run
+
+    if not is_run(source):
+        if source.is_dir() and not logs_in(source):
+            raise BadInput(f"{source} is a folder, but holds no run and no Bluefors logs")
+        return None
+    if choice.files or choice.options.kind or choice.options.stretches:
+        raise BadInput(
+            f"{source} is a run, which is read as it was recorded and never pooled with another. "
+            "To treat it as a log, give its points.csv"
+        )
+    return Record(source)
 
 
 def _is_current(found_A: float | None, wanted_A: float | None) -> bool:
@@ -234,15 +255,41 @@ def only(source: Path, datasets: list[Dataset]) -> Dataset:
     raise BadInput(f"{source} holds curves at several currents: choose ‹current› from {currents}")
 
 
-def _datasets(table: PointTable) -> list[Dataset]:
-    found = []
-    for rows in table.series:
-        parts = rows.by_current()
-        if rows.quantity == "R_ohm" and (heated := _at_zero_power(rows, len(parts))):
-            found.append(replace(heated, notes=table.notes + heated.notes))
-        else:
-            found += [Dataset(p.points(), table.notes, p.origin.excitation_A) for p in parts]
-    return found
+def _of_file(source: Path, content: Content, choice: Choice, progress: Progress) -> list[Dataset]:
+    table = _chosen(source, content.table, choice)
+    found: list[Dataset] = []
+    failures = []
+    for number, rows in enumerate(table.series, 1):
+        progress(f"looking at sensor {number} of {len(table.series)}")
+        try:
+            with naming(source if len(table.series) == 1 else rows.origin.sensor):
+                found += _of_rows(content, rows, choice.range_K)
+        except InputError as error:
+            failures.append(error)
+    if not found:
+        raise failures[0]
+    notes = (*table.notes, *(f"left out {error}" for error in failures))
+    return [replace(dataset, notes=notes + dataset.notes) for dataset in found]
+
+
+def _of_rows(content: Content, rows: Rows, range_K: Span | None) -> list[Dataset]:
+    """One sensor's curve at each current, or at zero power."""
+    parts = rows.by_current()
+    if content.stored:
+        return [Dataset(part.points(), (), part.origin.excitation_A) for part in parts]
+    logs = [content.reduced(part, range_K) for part in parts]
+    if len(logs) > 1 and all(log.kind == "steps" for log in logs):
+        settled = [
+            np.c_[p.T_K, p.reading, np.full(len(p), p.origin.excitation_A or 0.0)]
+            for p in (log.points for log in logs)
+        ]
+        T_K, reading, I_A = np.concatenate(settled).T
+        rows = Rows(T_K=T_K, reading=reading, I_A=I_A, quantity=rows.quantity, origin=rows.origin)
+    swept = rows.quantity == "R_ohm" and all(log.kind in ("table", "steps") for log in logs)
+    if swept and (heated := _at_zero_power(rows, len(parts))):
+        log = replace(logs[0], points=heated.points)
+        return [replace(heated, notes=log.notes + heated.notes, log=log)]
+    return [Dataset(log.points, log.notes, log.points.origin.excitation_A, log=log) for log in logs]
 
 
 def bath_temperatures(rows: Rows) -> np.ndarray:
@@ -279,7 +326,9 @@ def _at_zero_power(rows: Rows, currents: int) -> Dataset | None:
     return Dataset(found.points(origin), (note, *found.notes), None, found)
 
 
-def _run_rows(record: Record) -> PointTable:
+def _run_rows(record: "Record") -> PointTable:
+    from .run_series import column
+
     points, excluded, simulated = record.points(), record.excluded(), record.simulated
     good = [point for point in points if point.usable and point.id not in excluded]
     notes = ["this run was simulated"] * simulated

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def evaluate(
     source: CalibrationSource,
-    choice: "Choice" = None,  # type: ignore[assignment]
+    choice: "Choice",
     more: Annotated[list[str] | None, typer.Argument(metavar="[VALUES]...", hidden=True)] = None,
     reading: Annotated[
         list[str] | None, typer.Option(metavar="X...", help="Readings, such as 1200 3.3kohm.")
@@ -59,7 +59,6 @@ def evaluate(
         raise BadInput("give one of --reading X..., --kelvin T... and --log FILE, or --budget")
     if unknown := [w for w in more or () if not (reading or kelvin) or w.startswith("--")]:
         raise BadInput(f"eval does not understand {unknown[0]!r}")
-    choice = choice or offline.choose()
     given = choice.options
     # Without a curve for the source's reference, the wrong curve can only be the log's.
     wrong = given.logged_with if log and not given.reference_curve else None

@@ -10,13 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import JobFailed, worded
-from ..jobs.files import protect as protect
-from ..units import parse_range as parse_range
-from ..units import parse_setting
-from .source_options import choose as choose
 
 if TYPE_CHECKING:
-    from ...fitting import Calibration
     from ..jobs.export import Exported
 
 #: Work that ends sooner than this needs no word on its progress.
@@ -31,41 +26,11 @@ Sources = Annotated[
 CalibrationSource = Annotated[
     Path, typer.Argument(metavar="CAL", help="A calibration, any curve file or table, or a run.")
 ]
-Sensor = Annotated[str | None, typer.Option(metavar="NAME", help="Choose among several sensors.")]
-Current = Annotated[str | None, typer.Option(metavar="I", help="Choose a current, such as 10uA.")]
-Columns = Annotated[
-    str | None,
-    typer.Option(
-        metavar="T=COL,R=COL",
-        help="A table's columns, by number or heading: T, R, V, I, setpoint, uT, uR, uV, sensor.",
-    ),
-]
-Units = Annotated[
-    str | None, typer.Option(metavar="LIST", help="A table's units, such as mK,kohm or C,mV.")
-]
-Decimal = Annotated[
-    str | None, typer.Option(metavar="comma|point", help="A table's decimal mark, if in doubt.")
-]
-Sheet = Annotated[
-    str | None, typer.Option(metavar="NAME", help="A workbook's sheet, or a puck's field (f1).")
-]
 Force = Annotated[bool, typer.Option("--force", help="Take even a curve that is unusable.")]
 Range = Annotated[
     str | None,
     typer.Option("--range", metavar="LO:HI", help="Temperatures, such as 50mK:4 or 4.2: ."),
 ]
-
-
-def quantity(flag: str, text: str, unit: str) -> float:
-    return parse_setting(flag.removeprefix("--"), text, unit)
-
-
-def named(
-    calibration: "Calibration", source: Path, name: str | None, serial: str | None
-) -> "Calibration":
-    from ..jobs.export import named
-
-    return named(calibration, source, name, serial)
 
 
 def with_flags(message: object) -> str:

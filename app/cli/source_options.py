@@ -35,7 +35,7 @@ def choose(
         str | None, _option("NAME", "A workbook's sheet, or a puck's field (f1).")
     ] = None,
     temperatures: Annotated[
-        Path | None, _option("T_LOG", "A Bluefors T log of the reference's channel.")
+        list[Path] | None, _option("T_LOG", "A Bluefors T log of the reference's channel.")
     ] = None,
     kind: Annotated[
         str | None, _option("table|steps|drift", "What the file is, if it was taken wrongly.")
@@ -60,7 +60,8 @@ def choose(
         units=units,
         decimal=decimal,
         sheet=sheet,
-        temperatures=temperatures,
+        temperatures=temperatures[0] if temperatures else None,
+        joined=tuple(temperatures[1:]) if temperatures else (),
         kind=kind,
         stretches=tuple(parse_range(part, "stretches", "s") for part in parts) or None,
         field_T=None if field is None else parse_setting("field", field, "T"),

@@ -12,7 +12,7 @@ from ...fitting import Calibration, OutOfRange
 from ...fitting.budget import combined_K, expanded_K
 from ...fitting.files import ReadOptions
 from ...fitting.files.convert import read_log_column
-from ...fitting.files.reference import temperatures_at
+from ...fitting.files.tables.reference import temperatures_at
 from ...fitting.points import Array
 from ...fitting.replacing import replace_file
 from ..errors import BadInput

@@ -6,16 +6,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...fitting import MODELS, Calibration
+from ...fitting import MODELS, Calibration, fit
 from ...fitting.catalogue import check_options
-from ..analysis.open_data import Dataset, fitted
+from ..analysis.open_data import Dataset
 from ..units import parse_range, parse_setting
 
 
 def fit_dataset(dataset: Dataset, source: Path, model: str = "auto", **options: Any) -> Calibration:
     """`options` are those of `fitting.fit`. The result says where its points came from."""
-    calibration = fitted(dataset, source, model, **options)
-    conditions = {"run" if dataset.series else "file": source.resolve().name}
+    if dataset.series:
+        from ..analysis.fits import finished
+        from ..record import Record
+
+        options.setdefault("like", dataset.series.like if model == "auto" else None)
+        return finished(Record(source), dataset.series, fit(dataset.points, model, **options))
+    calibration = fit(dataset.points, model, **options)
+    calibration = dataset.log.finish(calibration) if dataset.log else calibration
+    conditions = {"file": source.resolve().name}
     # Notes on how a file was read belong to this fit's record, not to each later use of it.
     conditions |= {"reading the points": "; ".join(dataset.notes)} if dataset.notes else {}
     return replace(calibration, conditions=conditions | calibration.conditions)

@@ -1,38 +1,33 @@
 """Recognise a file by its content, and read it as points or as a calibration."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..calibration import FORMAT, Calibration
 from ..conversion import pieces_of, spread
-from ..curves import Curve, SmoothCurve
 from ..errors import FitError, InputError
-from ..fitter import fit
 from ..points import Points
+from .content import Content as Content
 from .curve_formats.cof import read_cof
-from .curve_formats.readers import (
-    CurveTable,
-    read_91c,
-    read_234,
-    read_cryocon,
-    read_lakeshore,
-    spline_in,
-)
+from .curve_formats.readers import read_91c, read_234, read_cryocon, read_lakeshore
+from .joining import joined
 from .series import PointTable, Series
+from .tables.bluefors import is_log, logs_in, read_bluefors
 from .tables.column_units import with_column_units
 from .tables.decode import read_lines
 from .tables.dialects import plain_lines
-from .tables.fridge_logs import read_bluefors, read_puck
-from .tables.grid import Grid, find_grid
+from .tables.long_logs import read_grid
+from .tables.pucks import read_puck
+from .tables.reference import Reference
 from .tables.side_by_side import stacked
 from .tables.table import read_table
 
+Progress = Callable[[str], None]
 FilePath = str | PathLike[str]
 
 
@@ -51,13 +46,13 @@ class ReadOptions:
     #: The Bluefors T log that goes with an R log.
     temperatures: FilePath | None = None
     #: Further files of the same layout, to be joined with the first by time.
-    joined: Any = ()
+    joined: tuple[FilePath, ...] = ()
     #: `table`, `steps` or `drift`, in place of what the file looks like.
     kind: str | None = None
     #: The parts of a log to use, in seconds from its start, in place of those found.
-    stretches: Any = None
+    stretches: tuple[tuple[float, float], ...] | None = None
     #: The magnetic field whose rows to take. By default zero, where there are several.
-    field_T: Any = None
+    field_T: float | None = None
     #: The reference's curve, if its column holds ohms or volts, or was `logged_with` another.
     reference_curve: FilePath | None = None
     #: The wrong curve with which the reference's temperatures were logged.
@@ -71,55 +66,6 @@ class ReadOptions:
         return marks[self.decimal]
 
 
-@dataclass(frozen=True)
-class Content:
-    """All that a file holds: points always, and a calibration if it defines one."""
-
-    table: PointTable
-    stored: Calibration | CurveTable | None = None
-    grid: Grid | None = None
-
-    def calibration(self, points: Points | None = None) -> Calibration:
-        """The file's own curve, else one through `points`, by default the file's only ones."""
-        notes = list(self.table.notes)
-        if isinstance(self.stored, Calibration):
-            if self.table.format == "calibration":
-                return self.stored
-            return replace(self.stored, notes=tuple(notes[:-1]))  # less the note on sampling
-        points = points or self.table.points()
-        curve: Curve | None = None
-        with np.errstate(all="ignore"):
-            if self.stored:
-                curve = self.stored.curve(notes)
-            elif self.grid:
-                curve = spline_in(self.grid, points.T_K, points.reading, points.quantity)
-            curve = curve or _through(points)
-        if curve is not None:
-            limit_K = self.stored.limit_K if self.stored else np.nan
-            return Calibration.from_curve(
-                curve,
-                points.quantity,
-                origin=points.origin,
-                notes=tuple(notes),
-                conditions={"setpoint_limit_K": limit_K} if limit_K > 0 else {},
-            )
-        fitted = fit(points)
-        notes.append("the table's rows scatter or repeat: used the `auto` model fitted to them")
-        return replace(fitted, notes=(*notes, *fitted.notes))
-
-
-def _through(points: Points) -> Curve | None:
-    """The interpolant of a clean table. Close pairs of measured points would make it wiggle."""
-    T, y = np.unique(np.c_[points.T_K, points.reading], axis=0).T
-    steps = np.diff(np.log(T))
-    if len(T) > 5000 or (len(T) > 3 and (steps[1:-1] < 0.02 * steps[:-2]).any()):
-        return None
-    try:
-        return SmoothCurve.through(T, y, points.quantity)
-    except InputError:
-        return None
-
-
 @contextmanager
 def naming(path: FilePath) -> Iterator[None]:
     """Put the file's name before any complaint about it."""
@@ -129,11 +75,75 @@ def naming(path: FilePath) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_content(path: FilePath, options: ReadOptions | None = None) -> Content:
-    with naming(path), np.errstate(all="ignore"):
-        options = options or ReadOptions()
-        notes: list[str] = []
-        return parse_lines(read_lines(Path(path), notes, options.sheet), Path(path), options, notes)
+def read_content(
+    path: FilePath, options: ReadOptions | None = None, progress: Progress | None = None
+) -> Content:
+    """`path` may be a folder of Bluefors logs too."""
+    options = options or ReadOptions()
+    paths = [Path(each) for each in (path, *options.joined)]
+    reference = _reference(options)
+    notes: list[str] = []
+    with np.errstate(all="ignore"):
+        with naming(path):
+            lines = [] if paths[0].is_dir() else read_lines(paths[0], notes, options.sheet)
+            if bluefors := not lines or (is_log(lines) and not _names_numbers(options.columns)):
+                content = _bluefors(paths, options, reference)
+            elif options.temperatures:
+                raise InputError("‹temperatures› goes with a Bluefors resistance log; this is none")
+            else:
+                content = parse_lines(lines, paths[0], options, notes, reference, progress)
+        if options.joined and not bluefors:
+            tables = [content.table]
+            for other in paths[1:]:
+                with naming(other):
+                    lines = read_lines(other, notes := [], options.sheet)
+                    more = parse_lines(lines, other, options, notes, reference, progress)
+                    _check_alike(content, more, paths[0])
+                tables.append(more.table)
+            content = Content(joined(paths, tables))
+    return replace(
+        content,
+        table=content.table.from_its_start(),
+        kind=options.kind,
+        stretches=options.stretches,
+        reference=reference.curve if reference else None,
+    )
+
+
+def _reference(options: ReadOptions) -> Reference | None:
+    if options.reference_curve is None:
+        if options.logged_with:
+            raise InputError("‹logged-with› needs the right curve too, as ‹reference-curve›")
+        return None
+    wrong = read_calibration(options.logged_with) if options.logged_with else None
+    return Reference(read_calibration(options.reference_curve), wrong)
+
+
+def _names_numbers(columns: str | None) -> bool:
+    """Whether the columns are those of a table, and not the channels of Bluefors logs."""
+    return bool(columns) and "CH" not in str(columns).upper()
+
+
+def _bluefors(paths: list[Path], options: ReadOptions, reference: Reference | None) -> Content:
+    if empty := [path for path in paths if path.is_dir() and not logs_in(path)]:
+        raise InputError(f"{empty[0].name or 'this'} is a folder that holds no Bluefors logs")
+    notes: list[str] = []
+    found = read_bluefors(
+        paths,
+        notes,
+        options.columns,
+        Path(options.temperatures) if options.temperatures else None,
+        reference.kelvin if reference else None,
+        raw=bool(reference and not reference.logged_with),
+    )
+    return Content(PointTable(tuple(found), tuple(dict.fromkeys(notes)), "Bluefors log"))
+
+
+def _check_alike(first: Content, other: Content, name: Path) -> None:
+    if first.grid and other.grid:
+        a, b = ([h.text for h in grid.headings] for grid in (first.grid, other.grid))
+        if a != b:
+            raise InputError(f"its headings are not those of {name.name}, so it cannot be joined")
 
 
 def read_points(path: FilePath, options: ReadOptions | None = None) -> PointTable:
@@ -144,8 +154,8 @@ def read_points(path: FilePath, options: ReadOptions | None = None) -> PointTabl
 def read_calibration(path: FilePath, options: ReadOptions | None = None) -> Calibration:
     """Read a stored calibration, or any curve file as its instrument would evaluate it.
 
-    A plain table is interpolated smoothly, or fitted if its rows scatter. What was assumed is
-    in the result's `notes`.
+    Measured points are fitted, a log's once it is reduced to them. What was assumed is in the
+    result's `notes`.
     """
     content = read_content(path, options)
     with naming(path):
@@ -153,12 +163,19 @@ def read_calibration(path: FilePath, options: ReadOptions | None = None) -> Cali
 
 
 def parse_lines(
-    lines: list[str], path: Path, options: ReadOptions = ReadOptions(), said: Sequence[str] = ()
+    lines: list[str],
+    path: Path,
+    options: ReadOptions = ReadOptions(),
+    said: Sequence[str] = (),
+    reference: Reference | None = None,
+    progress: Progress | None = None,
 ) -> Content:
     """Recognise the format of the lines that `path` holds. `said` are the notes so far."""
     notes = list(said)
 
     def table(series: Series, kind: str) -> PointTable:
+        if reference:
+            raise InputError("‹reference-curve› is for a table or a log, and this is neither")
         return PointTable((series,), tuple(notes), kind)
 
     start = next((line.lstrip() for line in lines if line.strip()), "")
@@ -179,15 +196,12 @@ def parse_lines(
                 return Content(table(rows, curve.format), curve)
         if puck := read_puck(lines, notes, options.sheet):
             return Content(table(puck, "puck"))
-        reference = Path(options.temperatures) if options.temperatures else None
-        if log := read_bluefors(path, lines, notes, reference):
-            return Content(table(log, "Bluefors log"))
     plain, first = plain_lines(lines, notes)
-    grid = find_grid(plain, notes, options.decimal_mark, first_line=first)
+    grid = read_grid(plain, notes, options.decimal_mark, first_line=first, progress=progress)
     grid = with_column_units(grid, options.units)
-    if not options.columns:
+    if not options.columns and not reference:
         grid = stacked(grid)
-    found = read_table(grid, options.columns, options.units)
+    found = read_table(grid, options.columns, options.units, options.field_T, reference)
     return Content(PointTable(tuple(found), tuple(dict.fromkeys(notes))), grid=grid)
 
 

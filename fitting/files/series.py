@@ -32,6 +32,8 @@ class Series:
     nominal_A: Array | None = None
     setpoint_K: Array | None = None
     time: NDArray[np.object_] | None = None
+    #: `time` in seconds, from the file's first row.
+    t_s: Array | None = None
 
     def __len__(self) -> int:
         return len(self.T_K)
@@ -65,6 +67,9 @@ class Series:
         if current is None or not np.isfinite(current).any():
             return [self]
         size = np.nan_to_num(np.abs(current) if self.quantity == "R_ohm" else current)
+        if np.ptp(size) <= SAME_CURRENT * abs(size[0]) / 2:
+            typical = float(f"{np.median(size):.6g}")
+            return [replace(self, origin=replace(self.origin, excitation_A=typical or None))]
         levels = np.unique(size)
         starts = levels[np.r_[True, np.diff(levels) > SAME_CURRENT * np.abs(levels[1:])]]
         setting = np.searchsorted(starts, size, side="right") - 1
@@ -100,6 +105,12 @@ class PointTable:
     series: tuple[Series, ...]
     notes: tuple[str, ...] = ()
     format: str = "table"
+
+    def from_its_start(self) -> "PointTable":
+        """With times counted from the earliest row of any sensor."""
+        first_s = min((s.t_s.min() for s in self.series if s.t_s is not None), default=0.0)
+        moved = (s if s.t_s is None else replace(s, t_s=s.t_s - first_s) for s in self.series)
+        return replace(self, series=tuple(moved))
 
     def curves(self) -> list[Points]:
         """One `Points` for each sensor and current."""

@@ -7,8 +7,12 @@ import numpy as np
 
 from ..points import Array, Indices, Mask, Points
 from .thermal_lag import Lag, correct_lag
+from .trace import kelvin, windows
 
-_MOST_DOUBT = 0.004  # of T
+#: Of T. A point whose correction is less sure than this is left out, unless most are so.
+_MOST_DOUBT = 0.004
+#: Glue, wires and the sensor's package may take this share of its lag, and answer this slowly.
+_TAIL_SHARE, _TAIL_LAGS, _SHORTEST_TAIL_S = 0.15, 10.0, 1200.0
 
 
 @dataclass(frozen=True)
@@ -28,16 +32,11 @@ def _bin_numbers(T_K: Array, width_K: Callable[[float], float]) -> Indices:
     return np.unique(np.searchsorted(edges_K, T_K, "right"), return_inverse=True)[1]
 
 
-def _kelvin(value_K: float, digits: int) -> str:
-    rounded = float(f"{value_K:.{digits}g}")
-    return f"{rounded:g} K" if rounded >= 1 else f"{1e3 * rounded:g} mK"
-
-
 def _lag_note(lag: Lag | None) -> str:
     if lag is None:
         return "NOT corrected for thermal lag, which takes a cooling and a warming branch"
-    span = " to ".join(_kelvin(T_K, 3) for T_K in lag.T_K[[0, -1]])
-    before, after = (_kelvin(float(np.sqrt(np.mean(K**2))), 2) for K in (lag.before_K, lag.after_K))
+    span = " to ".join(kelvin(T_K, 3) for T_K in lag.T_K[[0, -1]])
+    before, after = (kelvin(float(np.sqrt(np.mean(K**2))), 2) for K in (lag.before_K, lag.after_K))
     return (
         f"corrected for a thermal lag of about {np.median(lag.lag_s):.0f} s: over {span} the "
         f"hysteresis falls from {before} to {after} RMS"
@@ -59,8 +58,20 @@ def _averaged(log: Points, number: Indices, shares: Array) -> Points:
 def _muddled(bins: Points) -> Mask:
     """Neighbours whose readings are out of order, by no more than their uncertainty explains."""
     assert bins.u_T_K is not None
-    backwards = np.diff(bins.reading) * (bins.reading[-1] - bins.reading[0]) <= 0
-    return np.asarray(backwards & (np.diff(bins.T_K) < 3 * (bins.u_T_K[1:] + bins.u_T_K[:-1])))
+    steps = np.diff(bins.reading)
+    explained = np.diff(bins.T_K) < 3 * (bins.u_T_K[1:] + bins.u_T_K[:-1])
+    if bins.u_reading is not None:
+        explained |= np.abs(steps) < 3 * (bins.u_reading[1:] + bins.u_reading[:-1])
+    return np.asarray(explained & (steps * (bins.reading[-1] - bins.reading[0]) <= 0))
+
+
+def _tail_K(t_s: Array, T_K: Array, lag: Lag) -> Array:
+    """What one time constant misses after the rate has changed, if a slower one is there too."""
+    lag_s = np.abs(np.interp(T_K, lag.T_K, lag.lag_s))
+    memory_s = np.maximum(_TAIL_LAGS * lag_s, _SHORTEST_TAIL_S)
+    ln_T = np.log(T_K)
+    earlier = (ln_T - np.interp(t_s - memory_s, t_s, ln_T)) / memory_s
+    return np.asarray(_TAIL_SHARE * lag_s * T_K * np.abs(np.gradient(ln_T, t_s) - earlier))
 
 
 def bin_log(t_s: Array, log: Points, width_K: Callable[[float], float]) -> Bins:
@@ -84,8 +95,11 @@ def bin_log(t_s: Array, log: Points, width_K: Callable[[float], float]) -> Bins:
         number = np.r_[0, np.cumsum(~muddled)][number]
     u_lag_K = None
     if lag:
-        left_K = np.interp(points.T_K, lag.T_K, lag.after_K) / 2
-        u_lag_K = np.hypot(left_K, np.bincount(number, shares * doubt_K[kept]))
+        left_K = np.sqrt(np.mean(windows(lag.after_K, 5) ** 2, axis=1)) / 2
+        unknown_K = np.hypot(doubt_K, _tail_K(t_s, T_K, lag))[kept]
+        u_lag_K = np.hypot(
+            np.interp(points.T_K, lag.T_K, left_K), np.bincount(number, shares * unknown_K)
+        )
     members = np.split(kept[np.argsort(number, kind="stable")], np.cumsum(np.bincount(number))[:-1])
     counts = f"{len(kept)} of {len(log)} points logged on the move, in {len(points)} bins"
     return Bins(points, members, (counts, _lag_note(lag)), lag, u_lag_K)

@@ -66,7 +66,9 @@ def from_values(
         f"{guess.unit.quantity} in {guess.unit.name}, since that looks like {guess.like}; "
         "‹columns› and ‹units› change that"
     )
-    if unused := [i for i in everything if i not in (T, y, *roles.get("setpoint", []))]:
+    if unused := [
+        i for i in everything if i not in (T, y, *roles.get("setpoint", []), *roles.get("time", []))
+    ]:
         grid.notes.append(f"did not use column{'s' * (len(unused) > 1)} {listed(grid, unused)}")
     return Layout(T, guess.T_unit, [(y, guess.unit)])
 
@@ -78,7 +80,7 @@ def _without_companions(grid: Grid, columns: list[int], roles: dict[str, list[in
     for i in list(kept):
         v = values[i][np.isfinite(values[i])]
         counter = i == columns[0] and v[0] in (0, 1) and np.mean(np.diff(v) == 1) > 0.9
-        if counter and len(kept) == 3 and _is_slope(values[kept[2]], values[kept[1]], values[i]):
+        if counter and len(kept) == 3 and is_slope(values[kept[2]], values[kept[1]], values[i]):
             counter = False  # T = 1, 2, 3, ... beside a reading and its slope
         clock = v.min() > 1e8 and np.ptp(v) < 0.05 * v.min()
         if i == columns[0] and v[0] == 0 and (np.diff(v) > 0).all():  # elapsed time, or °C
@@ -87,7 +89,7 @@ def _without_companions(grid: Grid, columns: list[int], roles: dict[str, list[in
         antilog = LOG_OHM.to_si(values[i])
         restated = any(np.allclose(antilog, values[k], 1e-3, 0) for k in kept if k != i)
         slope = any(
-            _is_slope(values[i], values[a], values[b])
+            is_slope(values[i], values[a], values[b])
             for a, b in permutations([k for k in kept if k < i], 2)
         )
         spread = i - 1 in values and np.median(abs(v)) < 1e-3 and v.max() < 0.02
@@ -95,6 +97,8 @@ def _without_companions(grid: Grid, columns: list[int], roles: dict[str, list[in
         unwanted = counter or clock or restated or slope or spread or negative or np.ptp(v) == 0
         if len(kept) > 2 and unwanted:
             kept.remove(i)
+            if clock and not counter:
+                roles.setdefault("time", [i])
     if len(kept) == 4:  # two values and their uncertainties, in either usual order
         for order in ((0, 1, 2, 3), (0, 2, 1, 3)):
             x, u_x, y, u_y = (abs(values[kept[k]]) for k in order)
@@ -103,7 +107,8 @@ def _without_companions(grid: Grid, columns: list[int], roles: dict[str, list[in
     for a, b in permutations(list(kept), 2):
         close = np.isclose(values[a], values[b], rtol=0.05).mean() > 0.8
         if close and len(kept) > 2 and a in kept and b in kept:
-            digits = [np.mean([len(cell.strip("0.")) for cell in grid.cells(i)]) for i in (a, b)]
+            some = grid.rows[:: len(grid.rows) // 1000 + 1]
+            digits = [np.mean([len(row[i].strip("0.")) for row in some]) for i in (a, b)]
             if digits[0] < digits[1] - 1:
                 kept.remove(a)
                 roles["setpoint"] = [a]
@@ -111,7 +116,7 @@ def _without_companions(grid: Grid, columns: list[int], roles: dict[str, list[in
     return kept
 
 
-def _is_slope(candidate: Values, y: Values, x: Values) -> bool:
+def is_slope(candidate: Values, y: Values, x: Values) -> bool:
     """Whether a column is dy/dx, in plain or milli-units, or d ln y / d ln x."""
     with np.errstate(all="ignore"):
         slope = np.diff(y) / np.diff(x)

@@ -9,12 +9,15 @@ from ...errors import InputError
 from ..unit_names import CELSIUS, KELVIN, SI, VOLT, Values
 from .bare_columns import from_values
 from .column_units import given_units, reading_unit, unit_of
+from .fields import field_column
 from .grid import Grid
-from .layout import COLUMNS_HELP, Layout, given_columns, listed
+from .layout import COLUMNS_HELP, READINGS, Layout, given_columns, listed
 from .plausible import correlation, guesses
 
 _TEXT_ROLES = ("sensor", "serial", "time", "usable", "excluded", "simulated")
 _LEAST_DIODE_V = 0.1
+#: Of its span: a column that stays this near a temperature is one too.
+_ALIKE = 0.1
 
 
 def choose_layout(grid: Grid, columns: str | None, units: str | None) -> Layout:
@@ -22,21 +25,21 @@ def choose_layout(grid: Grid, columns: str | None, units: str | None) -> Layout:
     given, ratio = given_columns(grid, columns) if columns else ({}, False)
     stated = given_units(units)
     roles: dict[str, list[int]] = {}
+    field = field_column(grid)
     for i in range(len(grid.headings)):
-        role = _role(grid, i)
-        if i not in given.values():
-            roles.setdefault(role, []).append(i)
-    if given.keys() & {"R", "V", "reading"}:
+        if not any(i in found for found in given.values()):
+            roles.setdefault("field" if i == field else _role(grid, i), []).append(i)
+    if chosen := given.keys() & READINGS:
         for role in ("R", "reading") if ratio else ("R", "V", "reading"):
             roles.pop(role, None)
-    roles |= {role: [column] for role, column in given.items()}
+    roles |= given
     if ratio:
         roles.pop("R", None)
         if "V" not in roles or "I" not in roles:
             raise InputError("R=V/I needs a voltage and a current: add V= and I= to ‹columns›")
     if "resistivity" in roles and not roles.keys() & {"R", "V", "reading"} and not ratio:
         roles["R"] = roles["resistivity"]  # a PPMS's name for it, with no dimensions given
-    if "V" in stated and "R" not in stated and "V" in roles:
+    if "V" in stated and "R" not in stated and "V" in roles and "R" not in given:
         roles.pop("R", None)
     if "T" not in roles and "setpoint" in roles and "" not in roles:
         roles["T"] = roles.pop("setpoint")
@@ -46,11 +49,13 @@ def choose_layout(grid: Grid, columns: str | None, units: str | None) -> Layout:
     readings = [(i, q) for q in "RV" for i in roles.get(q, [])]
     if not readings:
         readings = [(i, "") for i in roles.get("reading", [])]
+    if "T" in roles and not stated.keys() & {"R", "V"}:
+        _refuse_converted(grid, roles["T"], [i for i, _ in readings] or spare)
     if "T" in roles and (readings or len(spare) == 1):
         T = _temperature_column(grid, roles["T"], [i for i, _ in readings] or spare)
         T_unit = unit_of(grid, T, "T", stated)
         T_K = T_unit.to_si(grid.values(T))
-        if len(readings) > 1 and not _take_turns(grid, readings):
+        if len(readings) > 1 and not chosen and not _take_turns(grid, readings):
             readings = _thin_readings(grid, readings, T, T_K)
         found = [(i, reading_unit(grid, i, q, stated, T_K)) for i, q in readings]
         found = found or [(spare[0], reading_unit(grid, spare[0], "", stated, T_K))]
@@ -67,6 +72,28 @@ def choose_layout(grid: Grid, columns: str | None, units: str | None) -> Layout:
     layout.units = stated
     layout.divide_by_current = ratio or ("V" not in given and _is_ohmic(grid, layout))
     return layout
+
+
+def _refuse_converted(grid: Grid, temperatures: list[int], readings: list[int]) -> None:
+    """Stop if all that could be readings only repeat a temperature, converted by the logger."""
+
+    def is_temperature(column: int) -> bool:
+        if grid.headings[column].role in ("R", "V") or grid.parsed(column)[1]:
+            return False
+        for T in (grid.values(i) for i in temperatures):
+            known = np.isfinite(T) & np.isfinite(values := grid.values(column))
+            span = np.ptp(T[known]) if known.sum() > 4 else 0.0
+            for offset in 0.0, CELSIUS.offset, -CELSIUS.offset:
+                if span and np.quantile(abs(values - T - offset)[known], 0.9) < _ALIKE * span:
+                    return True
+        return False
+
+    if readings and all(map(is_temperature, readings)):
+        raise InputError(
+            f"found no raw reading: the values of column{'s' * (len(readings) > 1)} "
+            f"{listed(grid, readings)} are temperatures already, and a calibration needs the "
+            "sensors' ohms or volts. If they are those after all, give ‹units›"
+        )
 
 
 def _is_ohmic(grid: Grid, layout: Layout) -> bool:
@@ -203,7 +230,7 @@ def _add_others(grid: Grid, roles: dict[str, list[int]], layout: Layout) -> None
     for column in roles.get("u", []) + roles.get("ureading", []):  # "std" follows its quantity
         if column - 1 in used:
             roles.setdefault("u" + used[column - 1], []).append(column)
-    for role in ("I", "nominal", "setpoint", "uT", "uR", "uV", *_TEXT_ROLES):
+    for role in ("I", "nominal", "setpoint", "uT", "uR", "uV", "field", *_TEXT_ROLES):
         found = [i for i in roles.get(role, []) if i not in used]
         if role in ("uT", "uR", "uV"):
             if sum(unit.quantity == role[1] for _, unit in layout.readings) > 1:

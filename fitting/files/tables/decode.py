@@ -12,7 +12,7 @@ from pathlib import Path
 from ...errors import InputError
 from .heading_lines import names_both
 
-MAX_BYTES = 100_000_000
+MAX_BYTES = 300_000_000
 _MAX_LINES = 5_000_000
 _MAX_CELLS = 5_000_000
 _MARKS = (
@@ -50,7 +50,9 @@ def read_lines(path: Path, notes: list[str], sheet: str | None = None) -> list[s
         return _worksheet(data, notes, sheet)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("an old or encrypted Office file: save it as .xlsx or CSV")
-    text = decode(data, notes).replace("\r\r\n", "\n").replace("\r\n", "\n")
+    text = decode(data, notes)
+    del data  # a long log should not be in memory three times
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4000].rstrip("\0"))) > 20:
         raise InputError("a binary file, not a table or a curve")
     text = _plain(text)
@@ -117,7 +119,9 @@ def _plain(text: str) -> str:
     """One spelling for each character that has several."""
     for odd, plain in _LOOKALIKES.items():
         text = text.replace(odd, plain)
-    return unicodedata.normalize("NFC", re.sub("\u2013(?=\\d)", "-", text))
+    if "\u2013" in text:
+        text = re.sub("\u2013(?=\\d)", "-", text)
+    return unicodedata.normalize("NFC", text)
 
 
 def _worksheet(data: bytes, notes: list[str], wanted: str | None) -> list[str]:

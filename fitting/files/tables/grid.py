@@ -12,6 +12,7 @@ from .heading_lines import find_headings, names_both
 from .headings import Heading, parse_heading
 from .separators import (
     COMMENT,
+    Splitter,
     choose_splitter,
     commas,
     delimited,
@@ -43,6 +44,7 @@ class Grid:
     notes: list[str]
     decimal: str | None = None
     marks: set[str] = field(default_factory=set)
+    split: Splitter = spaced
     _parsed: dict[int, tuple[Values, Unit | None]] = field(default_factory=dict)
 
     def name(self, column: int) -> str:
@@ -78,7 +80,9 @@ def find_grid(
     first_line: int = 1,
 ) -> Grid:
     """Find the rows that hold at least `least` numbers, and the headings above them."""
-    filled = [(n, line) for n, line in enumerate(lines, first_line) if line.strip(' \t,;"')]
+    filled = [
+        (n, line) for n, line in enumerate(lines, first_line) if line and line.strip(' \t,;"')
+    ]
     if long := next((n for n, line in filled if len(line) > _MAX_LINE), None):
         raise InputError(f"line {long} is over {_MAX_LINE:,} characters long: not a table")
     body = [(n, uncommented(line)) for n, line in filled if not COMMENT.match(line)]
@@ -137,7 +141,7 @@ def find_grid(
     headings += [Heading()] * (total - len(headings))
     named = max((i + 1 for i, heading in enumerate(headings) if heading.text), default=0)
 
-    grid = Grid(headings, [], [], numeric, [], notes, decimal)
+    grid = Grid(headings, [], [], numeric, [], notes, decimal, split=split)
     grid.remarks = [line for n, line in above if n not in heading_lines]
     skipped: dict[str, list[int]] = {}
     spans: dict[int, tuple[float, float]] = {}

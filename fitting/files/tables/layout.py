@@ -11,8 +11,10 @@ _ROLES = {
     role.lower(): role
     for role in ("T", "R", "V", "I", "reading", "setpoint", "uT", "uR", "uV", "sensor", "time")
 }
+_ROLES |= {"field": "field", "b": "field"}
 _ROLES |= {"t_k": "T", "temperature": "T", "r_ohm": "R", "resistance": "R", "v_volt": "V"}
 _ROLES |= {"voltage": "V", "i_a": "I", "current": "I", "u_t": "uT", "u_r": "uR", "u_v": "uV"}
+READINGS = ("R", "V", "reading")
 _SKIP = ("", "-", "_", "skip")
 COLUMNS_HELP = "‹columns› T=1,R=2 (numbers or headings; V= for a diode)"
 
@@ -46,7 +48,8 @@ def listed(grid: Grid, columns: range | list[int]) -> str:
     return ", ".join(grid.name(i) for i in columns[:40]) + ", ..." * (len(columns) > 40)
 
 
-def given_columns(grid: Grid, spec: str) -> tuple[dict[str, int], bool]:
+def given_columns(grid: Grid, spec: str) -> tuple[dict[str, list[int]], bool]:
+    """The columns of each role, and whether R is V over I. Only readings may have several."""
     parts = [part.strip() for part in spec.split(",")]
     if all("=" in part for part in parts):
         pairs = [(a.strip().lower(), b.strip()) for a, b in (p.split("=", 1) for p in parts)]
@@ -61,10 +64,14 @@ def given_columns(grid: Grid, spec: str) -> tuple[dict[str, int], bool]:
     if unknown := [role for role, _ in pairs if role not in _ROLES]:
         raise InputError(
             f"‹columns› has no role {unknown[0]!r}: use T, R, V, I, setpoint, uT, uR, uV, "
-            "sensor or time"
+            "sensor, time or field"
         )
     ratio = ("r", "V/I") in pairs
-    given = {_ROLES[a]: find_column(grid, b) for a, b in pairs if (a, b) != ("r", "V/I")}
-    if len(set(given.values())) < len(pairs) - ratio:
+    given: dict[str, list[int]] = {}
+    for role, name in pairs:
+        if (role, name) != ("r", "V/I"):
+            given.setdefault(_ROLES[role], []).append(find_column(grid, name))
+    twice = any(len(found) > 1 for role, found in given.items() if role not in READINGS)
+    if twice or len({i for found in given.values() for i in found}) < len(pairs) - ratio:
         raise InputError(f"‹columns› {spec!r} names a column or a role twice")
     return given, ratio

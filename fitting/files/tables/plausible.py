@@ -14,6 +14,7 @@ from ..unit_names import CELSIUS, KELVIN, LOG_OHM, MILLIVOLT, OHM, VOLT, Unit, V
 CREDIBLE = -1.6  # the least score that may be acted on
 CLEAR_LEAD = 1.4  # and its least lead over the next
 _NEVER = -99.0
+_MOST_RANKED = 20_000  # rows: more cost time, and tell no more
 _KILOHM = Unit("kΩ", "R", 1e3)
 
 _SILICON_V = ([1, 4, 10, 25, 77, 150, 300, 500], [1.68, 1.6, 1.4, 1.12, 1.02, 0.88, 0.53, 0.08])
@@ -45,8 +46,9 @@ def is_clear(scores: list[float]) -> bool:
 
 def correlation(a: Values, b: Values) -> float:
     """Spearman's rank correlation, over the rows that have both values."""
-    both = np.isfinite(a) & np.isfinite(b) & (a != 0) & (b != 0)
-    if both.sum() < 2 or np.ptp(a[both]) == 0 or np.ptp(b[both]) == 0:
+    both = np.flatnonzero(np.isfinite(a) & np.isfinite(b) & (a != 0) & (b != 0))
+    both = both[:: len(both) // _MOST_RANKED + 1]
+    if len(both) < 2 or np.ptp(a[both]) == 0 or np.ptp(b[both]) == 0:
         return 0.0
     ranks = [np.unique(x[both], return_inverse=True)[1] for x in (a, b)]
     return float(np.corrcoef(ranks[0], ranks[1])[0, 1])

@@ -27,13 +27,13 @@ def delimited(separator: str) -> Splitter:
 _SPACED_UNIT = re.compile(
     r"(?<=\d) (?=(?:m?K|[kM]?(?:[Ω\u2126]|[Oo]hms?)|m?V|[munµp]A|°C)(?:\s|$))"
 )
-_CLOCK = re.compile(r"(\d[-/.]\d+[-/.]\d+) +(\d+:\d)")
+CLOCK = re.compile(r"(\d[-/.]\d+[-/.]\d+) +(\d+:\d)")
 
 
 def spaced(line: str) -> list[str]:
     line = _SPACED_UNIT.sub("", line)
     if ":" in line:
-        line = _CLOCK.sub(r"\1T\2", line)
+        line = CLOCK.sub(r"\1T\2", line)
     if '"' in line:
         return [a or b for a, b in re.findall(r'"([^"]*)"|(\S+)', line)]
     return line.split()
@@ -49,7 +49,8 @@ def _comma_space(line: str) -> list[str]:
 
 
 commas = delimited(",")
-_SPLITTERS = [*map(delimited, "\t;|"), commas, spaced, _comma_space, mixed]
+SEPARATORS = {delimited(mark): mark for mark in "\t;|"} | {commas: ","}
+_SPLITTERS = [*SEPARATORS, spaced, _comma_space, mixed]
 
 
 def trimmed(cells: list[str]) -> list[str]:

@@ -14,9 +14,12 @@ from ..text import STAMP, plain_text
 from ..unit_names import CELSIUS, Unit
 from .column_units import unit_in_remarks, unit_of
 from .columns import choose_layout
+from .fields import in_one_field
 from .grid import Grid, left_out
 from .layout import Layout
 from .plausible import correlation, guesses, like_millikelvin
+from .reference import Reference
+from .times import seconds
 
 Mask = NDArray[np.bool_]
 _OVERFLOW = 1e30  # meters answer 9.9e37
@@ -24,14 +27,25 @@ _NO = ("", "0", "no", "false", "ok", "good", "none", "-")
 _MOST_SENSORS = 256
 
 
-def read_table(grid: Grid, columns: str | None, units: str | None) -> list[Series]:
+def read_table(
+    grid: Grid,
+    columns: str | None,
+    units: str | None,
+    field_T: float | None = None,
+    reference: Reference | None = None,
+) -> list[Series]:
     """One series for each sensor in the grid, without the rows that hold no measurement."""
+    if reference and not reference.logged_with:
+        grid = reference.in_kelvin(grid, columns, units)
     layout = choose_layout(grid, columns, units)
     T_K = layout.T_unit.to_si(grid.values(layout.T))
     _check_temperatures(grid, layout, T_K)
+    if reference and reference.logged_with:
+        T_K = reference.kelvin(T_K, grid.notes)
     shared = _shared_columns(grid, layout)
     lines = np.array(grid.line_numbers)
-    wanted = _unflagged(grid, layout)
+    wanted = _unflagged(grid, layout) & in_one_field(grid, layout.others.get("field"), field_T, T_K)
+    no_time = np.zeros(len(T_K), bool) if shared["t_s"] is None else np.isnan(shared["t_s"])
     stamps = _texts(grid, layout, "simulated")
     simulated = any(STAMP in line for line in grid.remarks) or bool(
         stamps is not None and any(stamp.lower() not in _NO for stamp in stamps)
@@ -39,16 +53,23 @@ def read_table(grid: Grid, columns: str | None, units: str | None) -> list[Serie
     serials = _texts(grid, layout, "serial")
     readings = {i: _reading(grid, layout, i, unit, shared["I_A"]) for i, unit in layout.readings}
 
+    # Where sensors take turns, a blank cell beside another's reading is nothing missing.
+    read = np.any([np.isfinite(values) for _, values, _ in readings.values()], axis=0)
+
     found = []
     for name, mine, column in _sensors(grid, layout, readings):
         quantity, values, u_reading = readings[column]
-        rows = mine & wanted
+        rows = mine & wanted & (np.isfinite(values) | ~read)
+        if len(readings) > 1 and not np.nan_to_num(values[rows]).any():
+            grid.notes.append(f"column {grid.name(column)} holds no readings")
+            continue
         about = f" for {name!r}" if name else ""
         for bad, why in (
             (~np.isfinite(T_K) | ~np.isfinite(values), "a value is missing or is not a number"),
             ((abs(values) > _OVERFLOW) | (T_K > _OVERFLOW), "an overflow"),
             ((T_K <= 0) | (values == 0), "zero, as from a failed reading, or below 0 K"),
             ((values < 0) & (quantity == "R_ohm"), "a negative resistance"),
+            (no_time, "no time"),
         ):
             if (rows & bad).any():
                 grid.notes.append(left_out(lines[rows & bad].tolist(), why + about))
@@ -59,7 +80,7 @@ def read_table(grid: Grid, columns: str | None, units: str | None) -> list[Serie
             whole = Series(
                 T_K=T_K, reading=values, quantity=quantity, u_reading=u_reading, **shared
             )
-            found.append(replace(whole.select(rows), origin=origin))
+            found.append(replace(whole if rows.all() else whole.select(rows), origin=origin))
     if not found:
         raise InputError(f"no row holds a valid temperature and reading ({grid.notes[-1]})")
     return found
@@ -114,6 +135,8 @@ def _uncertainty(grid: Grid, layout: Layout, like: Unit, values: Array) -> Array
 def _shared_columns(grid: Grid, layout: Layout) -> dict[str, Any]:
     T_K = layout.T_unit.to_si(grid.values(layout.T))
     shared: dict[str, Any] = {"I_A": None, "time": _texts(grid, layout, "time")}
+    clock = layout.others.get("time")
+    shared["t_s"] = None if clock is None else seconds(grid, clock, shared["time"])
     shared["u_T_K"] = _uncertainty(grid, layout, layout.T_unit, T_K)
     for role, name in (("I", "I_A"), ("nominal", "nominal_A")):
         if (column := layout.others.get(role)) is not None:
@@ -160,7 +183,11 @@ def _sensors(
     if names is None:
         if len(readings) == 1:
             return [(_named_in_remarks(grid), everything, next(iter(readings)))]
-        return [(grid.headings[i].text or f"column {i + 1}", everything, i) for i in readings]
+        texts = [grid.headings[i].text for i in readings]
+        return [
+            (text if text and texts.count(text) == 1 else f"column {i + 1}", everything, i)
+            for i, text in zip(readings, texts, strict=True)
+        ]
     if len(set(names)) > _MOST_SENSORS:
         raise InputError(f"over the limit of {_MOST_SENSORS} sensors in one file")
     found = []

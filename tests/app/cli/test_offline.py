@@ -86,7 +86,7 @@ def test_fit_then_eval_both_ways(cli):
 
 def test_eval_gives_the_budget_with_unknown_parts_missing(cli, run):
     output = cli("eval", run, "--current", "10uA", "--kelvin", "77")
-    assert "missing, and not in it: reference calibration, meter accuracy" in output.err
+    assert "missing, and not in it: reference calibration, reference drift, meter" in output.err
     for values, count in ((["--kelvin", "77", "110"], 2), ([], 1)):
         output = cli("eval", run, "--current", "10uA", "--budget", *values)
         found = list(csv.DictReader(output.out.splitlines()))

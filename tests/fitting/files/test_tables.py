@@ -342,5 +342,5 @@ def test_a_plain_table_is_a_calibration(tmp_path):
 def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
     with (path := tmp_path / "huge.csv").open("wb") as file:
         file.truncate(decode.MAX_BYTES + 1)
-    with pytest.raises(InputError, match="limit of 100 MB"):
+    with pytest.raises(InputError, match="limit of 300 MB"):
         read_points(path)

@@ -1,0 +1,97 @@
+"""The points of a log that drifts: its rows averaged, and then treated as a cooldown's are."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..calibration_fields import Component
+from ..curves import Span
+from ..points import Array, Indices, Points
+from ..verdict import Reason
+from .bins import Bins, bin_log
+from .faults import Findings
+from .trace import Trace, local_noise, windows
+
+#: Rows are averaged over about this share of the log's span in T, so that rates can be told.
+_BLOCK = 1 / 500
+#: Where they are noisy, until their mean is this good (of T), but over no more than the widest.
+_QUIET, _WIDEST_BLOCK = 5e-4, 0.02
+#: At rest, a block takes at most this share of the log's time.
+_LONGEST_BLOCK = 1 / 300
+#: Bins are as wide as a cooldown's, or narrower to make this many.
+_WIDEST_BIN, _FEWEST_BINS = 0.02, 40
+#: Limits for a lag that was not measured. Thermal links weaken greatly below 1 K.
+_LAG_LIMIT_S, _COLD_LAG_LIMIT_S, _COLD_K = 180.0, 900.0, 1.0
+#: A measured lag holds this far, as a ratio in T, beyond the range of both branches.
+_LAG_REACH = 1.15
+#: Of T. A drift that lag may put further off than this is a transient, and adds nothing.
+_MOST_BESIDE_PLATEAUS = 0.04
+
+
+def drift_points(
+    trace: Trace, found: Findings, outside_K: Span | None = None
+) -> tuple[Bins, Component]:
+    """The bins, and the uncertainty that lag leaves. With `outside_K`, only those beyond it."""
+    t_s, blocks = _blocks(trace)
+    width = min(_WIDEST_BIN, np.ptp(trace.x) / _FEWEST_BINS)
+    sign = np.sign(np.median(blocks.reading))  # a diode may be wired backwards
+    log = _with(blocks, reading=np.abs(blocks.reading))
+    bins = bin_log(t_s, log, lambda T_K: width * T_K)
+    points = _with(bins.points, reading=sign * bins.points.reading)
+    T_K = points.T_K
+    rate = np.abs(np.gradient(log.T_K, t_s))
+    limit_K = np.array([rate[rows].mean() for rows in bins.members])
+    limit_K *= np.where(T_K < _COLD_K, _COLD_LAG_LIMIT_S, _LAG_LIMIT_S) * trace.timed
+    unknown = np.ones(len(T_K), bool)
+    if bins.lag:
+        unknown = (bins.lag.T_K[0] / _LAG_REACH > T_K) | (bins.lag.T_K[-1] * _LAG_REACH < T_K)
+    u_K = np.hypot(0.0 if bins.u_lag_K is None else bins.u_lag_K, unknown * limit_K / 3**0.5)
+    if bins.lag and not trace.timed:
+        # Rows need not be evenly spaced in time, so the truth may be nearer to either branch.
+        u_K = np.hypot(u_K, np.interp(T_K, bins.lag.T_K, bins.lag.before_K) / 12**0.5)
+    wanted = np.ones(len(T_K), bool)
+    if outside_K:
+        wanted = (outside_K[0] > T_K) | (outside_K[1] < T_K)
+        wanted &= u_K < _MOST_BESIDE_PLATEAUS * T_K
+        assert points.u_T_K is not None
+        # So that the curve gives way here, and not at the plateaus, where the two disagree.
+        points = _with(points, u_T_K=np.hypot(points.u_T_K, u_K))
+    middle = np.mean(outside_K or (bins.lag.T_K if bins.lag else 0.0))
+    for side in middle > T_K, middle <= T_K:
+        if (these := side & unknown & wanted).any():
+            text = "the thermal lag is unknown, since the temperature moved one way only"
+            found.reasons.append(Reason("doubtful", T_K[these].min(), T_K[these].max(), text))
+    note = "measured: what the correction leaves" if bins.lag else "log both cooling and warming"
+    lag = Component("thermal lag", systematic=True, note=note)
+    if wanted.any() and (bins.lag or trace.timed):
+        if (unknown & wanted).any():
+            note = (
+                f"where it is unknown, taken to be under {_LAG_LIMIT_S / 60:g} min "
+                f"({_COLD_LAG_LIMIT_S / 60:g} min below {_COLD_K:g} K)"
+            )
+        lag = Component("thermal lag", T_K, u_K * wanted, True, note)
+    return replace(bins, points=points.select(wanted)), lag
+
+
+def _with(points: Points, **columns: Any) -> Points:
+    return Points(**vars(points) | columns)
+
+
+def _blocks(trace: Trace) -> tuple[Array, Points]:
+    """The times and the means of runs of rows: short where T moves fast, long where it is noisy."""
+    noise = local_noise(trace.x)
+    moved = np.abs(np.gradient(windows(trace.x, 15).mean(axis=1)))
+    # The sensor is often the quieter of the two, and then tells better how fast things move.
+    by_sensor = np.abs(np.gradient(windows(trace.y, 15).mean(axis=1))) / trace.steepness
+    moved = np.where(moved < noise, np.minimum(moved, by_sensor), moved)
+    quiet = np.maximum((_QUIET / np.maximum(noise, _QUIET / 10)) ** 2, moved / _WIDEST_BLOCK)
+    share = np.minimum(moved / (_BLOCK * np.ptp(trace.x)), quiet)
+    share += np.diff(trace.t_s, prepend=trace.t_s[0]) / (_LONGEST_BLOCK * np.ptp(trace.t_s))
+    number: Indices = np.unique(np.cumsum(np.minimum(share, 1)).astype(int), return_inverse=True)[1]
+    counts = np.bincount(number)
+    t_s, x, y, u_x, u_y = (
+        np.bincount(number, values) / counts
+        for values in (trace.t_s, trace.x, trace.y, noise, local_noise(trace.y))
+    )
+    return t_s, trace.points(x, y, u_x / np.sqrt(counts), u_y / np.sqrt(counts))

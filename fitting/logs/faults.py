@@ -1,0 +1,211 @@
+"""Faulty stretches of a log: a stuck reference, spikes, jumps, and a curve that turns back."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..curves import Span
+from ..points import Array, Mask
+from ..verdict import Reason, range_text
+from .reduced import Stretch
+from .trace import (
+    Trace,
+    changes,
+    counted,
+    kelvin,
+    last_digit,
+    local_noise,
+    running_median,
+    runs,
+    windows,
+)
+
+#: Sizes are fractions of T. A bridge that changes its range steps by less than the least jump.
+_LEAST_JUMP = 0.005
+_LEAST_SPIKE = 0.002
+#: A jump this large counts even beside wild readings, such as those of an open circuit.
+_GROSS_JUMP = 0.3
+#: How many times the usual scatter a spike or a jump must be.
+_STANDS_OUT = 10.0
+#: A dropout takes at most this share of the rows. Past that, either state may be true.
+_LONGEST_DROPOUT = 0.2
+#: A sensor moves by more than this while its reference is stuck; one that settles, by less.
+_STUCK_MOVE = 0.003
+#: A sensor this far past the reading at its reference's limit is at another temperature.
+_STUCK_OFFSET = 0.03
+#: A true value is never repeated this many times more often than any other.
+_UNUSUAL_REPEATS = 3
+#: Of the readings' whole span: a curve that comes back by less has only noise on it.
+_LEAST_RETURN = 0.02
+#: Next to its turn a curve is too flat to use, over about this ratio in T.
+_FLAT_AT_TURN = 1.1
+_NEAR = 21  # rows: enough for a steady median, few enough to follow a change of pace
+_MOST_NAMED = 5
+
+
+@dataclass
+class Findings:
+    """What the steps of a reduction have to report."""
+
+    notes: list[str] = field(default_factory=list)
+    reasons: list[Reason] = field(default_factory=list)
+    stretches: list[Stretch] = field(default_factory=list)
+
+    def leave_out(self, trace: Trace, bad: Mask, why: str) -> Trace:
+        if not bad.any():
+            return trace
+        spans = [(float(trace.t_s[a]), float(trace.t_s[b - 1])) for a, b in runs(bad)]
+        self.stretches += [Stretch(start, end, "left out", why) for start, end in spans]
+        places = [" to ".join(dict.fromkeys(map(trace.when, span))) for span in spans[:_MOST_NAMED]]
+        more = f" and {len(spans) - _MOST_NAMED} more places" * (len(spans) > _MOST_NAMED)
+        self.notes.append(
+            f"left out {counted(int(bad.sum()), 'reading')} ({', '.join(places)}{more}): {why}"
+        )
+        return trace.select(~bad)
+
+
+def without_stuck_reference(trace: Trace, found: Findings) -> Trace:
+    """Past its curve's end a controller goes on showing the end; a hung one, its last value."""
+    for end in trace.x.min(), trace.x.max():
+        stuck = trace.x == end
+        if 3 <= stuck.sum() <= len(trace) - 3 and _is_past_the_end(trace, stuck):
+            why = f"the reference is stuck at {kelvin(np.exp(end), 6)}, the end of its curve"
+            trace = found.leave_out(trace, stuck, why)
+    edges = changes(trace.x)
+    lengths = np.diff(edges)
+    frozen = np.zeros(len(trace), bool)
+    usual = np.quantile(lengths, 0.9)
+    for k in np.flatnonzero(lengths >= max(_NEAR / 2, _UNUSUAL_REPEATS * usual)):
+        # A sensor that settles slows down. One that keeps its pace is following the cryostat.
+        rows = slice(edges[k], edges[k + 1])
+        parts = [np.median(part) for part in np.array_split(trace.y[rows], 4)]
+        early, _, late = np.diff(parts) / trace.steepness[edges[k]]
+        noise = np.median(np.abs(np.diff(trace.y[rows], 2))) / trace.steepness[edges[k]]
+        frozen[rows] = abs(late) > max(_STUCK_MOVE, abs(early) / 2, 3 * noise)
+    if frozen.mean() > _LONGEST_DROPOUT * 2:  # then the column holds setpoints, or few digits
+        return trace
+    return found.leave_out(trace, frozen, "the reference stands still while the sensor moves")
+
+
+def _is_past_the_end(trace: Trace, stuck: Mask) -> bool:
+    rest = trace.select(~stuck)
+    if stuck.sum() < _UNUSUAL_REPEATS * np.unique(rest.x, return_counts=True)[1].max():
+        return False
+    end = trace.x[stuck][0]
+    nearest = np.argsort(np.abs(rest.x - end))[:3]
+    steepness = rest.steepness[nearest[0]]
+    low, middle, high = np.quantile(trace.y[stuck], [0.15, 0.5, 0.85]) / steepness
+    T_K = np.exp(trace.x[np.argsort(np.abs(trace.x - end))[: stuck.sum() + _NEAR]][-_NEAR - 1 :])
+    rounding = last_digit(T_K) / np.exp(end)
+    noise = np.median(np.abs(np.diff(trace.y[stuck], 2))) / steepness
+    offset = abs(middle - np.median(rest.y[nearest]) / steepness)
+    gap = abs(np.median(rest.x[nearest]) - end)
+    moves = high - low > max(_STUCK_MOVE, 3 * min(rounding, _STUCK_MOVE), 3 * noise)
+    return bool(moves or offset > _STUCK_OFFSET + _UNUSUAL_REPEATS * gap)
+
+
+def without_stale_rows(trace: Trace, found: Findings) -> Trace:
+    """A logger that is faster than its scanner writes each reading many times."""
+    fresh = np.r_[True, (np.diff(trace.x) != 0) | (np.diff(trace.y) != 0)]
+    if fresh.sum() < _NEAR or np.median(np.diff(np.flatnonzero(fresh))) < 2:
+        return trace
+    found.notes.append(f"{(~fresh).sum():,} rows only repeat the row before: counted each once")
+    return trace.select(fresh)
+
+
+def without_spikes(trace: Trace, found: Findings) -> Trace:
+    """Up to three rows that leave the path of their neighbours and come back."""
+    bad = np.zeros(len(trace), bool)
+    for values in trace.x, trace.y:
+        pace = np.pad(np.abs(np.diff(values)), (0, 1), mode="edge")
+        least = _LEAST_SPIKE * (trace.steepness if values is trace.y else 1.0)
+        limit = np.maximum(_STANDS_OUT * running_median(pace, _NEAR), least)
+        bad |= np.abs(values - running_median(values, 7)) > limit
+    return found.leave_out(trace, bad, "spikes")
+
+
+def _jumps(own: Array, other: Array) -> list[tuple[int, float]]:
+    """The row after each sudden step that `other` does not share, and its size.
+
+    Both are the changes from row to row, as fractions of T.
+    """
+    step, shared = (change - running_median(change, 9) for change in (own, other))
+    size = np.abs(step)
+    around = np.pad(running_median(size, _NEAR), _NEAR // 2 + 1, mode="edge")
+    before, after = around[: len(size)], around[-len(size) :]
+    sudden = size > np.maximum(_STANDS_OUT * np.maximum(before, after), _LEAST_JUMP)
+    sudden |= size > np.maximum(_STANDS_OUT**2 * np.minimum(before, after), _GROSS_JUMP)
+    sudden &= size > _STANDS_OUT * windows(np.abs(shared), 9).max(axis=1)
+    # In the averaged rows of a long log, one jump can take two steps.
+    found = [(b, float(step[a:b].sum())) for a, b in runs(sudden & (step > 0))]
+    return sorted(found + [(b, float(step[a:b].sum())) for a, b in runs(sudden & (step < 0))])
+
+
+def _displaced(jumps: list[tuple[int, float]], count: int) -> list[tuple[int, int]]:
+    """The rows from each jump to the one that takes it back, or else to the end."""
+    found, start, offset, largest = [], None, 0.0, 0.0
+    for row, size in jumps:
+        start = row if start is None else start
+        offset, largest = offset + size, max(largest, abs(size))
+        # The same fault is of another size at another temperature, so this is generous.
+        if abs(offset) < 0.75 * largest and row > start:
+            found.append((start, row))
+            start, offset, largest = None, 0.0, 0.0
+    return found if start is None else [*found, (start, count)]
+
+
+def without_jumps(trace: Trace, found: Findings, of_reference: bool = False) -> Trace:
+    """Keep the state in which the log began. A short time in another is only a dropout."""
+    changes_x, changes_y = np.diff(trace.x), np.diff(trace.y) / trace.steepness[1:]
+    jumps = _jumps(changes_x, changes_y) if of_reference else _jumps(changes_y, changes_x)
+    what, count = "reference" if of_reference else "reading", len(trace)
+    dropped, displaced = np.zeros(count, bool), np.zeros(count, bool)
+    for start, end in _displaced(jumps, count):
+        if end == count and start < _LONGEST_DROPOUT / 2 * count and not dropped.any():
+            start, end = 0, start  # the log began badly, as before a bridge has found its range
+        short = end - start <= _LONGEST_DROPOUT * count * (1 if start > 0 and end < count else 0.5)
+        (dropped if short else displaced)[start:end] = True
+    if (dropped | displaced).mean() > 1 - _LONGEST_DROPOUT / 2:
+        dropped[:] = displaced[:] = False  # nothing would be left to tell the true state by
+        found.reasons.append(Reason("unusable", 0, np.inf, f"the {what} jumps again and again"))
+    if displaced.any():
+        found.reasons.append(_two_states(trace, displaced, ~displaced & ~dropped, what))
+    why = f"the {what} has jumped to other values, as with a bad contact"
+    return found.leave_out(trace, dropped | displaced, why)
+
+
+def _two_states(trace: Trace, displaced: Mask, kept: Mask, what: str) -> Reason:
+    T_K, jumped_K = np.exp(trace.x[kept]), np.exp(trace.x[displaced])
+    low, high = max(T_K.min(), jumped_K.min()), min(T_K.max(), jumped_K.max())
+    if high > low * (1 + 2 * _STUCK_OFFSET) and what == "reading":
+        text = "there are two readings for each temperature, before and after a jump"
+        return Reason("unusable", low, high, text)
+    at = kelvin(np.exp(trace.x[np.argmax(displaced) - 1]))
+    text = f"the {what} jumped at {at}, and the log cannot tell which side of the jump is right"
+    return Reason("doubtful", T_K.min(), T_K.max(), text)
+
+
+def on_one_side_of_a_turn(trace: Trace, found: Findings, wanted_K: Span | None) -> Trace:
+    """Of a curve with a peak or a dip, the side with more of the wanted range."""
+    x, y = trace.binned(60)
+    if len(x) < 10:
+        return trace
+    order = np.argsort(trace.x)
+    for sign in 1, -1:
+        top = int(np.argmax(sign * running_median(y, 3)))
+        back = sign * y[top] - max(sign * np.median(y[:2]), sign * np.median(y[-2:]))
+        noise = np.interp(x[top], trace.x[order], local_noise(trace.y[order]))
+        if not 2 <= top < len(x) - 2 or back < max(_LEAST_RETURN * np.ptp(y), 3 * noise):
+            continue
+        near = order[(trace.x[order] >= x[top - 1]) & (trace.x[order] <= x[top + 1])]
+        turn = float(trace.x[near[np.argmax(sign * running_median(trace.y[near], 5))]])
+        low, high = np.clip(np.log(np.maximum(wanted_K or (0, np.inf), 1e-9)), x[0], x[-1])
+        warm = high - turn > turn - low
+        at_K = float(np.exp(turn))
+        text = f"the curve turns back at {kelvin(at_K, 3)}, and readings past there recur here"
+        found.reasons.append(Reason("doubtful", at_K / _FLAT_AT_TURN, at_K * _FLAT_AT_TURN, text))
+        other = trace.x < turn if warm else trace.x > turn
+        side = range_text(*np.exp([trace.x[other].min(), trace.x[other].max()]))
+        why = f"the curve turns back at {kelvin(at_K, 3)}; ‹range› can take {side} instead"
+        return found.leave_out(trace, other, why)
+    return trace

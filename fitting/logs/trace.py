@@ -1,0 +1,138 @@
+"""A log in the coordinates in which it is judged, and the small statistics that all steps share."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from ..curves import scale_of, scaled, unscaled
+from ..points import Array, Indices, Mask, Origin, Points, Quantity
+
+#: The median of |deviation| times this is the standard deviation, for normal noise.
+MAD_TO_SIGMA = 1.4826
+#: A longer log is averaged down to this, so that its length costs nothing after the reading.
+_MOST_ROWS = 20_000
+_SLOPE_BINS = 24
+#: Of the typical slope. Where a sensor is flatter, its noise would pass for huge temperatures.
+_LEAST_SLOPE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Rows in order of time. `x` is ln T, so its changes are fractions of T. `y` is ln R or V."""
+
+    t_s: Array
+    x: Array
+    y: Array
+    #: NaN where there is none.
+    setpoint_K: Array
+    quantity: Quantity
+    origin: Origin
+    #: If not, `t_s` counts rows.
+    timed: bool
+
+    @classmethod
+    def of(cls, rows: Points, t_s: Array, setpoint_K: Array | None, timed: bool) -> "Trace":
+        y = scaled(rows.reading, scale_of(rows.quantity))
+        setpoint_K = np.full(len(rows), np.nan) if setpoint_K is None else setpoint_K
+        return cls(t_s, np.log(rows.T_K), y, setpoint_K, rows.quantity, rows.origin, timed)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def select(self, which: NDArray[Any] | slice) -> "Trace":
+        t_s, x, y, setpoint_K = (v[which] for v in (self.t_s, self.x, self.y, self.setpoint_K))
+        return replace(self, t_s=t_s, x=x, y=y, setpoint_K=setpoint_K)
+
+    def points(self, x: Array, y: Array, u_x: Array, u_y: Array) -> Points:
+        """Values in these coordinates, back in kelvin and ohms or volts."""
+        T_K, reading = np.exp(x), unscaled(y, scale_of(self.quantity))
+        u_reading = u_y * reading if self.quantity == "R_ohm" else u_y
+        return Points(T_K, reading, self.quantity, u_x * T_K, u_reading, self.origin)
+
+    def condensed(self) -> "Trace":
+        """Each block of rows becomes the mean of its middle half, which no spike reaches."""
+        size = -(-len(self) // _MOST_ROWS)
+        if size == 1:
+            return self
+        end, trim = len(self) // size * size, size // 4
+        t_s, x, y = (
+            np.sort(v[:end].reshape(-1, size))[:, trim : size - trim].mean(axis=1)
+            for v in (self.t_s, self.x, self.y)
+        )
+        return replace(self, t_s=t_s, x=x, y=y, setpoint_K=self.setpoint_K[size - 1 : end : size])
+
+    def binned(self, count: int) -> tuple[Array, Array]:
+        """The medians of x and y in bins of equal width in x, less the empty ones."""
+        every = len(self) // _MOST_ROWS + 1
+        order = np.argsort(self.x[::every]) * every
+        edges = np.linspace(self.x[order[0]], self.x[order[-1]], count + 1)[1:-1]
+        bins = [b for b in np.split(order, np.searchsorted(self.x[order], edges)) if len(b)]
+        x, y = np.array([(np.median(self.x[b]), np.median(self.y[b])) for b in bins]).T
+        return x, y
+
+    @cached_property
+    def steepness(self) -> Array:
+        """|dy/dx| at each row, to within a factor of two or so: y over it is a fraction of T."""
+        x, y = self.binned(_SLOPE_BINS)
+        if len(x) < 2 or not np.ptp(y):
+            return np.ones(len(self))
+        slopes = running_median(np.abs(np.diff(y) / np.diff(x)), 5)
+        least = _LEAST_SLOPE * (np.median(slopes) or np.ptp(y) / np.ptp(x))
+        return np.asarray(np.interp(self.x, (x[1:] + x[:-1]) / 2, np.maximum(slopes, least)))
+
+    def when(self, t_s: float) -> str:
+        """A place in the log, as a person would look for it."""
+        if not self.timed:
+            return f"row {t_s + 1:.0f}"
+        return f"{t_s / 3600:.2f} h" if t_s >= 7200 else f"{t_s / 60:.1f} min"
+
+
+def windows(values: Array, width: int) -> Array:
+    """The `width` values around each, mirrored at the ends. `width` is odd."""
+    return sliding_window_view(np.pad(values, width // 2, mode="symmetric"), width)
+
+
+def running_median(values: Array, width: int) -> Array:
+    return np.asarray(np.partition(windows(values, width), width // 2)[:, width // 2])
+
+
+def local_noise(values: Array, width: int = 31) -> Array:
+    """The scatter from row to row, from second differences, which a steady drift leaves at 0."""
+    if len(values) < 3:
+        return np.zeros(len(values))
+    second = np.pad(np.abs(np.diff(values, 2)), 1, mode="edge")
+    return np.asarray(MAD_TO_SIGMA * running_median(second, width) / np.sqrt(6))
+
+
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """Where each run of True starts, and where it has ended."""
+    edges = np.flatnonzero(np.diff(np.r_[False, mask, False]))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def changes(values: Array) -> Indices:
+    """The starts of the runs of equal values, and the length last."""
+    return np.flatnonzero(np.r_[True, values[1:] != values[:-1], True])
+
+
+def last_digit(values: Array) -> float:
+    """The value of the last decimal place that these numbers were written with."""
+    sample = values[:: len(values) // 200 + 1]
+    top = int(np.floor(np.log10(np.abs(sample).max() or 1.0)))
+    for place in 10.0 ** np.arange(top, top - 8, -1):
+        if np.abs(sample / place - np.round(sample / place)).max() < 1e-4:
+            return float(place)
+    return 0.0
+
+
+def kelvin(T_K: float, digits: int = 4) -> str:
+    rounded = float(f"{T_K:.{digits}g}")
+    return f"{rounded:g} K" if abs(rounded) >= 1 else f"{1e3 * rounded:.{digits + 2}g} mK"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
