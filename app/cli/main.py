@@ -87,6 +87,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = [argument for argument in given if argument != "--debug"]
     if argv is None and sys.platform == "win32":
         arguments = _expanded(arguments)
+    if arguments[:1] == ["upload"] and "--assign" in arguments:  # typer has no optional values
+        after = arguments.index("--assign") + 1
+        if after == len(arguments) or arguments[after].startswith("-"):
+            arguments.insert(after, "all")
     # The matrices are small: BLAS threads would only compete with the sweep.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in sys.stdout, sys.stderr:
