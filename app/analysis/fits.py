@@ -102,9 +102,6 @@ def fingerprint(series: Series) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-_fingerprint = fingerprint
-
-
 def _entries(series: Series) -> Iterator[tuple[int, Fit]]:
     """Each of the series' models, not yet fitted."""
     sensor, mark = series.sensor, fingerprint(series)

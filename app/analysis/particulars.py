@@ -55,9 +55,11 @@ def _excitation(record: Record, measured: Sequence[Series]) -> dict[str, str]:
         text = f"{text or 'not recorded'}, set at the instrument"
     limits = [(sensor.max_current_A, "A"), (sensor.max_voltage_V, "V"), (sensor.max_power_W, "W")]
     kept = ", ".join(format_quantity(value, unit) for value, unit in limits if value)
+    # A monitor drives nothing, and its profile's limits are only there to make it a profile.
+    applied = found.get("limits_applied", not own_source) and not record.meta("monitor")
     return {
         "excitation": text + ", extrapolated to zero power" * bool(text and sensor.zero_power),
-        "limits": kept * bool(found.get("limits_applied", not own_source)),
+        "limits": kept * bool(applied),
     }
 
 

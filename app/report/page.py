@@ -16,6 +16,7 @@ from ...fitting.files.text import safe_filename
 from ...fitting.replacing import replace_file
 from ..analysis.open_data import Choice, load_calibrations
 from ..profile.details import Details
+from ..profile.titles import own_title_and_notes
 from ..record import Record, is_run
 from . import front, run_tables
 from .blocks import Block, Notes, Section, Table, sentence
@@ -93,7 +94,7 @@ def write_run_report(
         written, document = [], _certificate(subjects[0], 1)
     else:
         written = _write_each(subjects, out, apart)
-        title = record.profile.title or record.folder.resolve().name
+        title = own_title_and_notes(record.profile)[0] or record.folder.resolve().name
         alone = written[0] if len(subjects) == 1 else None
         document = alone[1] if alone else _summary(title, subjects, written, [])
     _write(replace(document, sections=[*document.sections, log]), out)

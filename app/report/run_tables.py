@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ..analysis.run_series import Series, column
 from ..errors import worded
+from ..profile.titles import own_title_and_notes
 from ..record import Point, Record
 from ..units import Tolerance, format_duration, format_quantity
 from .blocks import Section, Table, facts, figure, shortened
@@ -32,6 +33,7 @@ def conditions(record: Record, points: Sequence[Point]) -> Table:
     profile, status = record.profile, record.status()
     stability, steps, adaptive = profile.stability, record.steps(), profile.adaptive
     state, message = ending(record)
+    title, notes = own_title_and_notes(profile)
     verdict = record.meta("adaptive", {}).get("summary", "")
     outcome = f"{state}: " * (state != "complete") + message.replace(verdict, "").strip()
     target = adaptive and (
@@ -51,8 +53,8 @@ def conditions(record: Record, points: Sequence[Point]) -> Table:
         "Conditions",
         [
             ("Run", record.folder.resolve().name),
-            ("Title", profile.title),
-            ("Notes", profile.notes),
+            ("Title", title),
+            ("Notes", notes),
             ("Started", utc(record.meta("started_utc"))),
             ("Duration", format_duration(status.t_s)),
             ("Outcome", outcome),
