@@ -59,6 +59,8 @@ _LOG_BINS = 10_000
 _EARLIER_COUNTS = (5, 8, 12, 16, 21, 28, 36, 48, 64)
 # The curve on screen waits no longer than this for the other sensors' fits. They follow.
 _OTHERS_S = 0.5
+# Points. A live run fits every sensor itself, and more than these are not worth fitting twice.
+_QUICKLY_FITTED = 10
 
 
 @dataclass(frozen=True)
@@ -242,9 +244,12 @@ class _Fits:
         sibling = self._request.siblings.get(curve.sensor)
         return entry, sibling if entry and entry.model == "auto" else None
 
+    def is_own(self, curve: Curve) -> bool:
+        """Whether a live run's fit will not do for it."""
+        return curve is self.chosen or curve.sensor in self._request.models
+
     def _lagging(self, curve: Curve) -> Calibration | None:
-        own_fit = curve is self.chosen or curve.sensor in self._request.models
-        return None if own_fit else curve.stored()
+        return None if self.is_own(curve) else curve.stored()
 
     def is_quick(self, curve: Curve) -> bool:
         lagging, kept = self._lagging(curve), self.kept.get(curve.title)
@@ -264,10 +269,13 @@ def _overview(fits: _Fits) -> list[SensorLine]:
     lines, end_s = [], time.monotonic() + _OTHERS_S
     for curve in fits.one_for_each_sensor():
         line = SensorLine(curve.sensor, curve.title, fits.curves.index(curve), len(curve.points))
-        if time.monotonic() < end_s or fits.is_quick(curve):
+        left_to_run = curve.live and not fits.is_own(curve) and len(curve.points) > _QUICKLY_FITTED
+        if fits.is_quick(curve) or (time.monotonic() < end_s and not left_to_run):
             calibration, trace = fits.of(curve)
             quality = quality_of(calibration) if calibration else None
             lines.append(replace(line, quality=quality, message=trace.message))
+        elif left_to_run:
+            lines.append(replace(line, message=curve.stored_trouble or "The run is fitting it."))
         else:
             lines.append(replace(line, message=_FITTING))
     return lines

@@ -12,7 +12,8 @@ import numpy as np
 
 from ....fitting import Calibration, InputError, Points
 from ....fitting.files import ReadOptions
-from ....fitting.files.read import Content, read_content
+from ....fitting.files.content import Content
+from ....fitting.files.read import read_content
 from ....fitting.logs.reduced import Reduced
 from ....fitting.logs.thermal_lag import Lag
 from ....fitting.points import Array
@@ -70,6 +71,8 @@ class Curve:
     """Takes the model that the user has chosen, and a sibling's curve."""
     stored: Callable[[], Calibration | None] = lambda: None
     """A live run's latest fit, which may lack the last point."""
+    stored_trouble: str = ""
+    """Why the run has no such fit, if it has tried."""
     lag: Lag | None = None
     logged: bool = False
     adaptive: bool = False
@@ -108,6 +111,7 @@ class RunSource:
             if not point.usable or point.id in excluded:
                 aside[point.sensor].append(point)
         live = record.status().state in LIVE_STATES
+        stored = {fit.title: fit for fit in stored_fits(record) if fit.primary and live}
         found = []
         for series in series_of(record, self._points):
             rows = [
@@ -131,16 +135,18 @@ class RunSource:
                 returned=series.returned,
                 unfitted=self._unfitted(series, excluded),
             )
-            found.append(replace(curve, stored=partial(self._stored, series)) if live else curve)
+            if fit := stored.get(series.title):
+                curve = replace(
+                    curve, stored=partial(self._stored, fit), stored_trouble=fit.message
+                )
+            found.append(curve)
         return found
 
-    def _stored(self, series: Series) -> Calibration | None:
+    def _stored(self, fit: Fit) -> Calibration | None:
         with suppress(InputError):
-            for entry in stored_fits(self.record):
-                if entry.primary and entry.title == series.title:
-                    if entry != self._loaded.get(series.title, (None,))[0]:
-                        self._loaded[series.title] = entry, entry.load(self.record)
-                    return self._loaded[series.title][1]
+            if fit != self._loaded.get(fit.title, (None,))[0]:
+                self._loaded[fit.title] = fit, fit.load(self.record)
+            return self._loaded[fit.title][1]
         return None
 
     def _unfitted(self, series: Series, excluded: Mapping[int, str]) -> Unfitted | None:
@@ -227,7 +233,9 @@ class FileSource:
                 partial(self._fit, kept, has_curve),
                 lag=log.lag if log else None,
                 logged=bool(log and log.kind == "drift"),
-                log=log if log and (log.kind != "table" or self._choice.options.kind) else None,
+                log=log
+                if log and (log.stretches or log.timed or self._choice.options.kind)
+                else None,
             )
             found.append(curve)
         return found

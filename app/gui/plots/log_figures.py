@@ -13,20 +13,20 @@ from .marks import Dots, Figure, Line, Mark, Span
 from .scales import Scale
 
 _MOST_NAMED = 3
-_LONGEST_LABEL = 50
+_LONGEST_LABEL = 70
 
 
 def time_scale(log: Reduced) -> tuple[Scale, float]:
     """With the seconds in its unit."""
     if not log.timed:
-        return Scale("Row"), 1.0
+        return Scale("Rows from the first"), 1.0
     unit, unit_s = ("h", 3600.0) if np.ptp(log.t_s) > 7200 else ("min", 60.0)
     return Scale("Time from the first row", unit), unit_s
 
 
 def used_stretches(log: Reduced) -> list[Span]:
     used = [(s.start_s, s.end_s) for s in log.stretches if s.use != "left out"]
-    return used if log.stretches else [(float(log.t_s[0]), float(log.t_s[-1]))]
+    return used or [(float(log.t_s[0]), float(log.t_s[-1]))]
 
 
 def _left_out(log: Reduced) -> dict[str, NDArray[np.bool_]]:

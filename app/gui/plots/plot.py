@@ -16,7 +16,7 @@ from .scales import Scale
 from .selecting import BoxingView, Stretches
 
 _REACH_PX = 9.0
-_GLYPHS = {"s": "■", "t1": "▲", "t": "▼", "d": "◆"}
+_GLYPHS = {"s": "■", "t1": "▲", "t": "▼", "d": "◆", "x": "×"}
 
 
 class Plot(QWidget):

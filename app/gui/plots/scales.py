@@ -120,7 +120,7 @@ class Scale:
         elif (spanned := math.log10(most / least)) > 1.2 * count:
             rounds = [decades[powers % math.ceil(spanned / max(count, 1)) == 0]]
         else:
-            rounds = [decades * m for m in (1, 2, 5, 3, 7)]
+            rounds = [decades * m for m in (1, 2, 5, 3, 7, *(1.5, 4) * (spanned < 1))]
         room = 0.0 if len(rounds) == 1 and self.kind == "log" else 0.8 * (high - low) / count
         found: dict[float, str] = {}
         for values in rounds:

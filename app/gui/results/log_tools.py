@@ -35,7 +35,7 @@ def _found(log: Reduced) -> str:
         )
         if (count := uses.count(use))
     ]
-    return ", ".join(counts) + "." if counts else "Every row is taken as a point."
+    return ", ".join(["Each row is a point"] * (log.kind == "table") + counts) + "."
 
 
 class LogTools(QWidget):

@@ -88,7 +88,7 @@ class ResultsPage(QWidget):
         again = button("Try again", self.reload)
         self._trouble_card = card(row(self.trouble, again, margin=10, grow=self.trouble))
         self._trouble_card.hide()
-        above = _splitter({self.sidebar: 250, self.views: 680}, growing=self.views)
+        above = _splitter({self.sidebar: 290, self.views: 680}, growing=self.views)
         self._below = _splitter({card(column(self.sensors, margin=2)): 800})
         self.split = _splitter({above: 600, self._below: 100}, growing=above)
         self.split.setOrientation(Qt.Orientation.Vertical)

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QFormLayout, QFrame, QLineEdit, QWidget
 
 from ....fitting.files import ReadOptions
 from ....fitting.files.preview import Column, Preview, preview
-from ...errors import BadInput
+from ...errors import BadInput, settings_in
 from .. import jobs, pick
 from ..data import entries
 from ..data.fields import FIELDS, with_fields
@@ -83,6 +83,7 @@ class ReadAs(QFrame):
         self.setProperty("role", "card")
         self._path, self._options = path, ReadOptions()
         self._preview: Preview | None = None
+        self._trouble = ""
         self._joined: tuple[Path, ...] = ()
         self.rows: list[ColumnRow] = []
         self.title, self.trouble = label(path.name, "heading"), label(wrap=True)
@@ -92,6 +93,7 @@ class ReadAs(QFrame):
         self.kind = Choice(KINDS)
         self.decimal = Choice({"Find out": None, "Point": "point", "Comma": "comma"})
         self.table.verticalHeader().setDefaultSectionSize(self.kind.sizeHint().height() + 2)
+        self.roles = QLineEdit(placeholderText="of channels, such as T=CH6,R=CH7")
         self.sheet = QLineEdit(placeholderText="of a workbook; or a puck's field")
         self.field = QLineEdit(placeholderText="0 T")
         self.files = {
@@ -103,7 +105,8 @@ class ReadAs(QFrame):
         self._forget = button("Remove", partial(self._show_joined, ()))
         self.cancel = button("Cancel", self.cancelled.emit)
         buttons = row(None, self.cancel, button("Read", self._read, "primary"))
-        side = holding(column(self._form(), None, buttons))
+        self._rows = self._form()
+        side = holding(column(self._rows, None, buttons))
         side.setFixedWidth(self.fontMetrics().horizontalAdvance("0") * 54)
         both = row(self.table, side, grow=self.table)
         both.setSpacing(16)
@@ -120,7 +123,7 @@ class ReadAs(QFrame):
             "sheet": self.sheet,
             "field": self.field,
         }
-        for key, field in plain.items():
+        for key, field in ({"columns": self.roles} | plain).items():
             form.addRow(FIELDS[key], field)
         for key, name in self.files.items():
             browse = button("Browse…", partial(self._browse, FIELDS[key], _filling(name)))
@@ -145,7 +148,9 @@ class ReadAs(QFrame):
     def ask(self, options: ReadOptions, trouble: str = "") -> None:
         """`trouble` is why the file could not be read with these options."""
         self._options = options
+        self._trouble = trouble
         self.cancel.setVisible(not trouble)
+        self.roles.setText(options.columns or "")
         say(self.trouble, trouble or _HINT, "error" if trouble else "hint")
         self.kind.choose(options.kind)
         self.decimal.choose(options.decimal)
@@ -172,7 +177,8 @@ class ReadAs(QFrame):
         self.rows = [ColumnRow(each) for each in (found.columns if found else ())]
         size = f": {found.n_rows:,} rows of {len(self.rows)} columns" if found else ""
         self.title.setText(self._path.name + size.replace(",", " "))
-        if found and found.doubt and self._options.columns is None:
+        self._rows.setRowVisible(self.roles, found is None)
+        if found and self._is_about_roles(found) and not self._options.columns:
             # The table below says it better than the reader's list of columns does.
             say(self.trouble, f"The file does not say which columns are meant. {_HINT}", "warning")
             self.trouble.setToolTip(tip(with_fields(found.doubt)))
@@ -187,8 +193,14 @@ class ReadAs(QFrame):
                 table.setCellWidget(down, across, choice)
                 table.setColumnWidth(across, digits * self.fontMetrics().horizontalAdvance("0"))
 
+    def _is_about_roles(self, found: Preview) -> bool:
+        """Whether the file was refused for what the preview doubts."""
+        return "columns" in settings_in(found.doubt) and with_fields(found.doubt) in self._trouble
+
     def _columns(self) -> tuple[str | None, str | None]:
         """The roles and units, unless they are still as the reader found them."""
+        if self._preview is None:
+            return self.roles.text().strip() or None, self._options.units
         marked = [each.role.value for each in self.rows]
         # Of a date and a time, say, the reader is left to take what it needs.
         rows = [
@@ -199,7 +211,8 @@ class ReadAs(QFrame):
             or each.role.value not in ("", each.found.role)
         ]
         changed = any(each.role.value != each.found.role or each.unit.value for each in self.rows)
-        if not (changed or (self._preview and self._preview.doubt)):
+        # A format that is known as a whole, such as a Bluefors log, needs no roles.
+        if not (changed or self._is_about_roles(self._preview)):
             return self._options.columns, self._options.units
         roles = [each.role.value for each in rows]
         if roles.count("T") != 1:

@@ -34,12 +34,17 @@ def summary(study: Study) -> str:
         lines.append(f"{calibration.model}, {range_text(calibration.T_min_K, calibration.T_max_K)}")
     if lag := study.lag:
         lines.append(f"Lag of {lag.lag_s.min():.3g} to {lag.lag_s.max():.3g} s corrected")
-    elif study.logged:
+    elif study.logged and not study.is_log:  # A log's notes say what was done.
         lines.append("Not corrected for thermal lag")
     if rest := trace.unfitted:
         how, yet = ("faint", "") if rest.part == "cooldown" else ("hollow", " yet")
         lines.append(f"Not fitted{yet}: {rest.count} {rest.part} point{_s(rest.count)} ({how})")
     return "\n".join(lines)
+
+
+def _sentence(note: str) -> str:
+    text = with_fields(note).removesuffix(".")
+    return f"{text[:1].upper()}{text[1:]}."
 
 
 def _s(count: int) -> str:
@@ -135,7 +140,7 @@ class Sidebar(QFrame):
         say(self.headline, headline(quality) if quality else "")
         say(self.summary, summary(study), "hint")
         notes = study.calibration.notes if study.calibration else ()
-        say(self.notes, "\n".join(f"Note: {with_fields(note)}" for note in notes), "hint")
+        say(self.notes, "\n\n".join(map(_sentence, notes)), "hint")
         say(self.overlay, study.overlay.text if study.overlay else "")
         self.buttons["overlay"].setText("No overlay" if study.overlay else "Overlay…")
 

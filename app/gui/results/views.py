@@ -127,6 +127,7 @@ class Views(QFrame):
             if name == self.current:
                 self.switch_to("curve")
             self.tabs.setTabVisible(number, offered)
+            self.tabs.updateGeometry()
 
     def _arm(self) -> None:
         for plot in self.plots["curve"]:
