@@ -56,8 +56,13 @@ def _sensors(found: Overview, given: Sequence[str]) -> tuple[NewSensor, ...]:
     return tuple(sensors)
 
 
+def _answer(mistake: Problem) -> str:
+    """A mistake about one input is one about the sensors."""
+    return mistake.key if mistake.key in _ASKED else "sensors"
+
+
 def _asked_again(found: Overview, answers: Answers, mistake: Problem) -> Answers:
-    key = mistake.key if mistake.key in _ASKED else "sensors"
+    key = _answer(mistake)
     print(mistake.text, file=sys.stderr)
     whole = key in ("max_heater_range", "output")
     reply = typer.prompt(_ASKED[key][1], type=int if whole else str, err=True)
@@ -78,13 +83,11 @@ def profile_from(address: str, answers: Answers, sensors: Sequence[str]) -> str:
     reference = found.input(answers.reference).channel if answers.reference else None
     answers = replace(answers, reference=reference, sensors=_sensors(found, sensors))
     while (proposal := propose(found, answers)).profile is None:
+        mistakes = sorted(proposal.mistakes, key=lambda each: list(_ASKED).index(_answer(each)))
         if not sys.stdin.isatty() or not heater_of(found, None):
-            lines = [
-                f"‹{_ASKED.get(each.key, _ASKED['sensors'])[0]}›: {each.text}"
-                for each in proposal.mistakes
-            ]
+            lines = [f"‹{_ASKED[_answer(each)][0]}›: {each.text}" for each in mistakes]
             raise BadInput("\n  ".join(["No profile was written:", *lines]))
-        answers = _asked_again(found, answers, proposal.mistakes[0])
+        answers = _asked_again(found, answers, mistakes[0])
     for advice in proposal.advice:
         print(f"warning: {advice}", file=sys.stderr)
     return proposal.profile.text

@@ -34,7 +34,7 @@ class _Printer:
         if (t_s := record.status().t_s) < self._due_s or not history.count:
             return
         self._due_s, subject = t_s + _PRINT_EVERY_S, Subject.of(record)
-        words = [f"{each.name} {latest_in_words(history, each)[0]}" for each in subject.inputs]
+        words = [f"{each.name}: {latest_in_words(history, each)[0]}" for each in subject.inputs]
         reference = subject.reference_input
         if reference and (trend := trend_of(history.trace(reference.name, "K"))):
             words += [trend.rate_in_words, f"base: {trend.time_to_in_words(subject.base_K)}"]

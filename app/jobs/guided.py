@@ -98,7 +98,7 @@ def _names(found: Overview, answers: Answers) -> list[str]:
     """The instrument's own names, where they tell the sensors apart."""
     own = [own_name(found.input(sensor.channel)) for sensor in answers.sensors]
     return [
-        name if name and own.count(name) == 1 else f"{SENSOR_TYPES[new.type].title} {new.channel}"
+        name if name and own.count(name) == 1 else f"{SENSOR_TYPES[new.type].title}-{new.channel}"
         for name, new in zip(own, answers.sensors, strict=True)
     ]
 

@@ -64,7 +64,7 @@ class Figures:
             if len(t_s) and in_view_s[1] - in_view_s[0] < 0.9 * (t_s[-1] - t_s[0]):  # Zoomed in.
                 kept = np.union1d(kept, thin_line(t_s, values, in_view_s, _STRETCHES))
             colour = colour_of(self.subject, watched)
-            marks.append(Line(t_s[kept] + zero_s, values[kept], colour, watched.name, width=2))
+            marks.append(Line(t_s[kept] + zero_s, values[kept], colour, watched.title, width=2))
         y = _scale(unit, [mark.y for mark in marks])
         return Figure(_CLOCK, y, marks, "Waiting for readings…", legend=False)
 
@@ -92,8 +92,8 @@ class Figures:
             T_K = _reference_at(t_s, kelvin)
             symbol = SYMBOLS[self.subject.inputs.index(watched) % len(SYMBOLS)]
             colour = colour_of(self.subject, watched)
-            marks.append(Dots(T_K, values, colour, watched.name, symbol=symbol, size=5))
+            marks.append(Dots(T_K, values, colour, watched.title, symbol=symbol, size=5))
         x = _scale("K", [mark.x for mark in marks])
-        x = Scale(f"Reference, {reference.name}" if reference else "", "K", x.kind)
+        x = Scale(f"Reference, {reference.title}" if reference else "", "K", x.kind)
         y = _scale(unit, [mark.y for mark in marks])
         return Figure(x, y, marks, "Waiting for the reference's readings…", legend=False)

@@ -25,7 +25,7 @@ class InputList(QWidget):
         grid = QGridLayout()
         grid.setVerticalSpacing(0)
         for number, watched in enumerate(subject.inputs):
-            tick = self.ticks[watched.channel] = QCheckBox(watched.name.replace("&", "&&"))
+            tick = self.ticks[watched.channel] = QCheckBox(watched.title.replace("&", "&&"))
             tick.setChecked(True)
             tick.setToolTip(tip(f"{watched.channel}: {watched.curve or 'no curve'}"))
             tick.toggled.connect(self.ticked)

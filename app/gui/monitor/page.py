@@ -1,5 +1,6 @@
 """The monitor's page. The monitor is a process of its own: this only follows its log."""
 
+import math
 import sqlite3
 import time
 from contextlib import suppress
@@ -67,7 +68,7 @@ class MonitorPage(QWidget):
         self.base.setAccessibleName("Base temperature")
         self.base.setMaximumWidth(self.fontMetrics().horizontalAdvance("0") * 10)
         self.base.editingFinished.connect(self._base_typed)
-        able = {each.name: each.channel for each in self.subject.inputs if each.curve}
+        able = {each.title: each.channel for each in self.subject.inputs if each.curve}
         self.reference = Choice(able)
         self.reference.setAccessibleName("Reference")
         self.reference.choose(self.subject.reference)
@@ -212,7 +213,7 @@ class MonitorPage(QWidget):
         reference = subject.reference_input
         kelvin = self.history.trace(reference.name if reference else "", "K")
         if reference and len(kelvin) and not kelvin.flags:
-            self.temperature.show_value(steady(kelvin.values[-1], "K", 5), reference.name, fresh)
+            self.temperature.show_value(steady(kelvin.values[-1], "K", 5), reference.title, fresh)
         else:
             self.temperature.show_value("–", "no temperature", False)
         if trend := trend_of(kelvin):
@@ -236,7 +237,7 @@ class MonitorPage(QWidget):
     def _draw(self, plot: Plot) -> bool:
         """Returns whether it had anything to show."""
         span_s = _SPANS_S[self.span.currentText()]
-        from_s = self.status.t_s - span_s if span_s else 0.0
+        from_s = self.status.t_s - span_s if span_s else -math.inf
         figures = Figures(self.subject, self.history, self.inputs.hidden, from_s)
         unit = next(u for u, p in (*self.in_time.items(), *self.in_kelvin.items()) if p is plot)
         timed = plot in self.in_time.values()

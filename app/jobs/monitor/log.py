@@ -30,6 +30,10 @@ class Watched:
     """In words; empty if it has none."""
 
     @property
+    def title(self) -> str:
+        return input_title(self.channel) if self.name == self.channel else self.name
+
+    @property
     def unit(self) -> str:
         return "Ω" if self.kind == "resistor" else "V"
 
@@ -98,7 +102,7 @@ class Subject:
             "reference": {
                 "instrument": "instrument",
                 "channel": reference.channel,
-                "name": f"{reference.name}, curve {reference.curve}" if reference.curve else "",
+                "name": f"{reference.title}, curve {reference.curve}" if reference.curve else "",
             },
             "sensors": sensors,
             "cooldown": {},
@@ -107,18 +111,17 @@ class Subject:
 
 
 def watched_inputs(found: Overview) -> tuple[Watched, ...]:
-    """Those that are switched on, each under a name of its own."""
+    """Those that are switched on, each under its owner's name for it, or else its channel."""
     names = [own_name(each) for each in found.switched_on]
-    titles = {input_title(each.channel) for each in found.inputs}
+    taken = [*names, *(each.channel for each in found.inputs)]
     return tuple(
         Watched(
             each.channel,
-            name if name and names.count(name) == 1 and name not in titles else title,
+            name if name and taken.count(name) == 1 else each.channel,
             each.setup.kind if each.setup.kind in ("diode", "resistor") else "other",
             "" if each.setup.has_curve is False else curve_in_words(each),
         )
         for each, name in zip(found.switched_on, names, strict=True)
-        for title in [input_title(each.channel)]
     )
 
 

@@ -142,7 +142,7 @@ def test_the_monitor_shows_readings_after_one_click_and_hands_over_with_one(user
         user.menu("Close tab")
         user.press("Calibrate from the log", page)
         user.until(lambda: isinstance(user.page, ResultsPage))
-        assert len(user.study().selected.points)
+        assert "C" in user.study().titles
         assert bench.complaints() == []
 
 

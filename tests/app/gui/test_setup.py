@@ -199,7 +199,7 @@ def test_a_form_has_only_the_fields_that_apply_and_offers_what_the_instrument_ha
     user.choose(fields["sensors.1.channel"], "D")
     page.judge()
     assert [problem.key for problem in page.problems] == ["sensors.2.channel"]
-    assert page.launcher.problems.item(0).text().startswith('Sensor "Cernox D", Channel: ')
+    assert page.launcher.problems.item(0).text().startswith('Sensor "Cernox-D", Channel: ')
     page = opened(user, "ge-film", "sensors")
     assert "sensors.1.nplc" in page.sheet.fields
     user.choose(page.sheet.fields["sensors.1.instrument"], "controller")

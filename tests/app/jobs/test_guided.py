@@ -73,7 +73,7 @@ def test_names_from_the_instrument_and_the_user_stay_text(found):
     assert profile.sensors[0].serial == f"{odd}\nkind = 1"
     twins = replace(ANSWERS, sensors=(NewSensor("C", "cernox"), NewSensor("D", "ruox")))
     profile = propose(replace(found, inputs=named), twins).profile
-    assert [sensor.name for sensor in profile.sensors] == ["Cernox C", "RuOx D"]
+    assert [sensor.name for sensor in profile.sensors] == ["Cernox-C", "RuOx-D"]
 
 
 def test_an_instrument_without_inputs_is_named_and_a_bare_ip_gets_its_port():

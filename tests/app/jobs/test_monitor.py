@@ -50,10 +50,10 @@ def test_a_cooldown_is_logged_with_queries_only_and_gives_the_true_curve(tmp_pat
     assert sent and all("?" in line for line in sent)
     assert bench.complaints() == []
     assert record.status().state == "complete"
-    curve = load_calibration(tmp_path, Choice("Input C"))
+    curve = load_calibration(tmp_path, Choice("C"))
     T_K = np.linspace(curve.T_min_K + 1, curve.T_max_K - 1, 20)
     assert np.ptp(T_K) > 50
-    true_ohm = [bench.true_reading("Cernox C", each) for each in T_K]
+    true_ohm = [bench.true_reading("Cernox-C", each) for each in T_K]
     assert curve.temperature(true_ohm) == pytest.approx(T_K, rel=2e-3)
 
 
@@ -77,9 +77,9 @@ def test_on_a_bridge_it_follows_the_scan_and_pairs_only_settled_readings(tmp_pat
     record, sent = watch(bench, tmp_path, duration_s=190)
     assert all("?" in line for line in sent)
     for channel in 2, 3, 4:
-        points = [p for p in record.points() if p.sensor == f"Channel {channel}"]
+        points = [p for p in record.points() if p.sensor == str(channel)]
         assert len(points) >= 3
-        true_ohm = [bench.true_reading(f"RuOx {channel}", p.T_K) for p in points]
+        true_ohm = [bench.true_reading(f"RuOx-{channel}", p.T_K) for p in points]
         assert [p.reading for p in points] == pytest.approx(true_ohm, rel=3e-3)
 
 
@@ -98,18 +98,18 @@ def test_the_reference_can_be_changed_during_the_log_and_after_it(tmp_path):
     record, _ = watch(bench_of("cernox-336", start_K=200), tmp_path, change, duration_s=120)
     readings = record.readings()
     assert Record(tmp_path).profile.reference.channel == "A"
-    assert gap_K("Input A") < 0.05 < gap_K("Input B")
+    assert gap_K("A") < 0.05 < gap_K("B")
     choose_reference(tmp_path, "B")
-    assert gap_K("Input B") < 0.05 < gap_K("Input A")
+    assert gap_K("B") < 0.05 < gap_K("A")
     assert record.readings() == readings
     with pytest.raises(BadInput, match="Those that have one: A, B"):
         choose_reference(tmp_path, "C")
 
 
 def test_an_open_sensor_gives_no_point_and_costs_the_others_none(tmp_path):
-    bench = bench_of("cernox-336", faults=[Fault("sensor-open", 0, target="Cernox C")])
+    bench = bench_of("cernox-336", faults=[Fault("sensor-open", 0, target="Cernox-C")])
     record, _ = watch(bench, tmp_path, duration_s=40)
-    assert {point.sensor for point in record.points()} == {"Input A", "Input D"}
+    assert {point.sensor for point in record.points()} == {"A", "D"}
     with pytest.raises(BadInput, match="never overwritten"):
         watch(bench, tmp_path)
 
