@@ -42,9 +42,6 @@ class FormDialog(QDialog):
     def show_field(self, field: QWidget, shown: bool) -> None:
         self._form.setRowVisible(field, shown)
 
-    def hide_field(self, field: QWidget) -> None:
-        self._form.setRowVisible(field, False)
-
     def text(self, name: str, value: str = "", hint: str = "") -> QLineEdit:
         return self.add(name, QLineEdit(value, placeholderText=hint))
 

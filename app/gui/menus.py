@@ -9,12 +9,14 @@ from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu
 
 from . import ask, theme
+from .guide.page import GuidePage
 from .manual import show_manual
 from .preferences import Preferences
 from .results.page import ResultsPage
 from .results.upload import download
 from .results.views import TITLES
 from .setup.page import SetupPage
+from .setup.starter import Starter
 
 if TYPE_CHECKING:
     from .window import Window
@@ -114,7 +116,15 @@ class Menus:
         self._on_results("&Take back all excluded", "", lambda page: page.exclusions.restore_all())
 
     def _run(self) -> None:
-        self._on_setup("&Start", "Ctrl+Return", lambda page: page.starter.button.click())
+        def starter() -> Starter | None:
+            page = self._window.page
+            return page.starter if isinstance(page, SetupPage | GuidePage) else None
+
+        def start() -> None:
+            if found := starter():
+                found.button.click()
+
+        self._add("&Start", "Ctrl+Return", start, starter)
         for name, text, keys in (
             ("pause", "&Pause or continue", "F6"),
             ("skip", "S&kip this temperature", "F7"),

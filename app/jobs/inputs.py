@@ -23,6 +23,7 @@ from ..system.locks import hold_instruments
 from ..units import format_quantity
 
 _LAKE_SHORE_PORT = 7777
+_RELEASE_S = 3.0  # A page that was just left needs a moment to give the instrument back.
 _BARE_IP = re.compile(r"[0-9]{1,3}(\.[0-9]{1,3}){3}")
 _KINDS = {"diode": "Diode", "resistor": "Resistor", "off": "Switched off", "other": "Other"}
 _FAULTS = {
@@ -103,7 +104,7 @@ def looking_at(
     address = completed(address)
     if not address:
         raise BadInput("Give the instrument's address, such as COM3 or 192.168.0.12.")
-    with hold_instruments([address], who, run=run):
+    with hold_instruments([address], who, run=run, wait_s=_RELEASE_S):
         found = identify(address, options=_link_options(address), bus=bus)
         if found.model is None:
             raise BadInput(f"cryocal has no driver for what answers at {address}: {found.identity}")

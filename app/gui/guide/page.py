@@ -129,6 +129,8 @@ class GuidePage(QWidget):
         self._poll.stop()
         if self._look:
             self._look.ending.set()
+        if self.table:
+            self.table.show_readings({})
 
     def showEvent(self, event: QShowEvent) -> None:
         if not self.starter.busy:

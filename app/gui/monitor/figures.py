@@ -9,8 +9,9 @@ from ....fitting.points import Array
 from ...jobs.monitor.history import History, Trace
 from ...jobs.monitor.log import Subject, Watched
 from ...jobs.monitor.pairing import MOST_CHANGE
+from ..data.thinning import thin_line
 from ..palette import SYMBOLS, Colour
-from ..plots.marks import Dots, Figure, Line, Mark, Span, thin_line
+from ..plots.marks import Dots, Figure, Line, Mark, Span
 from ..plots.scales import Scale
 
 _STRETCHES = 200  # Of each, a line keeps the lowest and the highest reading.

@@ -141,7 +141,7 @@ class MonitorPage(QWidget):
         set_role(self.base, "")
         self.subject = replace(self.subject, base_K=base_K)
         with suppress(sqlite3.Error):  # A log on a read-only disk can still be looked at.
-            store_subject(self.path, self.subject)
+            store_subject(self.path, replace(Subject.of(self._record), base_K=base_K))
 
     def _reference_chosen(self) -> None:
         before, channel = self.subject, str(self.reference.value)
@@ -194,6 +194,11 @@ class MonitorPage(QWidget):
 
     def _read_state(self) -> None:
         self.status = status = self._record.status()
+        stored = Subject.of(self._record).reference
+        if stored != self.subject.reference and self.reference.isEnabled():  # Changed elsewhere.
+            self.subject = replace(self.subject, reference=stored)
+            self.reference.choose(stored)
+            self._redraw_all()
         events = self._record.events(self._events)
         self._events += len(events)
         if warnings := [event.text for event in events if event.level != "info"]:

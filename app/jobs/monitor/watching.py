@@ -2,6 +2,7 @@
 
 import math
 import socket
+import sqlite3
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, suppress
@@ -87,7 +88,10 @@ def monitor(
         stack.enter_context(signals_as_requests(loop.stop))
         if not found.simulated:
             stack.enter_context(kept_awake(loop.warn))
-        loop.run(wishes)
+        try:
+            loop.run(wishes)
+        except sqlite3.Error as error:
+            raise JobFailed(f"The log in {folder} cannot be written: {error}") from error
     return record
 
 

@@ -20,6 +20,7 @@ from PySide6.QtWidgets import (
 from cryocal.app import Record
 from cryocal.app.record import is_run
 from cryocal.app.system.processes import find_process
+from tests.support import watchdogs_of
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 NONE = Qt.MouseButton.NoButton
@@ -143,7 +144,7 @@ def kill_sweep(folder):
     if sweep := find_process(status.pid, status.process_start_s):
         with suppress(psutil.NoSuchProcess):
             sweep.suspend()
-            for process in [*sweep.children(recursive=True), sweep]:
+            for process in [*watchdogs_of(folder), *sweep.children(recursive=True), sweep]:
                 with suppress(psutil.NoSuchProcess):
                     process.kill()
 
