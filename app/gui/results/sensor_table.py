@@ -26,7 +26,7 @@ class SensorTable(FigureTable):
         self.setIconSize(QSize(*[self.fontMetrics().height()] * 2))
         self.horizontalHeader().setStretchLastSection(True)
         self.itemSelectionChanged.connect(self._selected)
-        theme.changes().changed.connect(self._fill)
+        theme.changes().changed.connect(self._paint_icons)
 
     def show_study(self, study: Study) -> None:
         self._study = study
@@ -36,8 +36,12 @@ class SensorTable(FigureTable):
         self.blockSignals(False)
 
     def show_pulse(self, pulse: Pulse) -> None:
-        self._pulse = pulse
-        self._fill()
+        before, self._pulse = self._pulse, pulse
+        if before is None or before.faults != pulse.faults:
+            self._fill()
+            return
+        for down, line in enumerate(self._lines()):
+            self._show_reading(down, line.sensor, pulse)
 
     def _lines(self) -> list[SensorLine]:
         if self._study:

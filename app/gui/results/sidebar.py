@@ -1,5 +1,6 @@
 """The curves of a run or file, the model, and what to do with the result."""
 
+from dataclasses import replace
 from functools import partial
 
 from PySide6.QtCore import QSize, Qt, Signal
@@ -78,7 +79,7 @@ class Sidebar(QFrame):
             Elided("heading"),
             holding(row(label("Draw"), self.scope, grow=self.scope)),
         )
-        self.verdict, self.headline = label(wrap=True), label(wrap=True)
+        self.verdict, self.headline, self.reasons = (label(wrap=True) for _ in range(3))
         self.form = ModelForm()
         self.summary, self.overlay = label(wrap=True), label(wrap=True)
         self.value = QLineEdit(placeholderText="Convert: 77 K, or a reading")
@@ -104,6 +105,7 @@ class Sidebar(QFrame):
             self._drawn,
             label("Model", "heading"),
             self.form,
+            self.reasons,
             self.overlay,
             self.value,
             self.answer,
@@ -133,10 +135,15 @@ class Sidebar(QFrame):
         self.form.show_study(study)
         self.name.setText(study.selected.title)
         if quality := study.quality:
-            say(self.verdict, str(quality.verdict), VERDICT_ROLES[quality.verdict.level])
+            verdict = quality.verdict
+            # The worst reason leads. All of them would push the model's fields out of sight.
+            words = str(replace(verdict, reasons=verdict.reasons[:1]))
+            say(self.verdict, words, VERDICT_ROLES[verdict.level])
             self.headline.setToolTip(tip("\n".join(f"Missing: {n}" for n in quality.missing)))
         else:
             say(self.verdict, study.selected.message, "hint" if study.selected.waiting else "error")
+        further = quality.verdict.reasons[1:] if quality else ()
+        say(self.reasons, "\n\n".join(f"Also {r.level}: {r}." for r in further), "warning")
         say(self.headline, headline(quality) if quality else "")
         say(self.summary, summary(study), "hint")
         notes = study.calibration.notes if study.calibration else ()
