@@ -83,7 +83,7 @@ def upload(
     assign: Annotated[
         str | None,
         typer.Option(
-            metavar="INPUT|all", help="Have this input use the curve; all: each sensor's own."
+            metavar="[INPUT]", help="Have this input use the curve; alone: each sensor's own."
         ),
     ] = None,
     force: Force = False,
@@ -146,7 +146,7 @@ def upload(
             offline.warn(done.notes)
             print(done)
             if not assign and (own := place.inputs.get(load.calibration.origin.sensor)):
-                print(f"Input {own} was not given it: --assign all does that.")
+                print(f"Input {own} was not given it: --assign does that.")
         offline.warn(("the instrument was simulated",) * store.simulated)
 
     for place, loads in batches:

@@ -102,7 +102,7 @@ def take_over(
         with suppress(*_UNREADABLE):
             if record is None and owner.run:
                 theirs = Record(owner.run)
-                record = theirs if theirs.profile.instruments == profile.instruments else None
+                record = theirs if theirs.profile.text == profile.text else None
     return apply_safe_state(
         profile, "cryocal safe", may_hold=may_hold, wait_s=_WATCHDOG_S, record=record
     )

@@ -101,7 +101,8 @@ class SharedLoop(HeaterLoop):
             yield Conflict(
                 f"The {self.cutout_name} for input {channel} is {cutout_K:g} K, where it cuts the "
                 f"heater, but {reach(loop.highest_K)}",
-                "Raise it if the rig allows, or stay below it.",
+                "Raise it if the rig allows, or stay below it. If an earlier run crashed or is "
+                "holding, cryocal safe RUN --off gives the old one back.",
             )
         curve = self._curve(channel)
         header = self._if_known(f"CRVHDR? {curve}", curve_header) if curve else None

@@ -36,7 +36,7 @@ def run(tmp_path_factory):
 
 
 def test_each_sensor_goes_to_the_instrument_and_input_that_read_it(run, capsys):
-    assert main(["upload", str(run), "--assign", "all", "--points", "8", "--simulate"]) == 0
+    assert main(["upload", str(run), "--assign", "--points", "8", "--simulate"]) == 0
     lines = [line.split(":")[0] for line in capsys.readouterr().out.splitlines()]
     assert [line for line in lines if "now" in line] == [
         *("Curve 21 is now 'CX'", "Input C2 now uses it."),
