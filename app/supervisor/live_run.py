@@ -59,7 +59,7 @@ class LiveRun:
         bench, self.clock = bench_and_clock(profile, meta, earlier, options.bench)
         self.hardware = Hardware(profile, folder, self.clock, bench, self.embedded)
 
-    def _stop(self, cause: str, signal: str = "SIGTERM") -> None:
+    def _stop(self, cause: str, signal: str) -> None:
         """`signal` is what a script that began the run gets afterwards."""
         self.signal = signal
         if self.context:
@@ -67,6 +67,11 @@ class LiveRun:
 
     def _signalled(self, name: str) -> None:
         self._stop("Ctrl-C" if name == "SIGINT" else name, name)
+
+    def _must_end(self, cause: str) -> None:
+        """Windows leaves only seconds, and telling the owner comes before a report."""
+        self.options = replace(self.options, derive=False)
+        self._stop(cause, "SIGTERM")
 
     def carry_out(self) -> Ending:
         with ExitStack() as whole:
@@ -113,7 +118,7 @@ class LiveRun:
         self.context = Context(record, writer, self.clock, status, listeners)
         stack.enter_context(signals_as_requests(self._signalled))
         reason = None if self.embedded else _NO_SHUTDOWN.format(self.folder.resolve().name)
-        stack.enter_context(shutdown_held_off(reason, self._stop, self.warnings.append))
+        stack.enter_context(shutdown_held_off(reason, self._must_end, self.warnings.append))
         if hazard:
             self.warnings.append(
                 f"The run folder is on a {hazard} drive, which can lock or corrupt a record "

@@ -62,7 +62,9 @@ def test_check_estimates_and_warns_where_there_is_no_cut_out(capsys):
     out, err = capsys.readouterr()
     assert "54 points, about 2 h" in out
     assert "MODEL372" in out
-    assert "no over-temperature cut-out" in err
+    assert "no over-temperature cut-out" not in err
+    assert main(["check", "gaalas-diode-leybold", "--simulate"]) == 0
+    assert "no over-temperature cut-out" in capsys.readouterr().err
 
 
 def test_check_switches_nothing_on_and_does_not_trigger_a_2400(tmp_path, capsys):
@@ -104,7 +106,7 @@ def test_a_failed_run_says_why_and_how_to_resume(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ("run ge-film --out run", "limits.max_temperature: missing"),
+        ("run ge-film --out run", "Limits, max_temperature (line"),
         ("run ge-film --simulate --out run --speed 0", "--speed must be above zero"),
         ("run absent.toml --out run", "absent.toml"),
         ("resume run", "not a run folder"),
