@@ -119,9 +119,8 @@ def _draw_points(
             axes.fill_between(
                 band_K, -half, half, color=colour, alpha=0.15, linewidth=0, label="95 % band of fit"
             )
-            # The band may flare at an end, which must not flatten the residuals.
             values = residual_mK * (1 if axes is panels[2] else 1e3 / points.T_K)
-            top = 1.15 * max(np.nanmax(np.abs(values)), np.nanquantile(half, 0.8), 1e-12)
+            top = 1.15 * max(np.nanmax(np.abs(values)), np.nanmax(half), 1e-12)
             axes.set_ylim(-top, top)
     if outliers := [o for o in calibration.outliers if o.excluded][:_MOST_MARKERS]:
         T_K, reading = [o.T_K for o in outliers], [o.reading for o in outliers]
@@ -134,7 +133,7 @@ def budget_figure(calibration: Calibration) -> Figure:
     T_K = spread((calibration.T_min_K, calibration.T_max_K), 300)
     total_mK = 1e3 * combined_K(calibration, T_K)
     axes.plot(T_K, total_mK, color="#bbb", linewidth=3.5, label="combined")
-    for k, part in enumerate(part for part in components(calibration) if not part.missing):
+    for k, part in enumerate(p for p in components(calibration) if np.any(p.at(T_K) > 0)):
         mK = np.where(calibration.covers(T_K), 1e3 * part.at(T_K), np.nan)
         dashes, colour = _DASHES[(k + k // len(_PARTS)) % len(_DASHES)], _PARTS[k % len(_PARTS)]
         axes.plot(T_K, mK, dashes, color=colour, linewidth=1.1, label=part.name)

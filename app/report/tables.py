@@ -79,9 +79,9 @@ def comparison(found: Sequence[tuple[str, Comparison]], about: str) -> Table:
     )
     return Table(
         f"Model comparison{about}",
-        ["Model", "Range (K)", "Parameters", "RMS (mK)", "Largest (mK)", "Unseen (ppm)"],
+        ["Model", "Range (K)", "Parameters", "RMS (mK)", "Largest (mK)", "Held out (ppm)"],
         rows,
-        "Unseen is the RMS error in T at points held out of the fit, in five folds. " + reasons,
+        "Held out is the RMS error in T at a fifth of the points, fitted without them, in turn. " + reasons,
     )
 
 

@@ -37,7 +37,7 @@ def missing_parts(calibration: Calibration) -> list[str]:
 def _source(part: Component) -> str:
     if part.missing:
         return ": ".join(filter(None, ("missing", _UNKNOWN.get(part.name))))
-    return part.note or "measured"
+    return part.note or "measured from the points"
 
 
 def _capital(name: str) -> str:
