@@ -8,6 +8,7 @@ from scipy.ndimage import median_filter
 
 from ...fitting import Calibration, FitError, InputError, Points, Reason, fit
 from ...fitting.points import Array, Mask
+from ...fitting.verdict.examination import WIDE_BAND
 from ..record import Point
 from ..units import format_quantity
 from .run_series import Series, column
@@ -18,6 +19,7 @@ _FEWEST_BETWEEN = 3  # Fewer points between the others cannot tell hysteresis fr
 _AGREE_K, _AGREE_SHARE, _AGREE_MOST_SHARE = 0.010, 0.001, 0.05
 _BEYOND_CHANCE = 3.0  # standard uncertainties
 _TYPICAL_LAG_S = 10.0
+_LAG_REACHES = 1.15  # A measured lag holds this far, as a ratio in T, beyond both branches.
 
 _LOST = {
     "compliance": "open",
@@ -182,12 +184,24 @@ def faults(series: Series) -> Iterator[Reason]:
     for flag, words in _USED_IN_DOUBT.items():
         if points := [p for p in series.rows if p.usable and flag in p.flags]:
             yield Reason("doubtful", *_around(_where_K(points), T_K), f"{_count(points)} {words}")
-    if series.logged and series.lag is None:
+    if series.logged:
+        yield from _lag_doubts(series)
+
+
+def _lag_doubts(series: Series) -> Iterator[Reason]:
+    T_K, lag = series.points.T_K, series.lag
+    unknown = "the thermal lag is unknown, since the temperature moved one way only"
+    if lag is None or series.u_lag_K is None:
         shift = format_quantity(_TYPICAL_LAG_S * series.fastest_K_per_s, "K", 2)
-        yield Reason(
-            "doubtful",
-            T_K.min(),
-            T_K.max(),
-            "the sensor's lag is unknown, as the temperature moved one way only; each "
-            f"{_TYPICAL_LAG_S:g} s of it would shift the curve by up to {shift}",
+        each = f"each {_TYPICAL_LAG_S:g} s of it would shift the curve by up to {shift}"
+        yield Reason("doubtful", T_K.min(), T_K.max(), f"{unknown}; {each}")
+        return
+    for beyond in lag.T_K[0] / _LAG_REACHES > T_K, lag.T_K[-1] * _LAG_REACHES < T_K:
+        if beyond.any():
+            yield Reason("doubtful", T_K[beyond].min(), T_K[beyond].max(), unknown)
+    if (poor := 1.96 * series.u_lag_K > WIDE_BAND * T_K).any():
+        text = (
+            "the temperature moved too fast or too unevenly to correct for the lag, which leaves "
+            f"an uncertainty of up to {format_quantity(1.96 * series.u_lag_K[poor].max(), 'K', 2)}"
         )
+        yield Reason("doubtful", *_around(T_K[poor], T_K), text)

@@ -158,7 +158,9 @@ def summary(subjects: Sequence[Subject], links: Sequence[str]) -> Table:
         names = subject.name, subject.serial or "–", str(subject.particulars["number"])
         rows.append([*names, _level(subject), *figures])
     headings = ["Sensor", "Serial", "Certificate", "Verdict", "Range", "U (95 %)"]
-    return Table("Sensors", [*headings, "Error at unseen points"], rows, style="summary", links=links)
+    return Table(
+        "Sensors", [*headings, "Error at unseen points"], rows, style="summary", links=links
+    )
 
 
 def summary_cautions(subjects: Sequence[Subject]) -> list[str]:

@@ -81,7 +81,8 @@ def comparison(found: Sequence[tuple[str, Comparison]], about: str) -> Table:
         f"Model comparison{about}",
         ["Model", "Range (K)", "Parameters", "RMS (mK)", "Largest (mK)", "Held out (ppm)"],
         rows,
-        "Held out is the RMS error in T at a fifth of the points, fitted without them, in turn. " + reasons,
+        "Held out is the RMS error in T at a fifth of the points, fitted without them, in turn. "
+        + reasons,
     )
 
 

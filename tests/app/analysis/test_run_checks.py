@@ -204,3 +204,11 @@ def test_mistakes_are_found_before_the_run(tmp_path, monkeypatch, key, value, sa
     (problem,) = sensor_curve_problems(load_profile("si-diode", {key: value}), simulate=True)
     assert problem.key.startswith(key)
     assert said in problem.text
+
+
+def test_a_cooldown_is_doubtful_where_its_warming_branch_did_not_reach(tmp_path):
+    cooling = [point(T, 0.4, step=None) for T in np.arange(200, 100, -0.5)]
+    warming = [point(T, -0.4, step=None) for T in np.arange(100, 140, 0.5)]
+    verdict = made_up(tmp_path, cooling + warming, {"cooldown": {}}).calibration().verdict
+    assert "lag is unknown" in str(verdict)
+    assert 140 < verdict.sound_range_K[1] < 170
