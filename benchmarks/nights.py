@@ -5,6 +5,7 @@ from collections import Counter
 from cryocal.app import load_profile
 
 QUICK = {
+    "heater.tune": False,
     "reference.readings": 4,
     "stability.hold": "40 s",
     "stability.interval": "4 s",

@@ -18,8 +18,7 @@ _TICKS = 5  # of the controller's PID in each step
 _TICK_S = STEP_S / _TICKS
 _SWING_FADES_K = 15.0
 _SENSOR_PHASE = 1.0  # radians behind the reference, so that the two swings do not cancel
-# A control thermometer that is off by more than this share would be off its curve at base.
-_WORST_CONTROL_SHARE = 0.1
+_WORST_OFFSET = 0.15  # of T: reading lower still, a thermometer would be off its curve at base
 
 
 class Wander:
@@ -152,8 +151,8 @@ class UnkindCryostat(Cryostat):
 
     def control_K(self, t: float, ripple: bool = True) -> float:
         effects, T = self.effects, self._swung(self._control, t, ripple)
-        shown_K = T * (1 + effects.control_error) + effects.control_offset_K
-        return max(shown_K, min(T, self.design.base_K) * (1 - _WORST_CONTROL_SHARE))
+        offset_K = max(effects.control_offset_K, -_WORST_OFFSET * T)
+        return T * (1 + effects.control_error) + offset_K
 
     def reference_K(self, t: float, ripple: bool = True) -> float:
         T = self._swung(self._reference, t, ripple * self.effects.swing_on_block)

@@ -51,6 +51,9 @@ class _Logger:
 
     def cool(self, base_K: float) -> None:
         until = f"until {format_quantity(base_K, 'K')}" if base_K else "as the cryostat drifts"
+        profile = self._rig.profile
+        if not (base_K or self._section.duration_s) and (profile.sweep or profile.adaptive):
+            until += ". Skip starts the sweep"
         self._log(f"Logging {until}", lambda T_K: T_K <= base_K)
 
     def warm(self, to_K: float) -> None:
@@ -102,6 +105,9 @@ class _Logger:
             if abs(math.log(T_K / last_K)) * steepness > _START_LOW_AFTER:
                 self._rig.use(sensor.name).forget()
             point, raw = self._taker.take(None, sensor, slot, moving=True)
+            if self._context.was_asleep():
+                self._context.writer.loose_readings += raw
+                return
             self._context.add_point(point, raw)
             if point.reading is None:
                 self._context.warn_once(f"{sensor.name}: {describe(point.flags, sensor)}.")

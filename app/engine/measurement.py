@@ -1,12 +1,14 @@
 """Taking one point: the reference, the sensor, the reference again."""
 
 import math
+from dataclasses import replace
+from functools import partial
 from statistics import linear_regression
 
-from ...drivers.roles import Reading
 from ..profile import Sensor
 from ..record import Point, RawReading, Step
 from ..record.reader import utc_now
+from ..rig import swing
 from ..rig.channels import Burst, Enough
 from ..rig.rig import Rig
 from ..rig.statistics import Summary, summarise
@@ -14,17 +16,29 @@ from ..rig.statistics import Summary, summarise
 FROZEN_REFERENCE = "frozen-reference"
 # Of an automatic excitation: a resistance can double while the temperature moves fast.
 SHARE_ON_THE_MOVE = 0.35
+_UNEVEN_S = 0.3  # at most, between readings, so that they do not keep step with the cold head
+# Half the curvature R''·T/R' of a steep thermometer, by which a swing shifts its mean.
+_RECTIFIED = 2.0
 
 
-def summary_on_the_move(burst: Burst) -> Summary:
-    """As `Burst.summary`, at `burst.t_s`, with a steady drift not counted as scatter."""
+def summary_of(burst: Burst, *, moving: bool, swings: bool) -> Summary:
+    """As `Burst.summary`, at `burst.t_s`. A steady drift or a swing does not count as scatter."""
     plain = burst.summary()
-    pairs = list(zip(burst.times_s, burst.values, strict=True))
-    good = [(t_s, reading.value) for t_s, reading in pairs if not reading.flags]
-    if plain.mean is None or len({t_s for t_s, _ in good}) < 4:
+    if plain.mean is None:
         return plain
-    rate, middle_s = linear_regression(*zip(*good, strict=True)).slope, burst.t_s
-    return summarise([Reading(r.value - rate * (t_s - middle_s), r.flags) for t_s, r in pairs])
+    wave = swing.find_wave(burst) if swings else None
+    steady = swing.without(wave, burst) if wave else burst
+    pairs = list(zip(steady.times_s, steady.values, strict=True))
+    good = [(t_s, reading.value) for t_s, reading in pairs if not reading.flags]
+    if moving and len({t_s for t_s, _ in good}) >= 4:
+        rate, middle_s = linear_regression(*zip(*good, strict=True)).slope, burst.t_s
+        pairs = [(t_s, replace(r, value=r.value - rate * (t_s - middle_s))) for t_s, r in pairs]
+    elif not wave:
+        return plain
+    found = summarise([reading for _, reading in pairs])
+    if wave and found.standard_error:
+        found = replace(found, sd=plain.sd, standard_error=found.standard_error * wave.dilution)
+    return burst.with_rounding(found)
 
 
 def _interpolate(
@@ -36,6 +50,8 @@ def _interpolate(
     share = (t_s - before.t_s) / (after.t_s - before.t_s) if after.t_s > before.t_s else 0.5
     change_K = last.mean - first.mean
     parts = [(1 - share) * (first.standard_error or 0.0), share * (last.standard_error or 0.0)]
+    if first.sd == last.sd == 0:  # Both are rounded alike, so two are no better than one.
+        parts = [min(first.standard_error or 0.0, last.standard_error or 0.0)]
     if not moving:
         # Between two looks at a steady cryostat, it was anywhere from the one to the other.
         parts.append(change_K / math.sqrt(12))
@@ -46,6 +62,13 @@ class PointTaker:
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
         self._reference_was_lively = False
+        self._shares = swing.uneven()
+
+    @property
+    def swings(self) -> bool:
+        """Whether the cold head's cycle shows in the readings."""
+        seen, T_K = self._rig.thermometers, self._rig.thermometers.hottest_K
+        return seen.reference.swing.matters(T_K) or seen.steered.swing.matters(T_K / 0.3)
 
     def take(
         self,
@@ -60,12 +83,17 @@ class PointTaker:
         rig, context = self._rig, self._rig.context
         nominal_A, share = sensor.slots[slot]
         share *= 1.0 if step else SHARE_ON_THE_MOVE
-        count = rig.profile.reference.readings
+        count, swings = rig.profile.reference.readings, self.swings
+        count = max(count, swing.READINGS) if swings else count
         raw: list[RawReading] = []
-        summed_up = summary_on_the_move if moving else Burst.summary
+        summed_up = partial(summary_of, moving=moving, swings=swings)
 
         def attended(burst: Burst) -> bool:
             rig.attend(sensor)
+            if swings:
+                context.clock.sleep(_UNEVEN_S * next(self._shares))
+                if len(burst.values) < swing.FEWEST_READINGS:
+                    return False
             return enough(burst) if enough else len(burst.values) >= sensor.readings
 
         try:
@@ -85,6 +113,9 @@ class PointTaker:
             context.writer.loose_readings += raw
             raise
         T_K, u_T_K = _interpolate(before, after, (first, last), burst.t_s, moving)
+        if swings and T_K:
+            rms_K = rig.thermometers.reference.swing.rms_K
+            u_T_K = math.hypot(u_T_K or 0.0, _RECTIFIED * rms_K**2 / T_K) or None
         flags = [*summary.flags, *sorted({f"reference-{f}" for f in first.flags + last.flags})]
         if self._frozen(before, after):
             flags.append(FROZEN_REFERENCE)

@@ -1,14 +1,16 @@
 """The stepped sweep: go to each temperature, wait until it is stable, measure every sensor."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from ..analysis.run_series import series_of
 from ..errors import JobFailed
 from ..interruptions import RigFault, Skip
 from ..profile import Sensor
 from ..profile.estimate import step_durations_s
-from ..record import Point, Record, Sample, Step
+from ..record import Point, Record, Step
 from ..record.requests import Request
 from ..rig.channels import describe
 from ..rig.recovery import despite_faults
@@ -17,7 +19,8 @@ from ..units import format_quantity
 from .adaptive.pace import AdaptivePace
 from .adaptive.steering import Steering
 from .pace import FixedPace, Pace
-from .stability import Patience
+from .return_checks import RETURN, plan_return, return_steps
+from .settling import Settling
 
 Planner = Callable[[Record], float | None]
 """Asked whenever no temperature is waiting: gives the next, or None to finish."""
@@ -25,6 +28,8 @@ Planner = Callable[[Record], float | None]
 UNSETTLED = "unsettled"
 _RETAKES = 2
 _BARREN_STEPS = 3
+_FEWEST_FOR_A_CURVE = 3
+_FAR = 2.0  # as a ratio of temperatures
 
 
 class Sweep:
@@ -34,16 +39,22 @@ class Sweep:
         goal = rig.profile.adaptive
         self._planner = planner or (Steering(rig, goal) if goal else None)
         self._pace: Pace = AdaptivePace(rig, goal) if goal else FixedPace(rig)
-        self._settled = True
+        self._settling = Settling(rig, self._pace, self._while_settling)
+        self._spread_K: float | None = None
+        """Of a temperature that is measured though it has not settled."""
+        self._checks: set[int] = set()
+        self._remaining_s: float | None = None
+        self._travelled_s = self._looked_s = 0.0
         self._retakes: dict[tuple[int, str, int], int] = {}
-        self._yielded = False
+        self._yielded = self._far = False
         self._expected_s = self._spent_s = 0.0
 
     def run(self) -> None:
         barren: list[Step] = []
         while step := self._next_step():
             began_s, expected_s = self._context.clock.now(), self._forecast(step)
-            self._yielded = False
+            self._yielded, self._travelled_s = False, 0.0
+            self._checks = return_steps(self._context.record)
             try:
                 despite_faults(self._rig, partial(self._take, step))
             except Skip:
@@ -53,13 +64,32 @@ class Sweep:
                 continue
             self._writer.end_step(step)
             self._expected_s += expected_s
-            self._spent_s += self._context.clock.now() - began_s
+            self._spent_s += max(self._context.clock.now() - began_s - self._travelled_s, 0.0)
             barren = [] if self._yielded else [*barren, step]
             if len(barren) == _BARREN_STEPS:
                 self._plan_again(barren)
                 raise JobFailed(
                     f"No sensor gave a usable point at {len(barren)} temperatures running."
                 )
+
+    def require_a_curve(self) -> None:
+        """A sweep that was long enough for a curve and leaves none has failed."""
+        record = self._context.record
+        steps = record.steps()
+        if len({step.setpoint_K for step in steps}) < _FEWEST_FOR_A_CURVE:
+            return
+        if any(len(series.points) >= _FEWEST_FOR_A_CURVE for series in series_of(record)):
+            return
+        skipped = [step for step in steps if step.state == "skipped"]
+        if not skipped:
+            return  # Then it is the sensors that failed, and they have said so.
+        for step in skipped:
+            self._writer.add_step(step.setpoint_K)
+        why = f" The last to fail: {last.text}." if (last := self._settling.latest_failure) else ""
+        raise JobFailed(
+            f"The run leaves no curve: {len(steps) - len(skipped)} of {len(steps)} temperatures "
+            f"were measured.{why} A resume tries the others again."
+        )
 
     def _plan_again(self, steps: list[Step]) -> None:
         """So that a resume, once the fault is mended, leaves no hole."""
@@ -86,6 +116,8 @@ class Sweep:
 
     def _next_step(self) -> Step | None:
         self._change_plan(None)
+        if check := plan_return(self._context.record, self._writer):
+            self._context.event(f"Returning to {check.setpoint_K:g} K, as a check.")
         if pending := self._writer.pending_steps():
             return pending[0]
         if self._planner is None:
@@ -109,7 +141,23 @@ class Sweep:
         total = status.points_done + per_step * len(plan_K) - len(self._writer.taken(step))
         if self._planner is None:
             self._context.show(remaining_s=scale * sum(durations_s), points_total=total)
-        return durations_s[0]
+            # Getting to this temperature is reckoned from the cryostat's own rate, once seen.
+            at_once_s = step_durations_s(self._profile, plan_K)
+            self._remaining_s = scale * sum(at_once_s)
+        else:
+            self._remaining_s = self._context.status.remaining_s
+        self._far = not 1 / _FAR < (status.T_K or 0.0) / step.setpoint_K < _FAR
+        return step_durations_s(self._profile, plan_K[:1])[0] if self._far else durations_s[0]
+
+    def _while_settling(self, step: Step, travel_left_s: float) -> None:
+        self._change_plan(step)
+        now_s = self._context.clock.now()
+        if travel_left_s and self._remaining_s is not None:
+            self._context.show(remaining_s=self._remaining_s + travel_left_s)
+        # A cooldown says nothing of how long the other temperatures will take.
+        if travel_left_s and self._far:
+            self._travelled_s += now_s - self._looked_s
+        self._looked_s = now_s
 
     def _change_plan(self, current: Step | None) -> None:
         while self._context.plan_changes:
@@ -158,7 +206,9 @@ class Sweep:
                     self._context.checkpoint()
                     self._change_plan(step)
                     if self._rig.pause_if_asked() or not stable:
-                        self._settle(step)
+                        self._spread_K = self._settling.settle(step)
+                        if not self._profile.adaptive:  # That pace measures as it has watched.
+                            self._rig.forget()
                     point = self._point(step, sensor, slot)
                     stable = point is not None
                 if point.reading is None:
@@ -180,7 +230,10 @@ class Sweep:
         except BaseException:
             self._writer.loose_readings += raw
             raise
-        moved = self._settled and self._pace.moved(point, sample)
+        if self._context.was_asleep():
+            self._writer.loose_readings += raw
+            return None
+        moved = self._spread_K is None and self._pace.moved(point, sample)
         key = step.id, sensor.name, slot
         doubtful = moved or point.T_K is None or (point.reading is None and "glitch" in point.flags)
         if doubtful and self._retakes.setdefault(key, 0) < _RETAKES:
@@ -189,62 +242,13 @@ class Sweep:
             why = "the temperature moved" if moved else f"flagged {', '.join(point.flags)}"
             self._context.event(f"Retaking {sensor.name} at {step.setpoint_K:g} K: {why}.")
             return None
-        if moved or not self._settled:
-            point = replace(point, flags=(*point.flags, UNSETTLED))
+        if moved or self._spread_K is not None:
+            u_T_K = math.hypot(point.u_T_K or 0.0, self._spread_K or 0.0) or None
+            point = replace(point, u_T_K=u_T_K, flags=(*point.flags, UNSETTLED))
+        if step.id in self._checks:
+            point = replace(point, flags=(*point.flags, RETURN))
         self._yielded |= point.usable
         return self._context.add_point(point, raw)
-
-    def _settle(self, step: Step) -> None:
-        rig, context, rule = self._rig, self._context, self._profile.stability
-        target_K = step.setpoint_K
-        rig.aim(target_K)
-        self._pace.begin(step)
-        patience = Patience(rule, target_K)
-        while True:
-            context.checkpoint()
-            self._change_plan(step)
-            if rig.pause_if_asked():
-                self._pace.begin(step)
-                patience = Patience(rule, target_K)
-            sample = rig.look()
-            waiting = self._pace.waiting_for(sample)
-            if waiting is None and not rig.ramping:
-                self._settled = True
-                self._check_agreement(sample)
-                break
-            # An operator may take any time to get there.
-            lost = None if rig.by_hand else patience.lost_because(sample, rig.ramping)
-            if lost:
-                self._give_up(target_K, lost)
-                break
-            doing = "Set the cryostat to" if rig.by_hand else "Settling at"
-            context.show(activity=f"{doing} {target_K:g} K: {waiting or 'ramping'}")
-            context.clock.sleep(sample.t_s + rule.interval_s - context.clock.now())
-        if not self._profile.adaptive:  # That pace has kept its eye on every sensor.
-            rig.forget()
-
-    def _give_up(self, target_K: float, why: str) -> None:
-        policy = self._profile.stability.on_timeout
-        if policy == "stop":
-            raise JobFailed(f"Stopped at {target_K:g} K: {why}.")
-        self._context.event(f"{target_K:g} K: {why}.", "warning")
-        if policy == "skip":
-            raise Skip
-        self._settled = False
-
-    def _check_agreement(self, sample: Sample) -> None:
-        allowed = self._profile.reference.max_disagreement
-        for _ in range(3):
-            T_K, control_K = sample.T_K or 0.0, sample.control_K or sample.T_K or 0.0
-            if abs(T_K - control_K) <= allowed.at(control_K):
-                return
-            self._context.clock.sleep(1.0)
-            sample = self._rig.look()
-        raise RigFault(
-            f"The reference reads {T_K:.5g} K but the control thermometer {control_K:.5g} K, "
-            "further apart than reference.max_disagreement. One of them is loose or has the "
-            "wrong curve."
-        )
 
 
 def _near(a_K: float, b_K: float) -> bool:

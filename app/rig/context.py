@@ -14,10 +14,12 @@ from ..record.reader import utc_now
 from ..record.rows import Level
 from ..record.table import PointsTable
 from ..record.writer import Writer
+from ..units import format_duration
 
 _PULSE_S = 0.05
 _FLUSH_S = 0.25
 _LONG_WAIT_S = 0.5
+_ASLEEP_S = 45.0  # of real time with no pulse: longer than any instrument is given to answer
 
 
 def _ignore(*_: object) -> None:
@@ -72,7 +74,7 @@ class Context:
         self._warned: set[str] = set()
         self._wall = RealClock()
         self._pulsed_s = self._flushed_s = -math.inf
-        self._ending = False
+        self._ending = self._slept = False
         clock.during_wait = self._during_wait
 
     @property
@@ -132,6 +134,10 @@ class Context:
         now_s = self._wall.now()
         if now_s - self._pulsed_s < 0.8 * _PULSE_S:
             return
+        if _ASLEEP_S < (gap_s := now_s - self._pulsed_s) < math.inf:
+            self._slept = True
+            text = f"The computer was asleep or stalled for {format_duration(gap_s)}."
+            self.event(text, "warning")
         self._pulsed_s = now_s
         self.heartbeat()
         if self._ending:
@@ -141,6 +147,12 @@ class Context:
             self._accept(request)
         if asked or now_s - self._flushed_s >= _FLUSH_S:
             self.flush()
+
+    def was_asleep(self) -> bool:
+        """Whether there has been a gap since this was last asked. What spans it is worthless."""
+        self._pulse()
+        slept, self._slept = self._slept, False
+        return slept
 
     def _accept(self, request: requests.Request) -> None:
         self.event(f"Asked to {request.action}" + (f" {request.T_K:g} K." if request.T_K else "."))

@@ -8,6 +8,29 @@ from ...drivers.roles import LoopState, TemperatureController, Thermometer
 from ..interruptions import RigFault
 from ..profile.heater import HeaterSection, Zone, zone_at
 from ..profile.limits import RigLimits, enforce
+from ..record import Sample
+from ..record.tuning import Setting
+from .oscillation import OscillationWatch
+from .tuning.tuner import Tuner
+
+# A self-tuned loop climbs in legs, so that it is never far from where it was last tuned,
+_LONGEST_LEG = 1.8  # as a ratio of temperatures
+# and so that an overshoot of a third of the leg is only half-way to the temperature limit.
+_LEG_PER_HEADROOM = 1.5
+_LEG_DONE = 0.85
+_OFF_S = 1.5  # for which the heater is off, so that the controller clears its integral
+_RESPONSE_S = 1.0  # for a controller to act on a new setting
+_CLEARED_PERCENT = 8.0
+_MOST_DRAINS = 20
+_BRAKE_AT = 0.35  # of the way from the setpoint to the limit
+_BRAKE_FORESIGHT_S = 1.0  # beyond half the loop's delay
+
+
+def can_tune(controller: TemperatureController, section: HeaterSection) -> bool:
+    spec = getattr(getattr(controller, "info", None), "controller", None)
+    if not (section.tune and spec and spec.pid):
+        return False
+    return controller.heater_percent(section.output) is not None
 
 
 class Heater:
@@ -30,7 +53,13 @@ class Heater:
         self._asked_rate: float | None = None
         self._rate: float | None = None
         self._ramps_itself = False
-        self._zone: Zone | None = None
+        self.tuner: Tuner | None = None
+        self.oscillation = OscillationWatch()
+        self._zone: Zone | Setting | None = None
+        self._leg_K: tuple[float, float] | None = None
+        """Where the present leg of the way began, and where it ends."""
+        self._ceiling_K = limits.max_temperature_K
+        self._seen: tuple[float, float] | None = None
         self._sent_K: float | None = None
         self._moved_s = 0.0
 
@@ -41,9 +70,11 @@ class Heater:
         sensed = isinstance(self.controller, Thermometer) and self.controller.input_setup(
             section.input
         )
+        named = getattr(self.controller, "input_name", str.upper)
+        or_tune = " (it cannot be tuned)" if section.tune else " or heater.tune = true"
         mistakes = {
             f"controls on input {state.input}, but heater.input is {section.input}": (
-                state.input is not None and state.input.upper() != section.input.upper()
+                state.input is not None and state.input.upper() != named(section.input)
             ),
             "takes its setpoint in other units than kelvin": state.in_kelvin is False,
             "is not in closed-loop (PID or zone) mode": state.closed is False,
@@ -53,8 +84,10 @@ class Heater:
             "follows the controller's zone table, which would override heater.zones": (
                 state.zoned and section.zones
             ),
-            "does not follow a zone table, and the profile gives no heater.zones": (
-                state.heater_range is not None and not state.zoned and not section.zones
+            f"does not follow a zone table, and the profile gives no heater.zones{or_tune}": (
+                state.heater_range is not None
+                and not (state.zoned or section.zones or self.tuner)
+                and not can_tune(self.controller, section)
             ),
         }
         if found := [text for text, applies in mistakes.items() if applies]:
@@ -70,14 +103,37 @@ class Heater:
         """Trust nothing that was set: the next `tend` starts the loop afresh."""
         self.setpoint_K = None
 
-    def aim(self, target_K: float, rate_K_per_min: float | None = None) -> None:
+    def aim(
+        self, target_K: float, rate_K_per_min: float | None = None, reads_low_K: float = 0.0
+    ) -> None:
+        """`reads_low_K` is how far the control thermometer is known to be below the reference."""
         enforce(self.limits.setpoint(target_K))
+        if target_K != self.target_K:
+            self._leg_K = None
+            self.oscillation.forget()
+            if tuner := self.tuner:
+                if tuner.jolts is None and tuner.holds(self.setpoint_K):
+                    self._try_for_jolts(tuner)
+                tuner.aim(self._clock.now(), target_K)
         self.target_K, self._asked_rate = target_K, rate_K_per_min
+        self._ceiling_K = max(self.limits.max_temperature_K - reads_low_K, 1.001 * target_K)
         self._moved_s = self._clock.now()
 
     @property
     def ramping(self) -> bool:
+        """Whether the setpoint has yet to arrive at the target."""
         return self.setpoint_K != self.target_K
+
+    @property
+    def setpoint_moves(self) -> bool:
+        return self.setpoint_K is not None and self.setpoint_K != (self._leg_K or (0, 0))[1]
+
+    @property
+    def heater_range(self) -> int | None:
+        """None where the controller chooses it."""
+        if self.setpoint_K is None:
+            return None if self.has_heated else 0
+        return self._zone.heater_range if self._zone else None
 
     def supervise(self) -> None:
         """Raise `RigFault` if the heater has failed, or the loop is no longer as it was set."""
@@ -99,32 +155,135 @@ class Heater:
             self.controller.verify()
             raise
 
-    def tend(self, present_K: float, hottest_K: float) -> None:
-        """Move the setpoint and the zone along. A rig that is over the limit is left to cool."""
-        if self.target_K is None or not self.ramping:
+    def tend(self, sample: Sample, hottest_K: float, noise_K: float) -> None:
+        """Move the setpoint, range and PID along. A rig that is over the limit is left to cool."""
+        present_K, target_K = sample.control_K or sample.T_K, self.target_K
+        if target_K is None or not present_K:
             return
+        band_K = self.limits.band.at(target_K)
+        self.oscillation.observe(sample, band_K / 2 + 2.5 * noise_K)
+        if self.setpoint_K is None:
+            # So far under the limit that the next reading is under it too.
+            margin_K = min(0.01 * hottest_K + 4 * noise_K, (self._ceiling_K - target_K) / 2)
+            if not self.limits.setpoint(hottest_K + margin_K * (not self.has_heated)):
+                self._start(present_K, target_K)
+            elif self.controller.loop_state(self.section.output).heater_range:
+                self.controller.heater_off(self.section.output)
+        elif self.tuner:
+            if self.tuner.observe(sample, band_K, noise_K, self.oscillation.found):
+                self.oscillation.forget()
+            self._retune(self.tuner)
+            self._brake(self.tuner, sample, present_K - 2 * noise_K)
         if self.setpoint_K is not None:
-            self._advance(self.setpoint_K, self.target_K)
-        elif not self.limits.setpoint(hottest_K):
-            self._start(present_K)
-            self._advance(present_K, self.target_K)
-        elif self.controller.loop_state(self.section.output).heater_range:
-            self.controller.heater_off(self.section.output)
+            leg_K = self._leg_end_K(present_K, target_K)
+            if self.setpoint_K != leg_K:
+                self._advance(self.setpoint_K, leg_K)
 
-    def _start(self, present_K: float) -> None:
+    def _leg_end_K(self, present_K: float, target_K: float) -> float:
+        if self._leg_K:
+            from_K, end_K = self._leg_K
+            if end_K == target_K or present_K < from_K + _LEG_DONE * (end_K - from_K):
+                return end_K
+        end_K = target_K
+        if self.tuner and present_K < target_K:
+            by_limit_K = (present_K + _LEG_PER_HEADROOM * self._ceiling_K) / (1 + _LEG_PER_HEADROOM)
+            end_K = float(f"{min(_LONGEST_LEG * present_K, by_limit_K):.5g}")
+            if end_K > target_K - self.limits.band.at(target_K):
+                end_K = target_K
+            if self._leg_K:
+                self.tuner.aim(self._clock.now(), end_K)
+        self._leg_K = present_K, end_K
+        return end_K
+
+    def _start(self, present_K: float, target_K: float) -> None:
         output = self.section.output
-        self.inspect()
+        if self.inspect().zoned:
+            self.tuner = None  # Its owner has tuned it, in the controller's zone table.
         if math.isfinite(limit_K := self.limits.max_temperature_K):
             self.controller.tighten_cutout(output, self.section.input, limit_K)
         # A ramp would set out from the old setpoint, however far away that is.
         self.controller.set_ramp(output, None)
         self._rate, self._ramps_itself, self._zone, self._sent_K = None, False, None, None
-        self._send(present_K)
+        self._leg_K = self._seen = None
+        self._send(target_K if self.limits.setpoint(present_K) else present_K)
         self.has_heated = True
+        self.setpoint_K, self._moved_s = self._sent_K, self._clock.now()
+        if self.tuner:
+            self.tuner.start(self._clock.now(), present_K)
+            self._retune(self.tuner)
+            return
         self._enter(zone_at(self.section.zones, present_K))
         if not self.section.zones and self.controller.loop_state(output).heater_range == 0:
             self._set_range(1)  # The controller's zone table takes over from the lowest range.
-        self.setpoint_K, self._moved_s = present_K, self._clock.now()
+
+    def _retune(self, tuner: Tuner) -> None:
+        output, wanted = self.section.output, tuner.setting
+        before = self._zone if isinstance(self._zone, Setting) else None
+        if wanted == before:
+            return
+        if before and before.heater_range == wanted.heater_range and not tuner.would_jolt(before):
+            self.controller.set_pid(output, *wanted.pid)
+            self._zone = wanted
+            return
+        self.supervise()  # A heater that somebody has switched off must stay off.
+        found = self.controller.loop_state(output).heater_range or 0
+        if found > wanted.heater_range:
+            self._set_range(wanted.heater_range)
+        elif found and (before or found < wanted.heater_range):
+            self._clear_integral(found)
+        self.oscillation.forget()
+        self._enter(wanted)
+
+    def _percent_after(self, seconds: float) -> float:
+        self._clock.sleep(seconds)
+        return self.controller.heater_percent(self.section.output) or 0.0
+
+    def _clear_integral(self, heater_range: int) -> None:
+        """Left as it is, the integral would give ten times the power on the next range."""
+        assert self.tuner is not None and self.setpoint_K is not None
+        output = self.section.output
+        self._set_range(0)
+        self.controller.set_pid(output, *self.tuner.gentlest_pid)
+        self._clock.sleep(_OFF_S)
+        self._set_range(heater_range)
+        if (percent := self._percent_after(_RESPONSE_S)) < _CLEARED_PERCENT:
+            return
+        # This controller keeps its integral while off. An error the other way runs it down.
+        self._set_rate(None, self.setpoint_K)
+        self._send(float(f"{self.setpoint_K / 10:.3g}"))
+        strength = 0
+        for _ in range(_MOST_DRAINS):
+            self.controller.set_pid(output, *self.tuner.draining_pid(strength))
+            before, percent = percent, self._percent_after(_RESPONSE_S)
+            if percent < _CLEARED_PERCENT:
+                break
+            strength += before - percent < _CLEARED_PERCENT
+        self.controller.set_pid(output, *self.tuner.gentlest_pid)
+        self._send(self.setpoint_K)
+
+    def _try_for_jolts(self, tuner: Tuner) -> None:
+        """At rest the output is all integral. Does it halve when I does?"""
+        output, before = self.section.output, self._percent_after(0.0)
+        if _CLEARED_PERCENT / 3 < before < 100 - _CLEARED_PERCENT:
+            self.controller.set_pid(output, *tuner.pid_with_half_the_integral)
+            tuner.jolts = self._percent_after(_RESPONSE_S / 2) < 0.78 * before
+            self.controller.set_pid(output, *tuner.setting.pid)
+
+    def _brake(self, tuner: Tuner, sample: Sample, T_K: float) -> None:
+        then, self._seen = self._seen, (sample.t_s, T_K)
+        if not (then and self.target_K and self._leg_K and self._zone and self.setpoint_K):
+            return
+        soon_K = T_K + (T_K - then[1]) / (sample.t_s - then[0]) * (
+            _BRAKE_FORESIGHT_S + tuner.delay_s / 2
+        )
+        high_K = self.target_K + _BRAKE_AT * (self._ceiling_K - self.target_K)
+        climbed = self._leg_K[0] < self.target_K < T_K
+        if climbed and soon_K > max(high_K, T_K) and sample.heater_percent:
+            self.supervise()
+            tuner.brake()
+            self.oscillation.forget()
+            self._clear_integral(self._zone.heater_range)
+            self._enter(tuner.setting, again=True)
 
     def _advance(self, from_K: float, target_K: float) -> None:
         zones, now_s = self.section.zones, self._clock.now()
@@ -137,6 +296,8 @@ class Heater:
         self._set_rate(self.limits.ramp(wanted), to_K)
         if self._rate is None:
             to_K, zone = target_K, zone_at(zones, target_K)
+        if self.tuner:
+            zone = None  # Only its ramp counts.
         if to_K > from_K:
             self._enter(zone)
         self._send(target_K if self._ramps_itself else to_K)
@@ -163,8 +324,8 @@ class Heater:
             self.controller.set_setpoint(self.section.output, setpoint_K)
             self._sent_K = setpoint_K
 
-    def _enter(self, zone: Zone | None) -> None:
-        if zone is None or zone == self._zone:
+    def _enter(self, zone: Zone | Setting | None, *, again: bool = False) -> None:
+        if zone is None or (zone == self._zone and not again):
             return
         if zone.pid:
             self.controller.set_pid(self.section.output, *zone.pid)

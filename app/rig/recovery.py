@@ -53,6 +53,8 @@ def _restore(rig: Rig, error: Exception) -> None:
             context.event(f"Reconnected after {gap}, with the settings restored.")
             rig.fend(*_PASSING)  # A full look may be many seconds away.
             return
+        if context.was_asleep():
+            lost_s = clock.now()
         if clock.now() - lost_s >= allowed_s:
             raise JobFailed(
                 f"Still out of reach after {format_duration(allowed_s)} "

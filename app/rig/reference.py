@@ -20,7 +20,8 @@ def _in_kelvin(reading: Reading, calibration: Calibration | None) -> Reading:
         # Some inputs answer zero, with a good status, when they have no curve.
         return reading if reading.value > 0 else Reading(reading.value, ("bad-status",))
     try:
-        return Reading(calibration.temperature(reading.value))
+        T_K = calibration.temperature(reading.value)
+        return Reading(T_K, step=reading.step and reading.step / abs(calibration.sensitivity(T_K)))
     except OutOfRange:
         return Reading(math.nan, ("outside-reference-curve",))
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
-from statistics import median
 from typing import Any
 
 from ...drivers.roles import Thermometer
@@ -15,20 +14,21 @@ from ..profile import Profile, Sensor
 from ..profile.limits import RigLimits
 from ..profile.roles import info_of, wiring_of
 from ..record import Sample
+from ..record.tuning import learned_in, stored
 from . import reference
-from .channels import Channel
+from .channels import Burst, Channel, until
 from .context import Context
-from .heater import Heater
+from .heater import Heater, can_tune
+from .oscillation import OscillationWatch
 from .thermal_guard import ThermalGuard
+from .thermometers import Thermometers, Watched
+from .tuning.tuner import Tuner
 from .wiring import Bridged, FourWire, SpareInput, Switchboard
 
 _LOOK_S = 5.0
 _SUPERVISE_S = 20.0
-_JUMP = 0.01
-_OFF_ITS_CURVE = {"outside-reference-curve", "bad-status", "underrange"}
-_NEAR = 0.02
 _FAR_BELOW = 0.7
-_LAG_S = 120.0
+_READOUT_S = 10.0
 
 
 class Rig:
@@ -47,11 +47,10 @@ class Rig:
         self.by_hand = False
         self._instruments, self._operator = instruments, operator
         self._guard = ThermalGuard(profile.stability.band, self.limits.max_temperature_K)
-        self._control: reference.Reference | None = None
         self._target_K: float | None = None
-        self._last_K: dict[str, float] = {}
-        self._curve = reference_curve
-        self._looked_s = self._supervised_s = self._excused_s = -math.inf
+        self.control_target_K = 0.0
+        """What the control thermometer is to show, for the reference to be at the target."""
+        self._looked_s = self._supervised_s = self._read_out_s = -math.inf
         scanners = dict.fromkeys(s.scanner for s in profile.sensors if s.scanner)
         board = Switchboard([instruments[name] for name in scanners])
         self._channels = {s.name: self._channel(s, board) for s in profile.sensors}
@@ -67,6 +66,8 @@ class Rig:
             thermometer = instruments[source.instrument or ""]
             read_on = source.channel or ""
             self.reference = reference.on_input(thermometer, read_on, reference_curve, clock)
+        watch = partial(Watched, clock=clock, limit_K=self.limits.max_temperature_K)
+        watched, control = watch("reference", self.reference), None
         if heater and profile.heats:
             controller = instruments[heater.instrument]
             self.by_hand = profile.instruments[heater.instrument].model == "manual"
@@ -74,9 +75,38 @@ class Rig:
                 self.heater = Heater(controller, heater, self.limits, clock)
             same = (source.instrument, source.channel) == (heater.instrument, heater.input)
             if same and reference_curve is None:
-                self._control = self.reference
+                control = watched = watch("control thermometer", self.reference)
             elif isinstance(controller, Thermometer):
-                self._control = reference.on_input(controller, heater.input, None, clock)
+                read = reference.on_input(controller, heater.input, None, clock)
+                control = watch("control thermometer", read)
+        self.oscillation = self.heater.oscillation if self.heater else OscillationWatch()
+        self.thermometers = Thermometers(control, watched, reference_curve, clock, self._verify_all)
+        self.thermometers.by_hand = self.by_hand
+
+    def _verify_all(self) -> None:
+        for instrument in self._instruments.values():
+            instrument.verify()
+
+    def _engage_tuner(self, heater: Heater) -> None:
+        section, context = heater.section, self.context
+        if heater.tuner or heater.has_heated or not section.tune:
+            return
+        if not can_tune(heater.controller, section):
+            context.warn_once(
+                f"{section.instrument!r} cannot be tuned, since it takes no PID values or does "
+                "not report its heater's output. The zones are used as they are."
+            )
+            return
+        spec = info_of(self.profile, section.instrument).controller
+        assert spec is not None and spec.pid is not None
+        heater.tuner = Tuner(
+            spec.pid,
+            int(min(spec.highest_range[section.output], self.limits.max_heater_range)),
+            section.zones,
+            learned_in(context.record),
+            keep=lambda learned: context.writer.set_meta(tuning=stored(learned)),
+            say=context.event,
+        )
 
     def _channel(self, sensor: Sensor, board: Switchboard) -> Channel:
         reader, wiring = self._instruments[sensor.instrument], wiring_of(self.profile, sensor)
@@ -112,6 +142,7 @@ class Rig:
         self._active = None
         if self.heater:
             self.heater.restart()
+            self._engage_tuner(self.heater)
         for source in dict.fromkeys(s.source for s in self.profile.sensors if s.source):
             self._instruments[source].output_off()
         for sensor in self.profile.sensors:
@@ -137,6 +168,7 @@ class Rig:
                 findings[sensor.name] = f"{sensor.name} fails its check: {finding}."
             self.release()
             self.verify(sensor)
+        self.context.show(faults=findings)
         self.sensors = [s for s in self.profile.measured if s.name not in findings]
         if not self.sensors or self.profile.reference.sensor in findings:
             raise JobFailed(" ".join(findings.values()))
@@ -145,7 +177,7 @@ class Rig:
 
     def _far_below_the_sweep(self) -> bool:
         profile = self.profile
-        if profile.cooldown or not self._control:
+        if profile.cooldown or not self.thermometers.control:
             return False
         lowest_K = min([*profile.plan_K, *profile.setpoints_K.values()])
         return (self.look(with_reference=False).control_K or lowest_K) < _FAR_BELOW * lowest_K
@@ -163,93 +195,83 @@ class Rig:
     def ramping(self) -> bool:
         return bool(self.heater and self.heater.ramping)
 
-    def aim(self, target_K: float, rate_K_per_min: float | None = None) -> None:
-        """Head for this temperature. Each `look` moves the heater along."""
+    def aim(
+        self, target_K: float, rate_K_per_min: float | None = None, offset_K: float = 0.0
+    ) -> None:
+        """Head for this temperature, where the control thermometer reads `offset_K` too high."""
         self.release()
         self.forget()
+        control_K = float(f"{target_K + offset_K:.7g}") if offset_K else target_K
         if self.heater:
-            self.heater.aim(target_K, rate_K_per_min)
+            self.heater.aim(control_K, rate_K_per_min, reads_low_K=max(-offset_K, 0.0))
         elif target_K != self._target_K:
             self.context.event(f"Please bring the cryostat to {target_K:g} K.", "warning")
             if self._operator:
                 self._operator(target_K)
-        if target_K != self._target_K:
-            self._guard.aim(target_K)
-        self._target_K = target_K
+        if (target_K, control_K) != (self._target_K, self.control_target_K):
+            self._guard.aim(target_K, control_K)
+        self._target_K, self.control_target_K = target_K, control_K
         self.context.show(setpoint_K=target_K, band_K=self.profile.stability.band.at(target_K))
 
-    def _temperature_K(self, name: str, read: reference.Reference) -> float | None:
-        """One reading, or the median of three where it alone would be news."""
-        values: list[float] = []
-        flags: set[str] = set()
-        for _ in range(6):
-            reading = read(1).values[-1]
-            flags |= set(reading.flags)
-            if reading.flags:
-                self.context.clock.sleep(0.4)
-                continue
-            values.append(reading.value)
-            usual = abs(reading.value - self._last_K.get(name, 0.0)) <= _JUMP * reading.value
-            if len(values) == 3 or (usual and max(values) < self.limits.max_temperature_K):
-                self._last_K[name] = reading.value if usual else median(values)
-                return self._last_K[name]
-        if self._target_K is None:
-            return None  # Only watching: it may come onto its curve as the cryostat cools.
-        if name == "reference" and flags <= _OFF_ITS_CURVE and self._may_come_onto_curve():
-            return None
-        for instrument in self._instruments.values():
-            instrument.verify()
-        raise RigFault(
-            f"The {name} has failed: its readings are flagged {', '.join(sorted(flags))}. "
-            "It is open, shorted or outside its curve."
-        )
-
-    def _may_come_onto_curve(self) -> bool:
-        """A run may begin far from the reference's range, or overshoot the end of it."""
-        control_K, now_s = self._last_K.get("control thermometer"), self.context.clock.now()
-        never_read = "reference" not in self._last_K
-        if control_K is None or self._target_K is None:
-            return self.by_hand and never_read
-        beyond = self._curve is not None and not self._curve.covers(control_K)
-        if beyond or (never_read and abs(control_K / self._target_K - 1) > _NEAR):
-            self._excused_s = now_s
-        return now_s - self._excused_s < _LAG_S
-
     def _observe(self, with_reference: bool) -> Sample:
-        heater, clock = self.heater, self.context.clock
-        control_K = T_K = percent = None
-        if self._control:
-            control_K = self._temperature_K("control thermometer", self._control)
-        if self._control is self.reference:
-            T_K = control_K
-        elif with_reference:
-            T_K = self._temperature_K("reference", self.reference)
+        heater, percent = self.heater, None
+        T_K, control_K = self.thermometers.look(self._target_K, with_reference=with_reference)
         if heater:
             percent = heater.controller.heater_percent(heater.section.output)
-        self._looked_s = clock.now()
+        self._looked_s = self.context.clock.now()
         setpoint_K = heater.setpoint_K if heater else self._target_K
         sample = Sample(self._looked_s, T_K, control_K, setpoint_K, percent)
         self.context.writer.samples.append(sample)
-        self.context.show(heater_percent=percent, **({"T_K": T_K} if T_K else {}))
+        self.context.show(
+            heater_percent=percent,
+            heater_range=heater and heater.heater_range,
+            control_K=control_K,
+            **({"T_K": T_K} if T_K else {}),
+        )
         hottest_K = max(T_K or 0.0, control_K or 0.0)
         if heater and heater.has_heated and hottest_K > self.limits.max_temperature_K:
             raise RigFault(
                 f"The cryostat is at {hottest_K:.5g} K, above limits.max_temperature "
-                f"({self.limits.max_temperature_K:g} K)."
+                f"({self.limits.max_temperature_K:g} K). {self._guard.cause(self.oscillation)}"
             )
         return sample
+
+    def _judge(self, sample: Sample) -> None:
+        tuner = self.heater and self.heater.tuner
+        self._guard.judge(
+            sample,
+            self.thermometers.steered.swing.rms_K,
+            self.oscillation,
+            # A range that is too low for the cryostat looks like a thermometer that is stuck.
+            range_on_trial=bool(tuner and not tuner.has_shown_effect),
+        )
 
     def look(self, *, with_reference: bool = True) -> Sample:
         """Read the cryostat, record it, judge it, and move the heater along."""
         sample = self._observe(with_reference)
-        if self.heater:
+        if heater := self.heater:
             if sample.t_s - self._supervised_s >= _SUPERVISE_S:
                 self._supervised_s = sample.t_s
-                self.heater.supervise()
-            self._guard.judge(sample)
-            if present_K := sample.control_K or sample.T_K:
-                self.heater.tend(present_K, max(self._last_K.values()))
+                heater.supervise()
+            self._judge(sample)
+            heater.tend(sample, self.thermometers.hottest_K, self.thermometers.steered.swing.rms_K)
         return sample
+
+    def glance(self, sensor: Sensor, slot: int, share: float) -> Burst:
+        """One reading between points. The excitation stays on until `release`."""
+        burst = self.use(sensor.name).measure(sensor.slots[slot][0], share, until(1))
+        self.context.writer.loose_readings += burst.raw
+        latest = [self.context.clock.now(), burst.summary().mean, burst.I_A]
+        self.context.show(readings=self.context.status.readings | {sensor.name: latest})
+        return burst
+
+    def read_out(self) -> None:
+        """Now and then, read for the display those sensors that are excited anyway."""
+        if self.context.clock.now() - self._read_out_s >= _READOUT_S:
+            self._read_out_s = self.context.clock.now()
+            for sensor in self.sensors:
+                if isinstance(self._channels[sensor.name], SpareInput):
+                    self.glance(sensor, 0, 1.0)
 
     def attend(self, sensor: Sensor) -> None:
         """Between two readings of `sensor`: keep watch, without disturbing it."""
@@ -259,7 +281,7 @@ class Rig:
             return
         # A bridge would have to scan away from the sensor, unless it has a control input.
         scanned = heater.instrument == sensor.instrument and heater.input.isdigit()
-        if self._control and not scanned:
+        if self.thermometers.control and not scanned:
             self.look(with_reference=False)
 
     def fend(self, *passing: type[Exception]) -> None:
@@ -267,7 +289,7 @@ class Rig:
         with suppress(*passing):
             self.release()
         with suppress(*passing):
-            self._guard.judge(self._observe(with_reference=False))
+            self._judge(self._observe(with_reference=False))
 
     def pause_if_asked(self) -> bool:
         """Hold the temperature, with no current, until told to continue. True if it did."""
@@ -279,7 +301,10 @@ class Rig:
         try:
             while context.pause_wanted:
                 context.checkpoint()
-                self.look(with_reference=self._control is None)
+                # A reference that needs a current goes without, unless it is all there is.
+                excited = self.profile.reference.sensor and self.thermometers.control
+                self.look(with_reference=not excited)
+                self.read_out()
                 context.rest(1.0)
         finally:
             if not context.stop_reason:

@@ -1,5 +1,6 @@
 """The simulated stand-in for a profile's rig."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -78,6 +79,7 @@ def bench_spec(profile: Profile, seed: int = 0) -> BenchSpec:
         seed=seed,
         instrument_errors=simulation.instrument_errors,
         as_left=simulation.as_left,
+        quirks=["lakeshore-3062"] if re.fullmatch("D[1-5]", reference.channel or "") else [],
         effects=(true if drawn_at_random else {}) | simulation.effects,
     )
     if heater and heater.instrument in models:

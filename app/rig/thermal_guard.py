@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ..interruptions import RigFault
 from ..record import Sample
 from ..units import Tolerance
+from .oscillation import OscillationWatch
 
 FULL_POWER_PERCENT = 98.0
 _RUNAWAY_FACTOR = 1.25
@@ -13,6 +14,17 @@ _FORESIGHT_S = 30.0
 _FALL = 0.05
 # A loose thermometer is compensated for by the loop for a while before it shows.
 _DOUBT_S = 600.0
+# Above this a heavy stage can take minutes to move the last of five digits.
+_SLUGGISH_ABOVE_K = 30.0
+_SLUGGISH_PATIENCE = 10
+_COLD_DELAY_S = 5.0  # from the heater to its thermometer, at liquid-helium temperatures
+_CHECK = "Check the heater, the cooling and the control thermometer."
+_RETUNE = "Set heater.tune = true, or lower P or the heater range in heater.zones."
+
+
+def disagreement_floor_K(T_K: float) -> float:
+    """An uncalibrated diode may be a kelvin off. No such thermometer is used below 1.2 K."""
+    return min(1.0, 0.3 * T_K) if T_K > 1.2 else 0.0
 
 
 @dataclass
@@ -32,7 +44,10 @@ class _Freeze:
             self.provoked_s = None
         elif self.provoked_s is None:
             self.provoked_s = t_s
-        return self.provoked_s is not None and t_s - self.provoked_s >= self.patience_s
+        if self.provoked_s is None:
+            return False
+        coarse = value > _SLUGGISH_ABOVE_K and float(f"{value:.5g}") == value
+        return t_s - self.provoked_s >= self.patience_s * (_SLUGGISH_PATIENCE if coarse else 1)
 
 
 class ThermalGuard:
@@ -43,38 +58,60 @@ class ThermalGuard:
         self._before: dict[str, tuple[float, float]] = {}
         self._control = _Freeze(patience_s=12.0)
         self._reference = _Freeze(patience_s=60.0)
-        self._target_K = 0.0
+        self._target_K = self._control_target_K = 0.0
+        self._climbed_s: float | None = None
+        self._overshooting = self._just_heated = False
+        self._heated_s = 0.0
         self._provoked_at_K: float | None = None
         self._coolest_K: float | None = None
-        self._above: tuple[float, float] | None = None
+        self._above: Sample | None = None
         self._peak_at_full_power_K: float | None = None
 
-    def aim(self, target_K: float) -> None:
-        self._target_K, self._coolest_K, self._above = target_K, None, None
+    def aim(self, target_K: float, control_target_K: float) -> None:
+        self._target_K, self._control_target_K = target_K, control_target_K
+        self._coolest_K = self._above = None
+        self._climbed_s, self._overshooting = None, False
 
-    def judge(self, sample: Sample) -> None:
-        """Raise `RigFault` if the heater must be cut."""
+    def cause(self, oscillation: OscillationWatch) -> str:
+        """What to make of a cryostat that is too warm, and what to do about it."""
+        if oscillation.found or oscillation.crossings >= 3:
+            return f"{oscillation.found or 'The loop oscillates'}. {_RETUNE}"
+        return f"The loop overshoots. {_RETUNE}" if self._just_heated else _CHECK
+
+    def judge(
+        self,
+        sample: Sample,
+        noise_K: float,
+        oscillation: OscillationWatch,
+        *,
+        range_on_trial: bool = False,
+    ) -> None:
+        """Raise `RigFault` if the heater must be cut. `noise_K` is the scatter of a reading."""
         t_s, T_K, control_K, setpoint_K, percent = sample
-        for name, read_K in ("control thermometer", control_K), ("reference", T_K):
-            if read_K and self._target_K:
-                self._check_headroom(name, t_s, read_K)
+        self._note_climb(sample)
+        if control_K and self._target_K:
+            self._check_headroom("control thermometer", t_s, control_K, noise_K, oscillation)
+        if T_K and self._target_K and T_K != control_K:
+            self._check_headroom("reference", t_s, T_K, noise_K, oscillation)
         # After a reconnection the loop runs on by itself, until it is started afresh.
-        setpoint_K = setpoint_K or self._target_K
+        setpoint_K = setpoint_K or self._control_target_K
         if control_K is None or not setpoint_K:
             return
         band_K = self._band.at(setpoint_K)
-        self._check_runaway(t_s, max(control_K, T_K or 0.0))
-        self._check_fall(t_s, control_K, band_K, percent)
+        self._check_runaway(sample, control_K, noise_K, oscillation)
+        if range_on_trial and not (T_K and T_K > 1.1 * control_K + disagreement_floor_K(T_K)):
+            self._peak_at_full_power_K = None
+        self._check_fall(t_s, control_K, band_K + noise_K, percent)
         cause, enough = (setpoint_K, band_K) if percent is None else (percent, 5.0)
         astray = abs(control_K - setpoint_K) > band_K
         stuck = self._control.stuck(t_s, control_K, cause, enough, astray)
-        if self._heats_unseen(T_K, band_K) or stuck:
+        if self._heats_unseen(T_K, band_K + noise_K) or (stuck and not range_on_trial):
             raise RigFault(
                 f"The control thermometer stays at exactly {control_K:g} K whatever the heater "
                 "does: it is stuck, or the heater has no effect.",
                 doubt_since_s=self._control.since_s,
             )
-        if T_K and self._reference.stuck(t_s, T_K, control_K, 4 * band_K, matters=True):
+        if T_K and self._reference.stuck(t_s, T_K, control_K, 4 * (band_K + noise_K), True):
             raise RigFault(
                 f"The reference stays at exactly {T_K:g} K while the control thermometer has "
                 f"moved to {control_K:g} K: the reference is stuck.",
@@ -89,39 +126,67 @@ class ThermalGuard:
         self._provoked_at_K = self._provoked_at_K or T_K
         return bool(T_K and self._provoked_at_K and T_K - self._provoked_at_K > 4 * band_K)
 
-    def _check_headroom(self, name: str, t_s: float, T_K: float) -> None:
+    def _note_climb(self, sample: Sample) -> None:
+        """An overshoot follows straight on a climb with the heater on."""
+        T_K, target_K = sample.control_K or sample.T_K, self._control_target_K
+        if T_K and sample.heater_percent and T_K < target_K - 10 * self._band.at(target_K):
+            self._climbed_s = sample.t_s
+        since_s = self._climbed_s
+        self._overshooting = since_s is not None and sample.t_s - since_s < 3 * _RUNAWAY_S
+        # A cryostat that warms for longer than its delay after the heater is off has other heat.
+        self._heated_s = sample.t_s if sample.heater_percent else self._heated_s
+        delay_s = _COLD_DELAY_S if 1.2 < target_K < _SLUGGISH_ABOVE_K else _RUNAWAY_S
+        self._just_heated = self._overshooting and sample.t_s - self._heated_s < delay_s
+
+    def _check_headroom(
+        self, name: str, t_s: float, T_K: float, noise_K: float, oscillation: OscillationWatch
+    ) -> None:
         """Cutting the heater only once the limit is passed would always be too late."""
         then_s, then_K = self._before.setdefault(name, (t_s, T_K))
         if t_s - then_s < 1.0:
             return  # Over so short a time, a rate is only noise.
-        self._before[name] = t_s, T_K
+        # A rise that the swing could explain has to go on before it counts.
+        rise_K = T_K - then_K - 3 * noise_K
+        if rise_K > 0 or T_K < then_K - 3 * noise_K or t_s - then_s > _FORESIGHT_S or not noise_K:
+            self._before[name] = t_s, T_K
+        target_K = self._target_K if name == "reference" else self._control_target_K
         # An ordinary overshoot stays nearer to the target than to the limit.
-        astray = self._limit_K > T_K > (self._target_K + self._limit_K) / 2
-        if astray and T_K + (T_K - then_K) / (t_s - then_s) * _FORESIGHT_S > self._limit_K:
+        astray = self._limit_K > T_K > (target_K + self._limit_K) / 2 + 1.5 * noise_K
+        if astray and T_K + rise_K / (t_s - then_s) * _FORESIGHT_S > self._limit_K:
+            cause = self.cause(oscillation)
             raise RigFault(
-                f"Runaway: the {name} is at {T_K:.4g} K and about to pass limits.max_temperature "
-                f"({self._limit_K:g} K), though the target is {self._target_K:g} K. Check the "
-                "heater, the cooling and the control thermometer.",
+                f"{'Runaway' if cause == _CHECK else 'Too warm'}: the {name} is at {T_K:.4g} K "
+                f"and about to pass limits.max_temperature ({self._limit_K:g} K), though the "
+                f"target is {self._target_K:g} K. {cause}",
                 doubt_since_s=t_s - _DOUBT_S,
             )
 
-    def _check_runaway(self, t_s: float, T_K: float) -> None:
+    def _check_runaway(
+        self, sample: Sample, control_K: float, noise_K: float, oscillation: OscillationWatch
+    ) -> None:
+        T_K = max(control_K, sample.T_K or 0.0)
         # On the way down, the ceiling follows the temperature.
         self._coolest_K = min(self._coolest_K or T_K, T_K)
-        if _RUNAWAY_FACTOR * max(self._target_K, self._coolest_K) >= T_K:
+        usual_K = max(self._target_K, self._control_target_K, self._coolest_K)
+        ceiling_K = max(_RUNAWAY_FACTOR * usual_K, usual_K + disagreement_floor_K(usual_K))
+        if T_K <= ceiling_K + 2 * noise_K:
             self._above = None
-        elif self._above is None:
-            self._above = t_s, T_K
-        elif t_s - self._above[0] >= _RUNAWAY_S:
-            # An overshoot is on its way back by now.
-            if self._above[1] <= T_K:
-                raise RigFault(
-                    f"Runaway: the cryostat is at {T_K:.4g} K and not coming down, though the "
-                    f"target is {self._target_K:g} K. Check the heater, the cooling and the "
-                    "control thermometer.",
-                    doubt_since_s=self._above[0] - _DOUBT_S,
-                )
-            self._above = t_s, T_K
+            return
+        then = self._above = self._above or sample
+        if sample.t_s - then.t_s < _RUNAWAY_S:
+            return
+        self._above = sample
+        then_K = then.control_K or control_K
+        on_its_way_back = T_K < max(then_K, then.T_K or 0.0) or (
+            # The block goes on warming for a while after the stage has turned.
+            not sample.heater_percent and then_K > control_K > self._control_target_K
+        )
+        if not (on_its_way_back or self._overshooting or oscillation.crossings >= 3):
+            raise RigFault(
+                f"Runaway: the cryostat is at {T_K:.4g} K and not coming down, though the "
+                f"target is {self._target_K:g} K. {_CHECK}",
+                doubt_since_s=then.t_s - _DOUBT_S,
+            )
 
     def _check_fall(self, t_s: float, T_K: float, band_K: float, percent: float | None) -> None:
         if percent is None or percent < FULL_POWER_PERCENT:

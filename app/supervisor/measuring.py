@@ -1,5 +1,6 @@
 """The measuring itself, cooldown and sweep, and what it came to."""
 
+import sqlite3
 from contextlib import suppress
 
 from ...drivers import InstrumentError
@@ -8,6 +9,7 @@ from ..engine.sweep import Planner, Sweep
 from ..interruptions import RigFault, Skip
 from ..profile import Profile
 from ..record import Point
+from ..record.tuning import as_toml, learned_in, zones_for
 from ..rig.cautions import point_advice
 from ..rig.context import Context
 from ..rig.recovery import despite_faults
@@ -15,6 +17,9 @@ from ..rig.rig import Rig
 from ..rig.simulation import reference_is_control
 from .hardware import Hardware
 from .options import Ending
+
+_ZONES_FILE = "tuned-zones.toml"
+_ZONES_HEADING = "# Put these under [heater] in a profile, and the next run starts from them.\n"
 
 
 def measure(
@@ -49,7 +54,16 @@ def measure(
                 rig.heater.controller.heater_off(rig.heater.section.output)
         sweep.distrust(fault)
         raise
+    sweep.require_a_curve()
     context.writer.set_meta(finished=True)
+
+
+def offer_zones(context: Context) -> None:
+    with suppress(OSError, sqlite3.Error):  # The record has them in any case.
+        if learned_in(context.record):
+            text = _ZONES_HEADING + as_toml(zones_for(context.record))
+            (context.record.folder / _ZONES_FILE).write_text(text, encoding="utf-8")
+            context.event(f"The ranges and PID values that it learned are in {_ZONES_FILE}.")
 
 
 def completed(context: Context) -> Ending:

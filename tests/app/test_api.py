@@ -9,7 +9,7 @@ import pytest
 from benchmarks.kills import wait_for
 from cryocal.app import BadInput, JobFailed, ProfileError, Run, resume, run, run_queue, start
 from cryocal.app.analysis.fits import stored_fits
-from cryocal.app.supervisor import runner
+from cryocal.app.supervisor import conclusion
 from tests.app.nights import brief
 from tests.support import ROOT
 
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.usefixtures("no_report")
 def no_report(monkeypatch, request):
     """Drawing it takes longer than all the rest, and it has its own tests."""
     if "example" not in request.node.name:
-        monkeypatch.setattr(runner, "write_products", lambda *_: None)
+        monkeypatch.setattr(conclusion, "write_products", lambda *_: None)
 
 
 def _example(name, folder, monkeypatch, capsys):

@@ -7,16 +7,23 @@ from statistics import median
 import numpy as np
 
 from ....fitting import Calibration, Points
+from ....fitting.points import Array
+from ...analysis.fits import left_out_of_target
 from ...analysis.run_series import Series, series_of
 from ...profile.adaptive import Adaptive
 from ...profile.estimate import travel_s
 from ...record import Point, Record
 from ...rig.rig import Rig
 from ...units import format_quantity
+from ..return_checks import return_steps
 from .planner import MOST_TEMPERATURES, Goal, Plan, plan_next
 
 # The reference never stops exactly on the setpoint, and the curve must reach both ends.
 _OVERSHOOT = 3.0  # targets
+_UNEXPLAINED = (
+    "more temperatures did not help, so the points disagree by more than their uncertainty. "
+    "Look for a slow lag or a drifting sensor, or raise adaptive.target"
+)
 _FIRST_DWELL_S = 120.0
 _DWELL_MARGIN = 1.4  # warmer means slower
 
@@ -40,8 +47,10 @@ class Steering:
         return T_K if readable and not self._rig.limits.setpoint(T_K) else end_K
 
     def __call__(self, record: Record) -> float | None:
-        points, visited_K = record.points(), [step.setpoint_K for step in record.steps()]
-        stepped = [point for point in points if point.step is not None]
+        # The checks are for the budget. They say nothing of where the curve needs points.
+        points, checks = record.points(), return_steps(record)
+        visited_K = [step.setpoint_K for step in record.steps() if step.id not in checks]
+        stepped = [point for point in points if point.step not in (None, *checks)]
         series = [found for found in series_of(record, stepped) if len(found.points)]
         ahead_K = max(visited_K, key=lambda T_K: float(self._goal.progress(T_K)), default=None)
         onward_s = travel_s(record.profile, ahead_K or self._goal.from_K, self._goal.to_K)
@@ -55,7 +64,14 @@ class Steering:
             affordable=affordable,
             pulse=self._context.heartbeat,
         )
-        summary = _summary(plan, cut_short=affordable <= 0)
+        summary = _summary(plan)
+        if plan.next_K is None:
+            reasons = self._shortfalls(record, plan, series, affordable)
+            met = not reasons and plan.met
+            verdict = "met" if met else f"NOT met: {'; '.join(reasons or [_UNEXPLAINED])}"
+            summary = f"The target is {verdict}. {summary}"
+            self._context.heartbeat()
+            summary += f" {left_out_of_target(record)}".rstrip() if met else ""
         self._context.writer.set_meta(adaptive={"summary": summary})
         per_step = sum(len(sensor.slots) for sensor in self._rig.sensors)
         self._context.show(
@@ -63,6 +79,33 @@ class Steering:
             remaining_s=onward_s + dwell_s * plan.left,
         )
         return plan.next_K
+
+    def _shortfalls(
+        self, record: Record, plan: Plan, series: list[Series], affordable: int
+    ) -> list[str]:
+        """Why the target is missed, each with what to change."""
+        asked, reasons = self._asked, []
+        low_K = max((found.points.T_K.min() for found in series), default=math.inf)
+        high_K = min((found.points.T_K.max() for found in series), default=0.0)
+        from_K, to_K = sorted((asked.from_K, asked.to_K))
+        band = record.profile.stability.band
+        short_K = [max(band.at(T_K), _OVERSHOOT * asked.target.at(T_K)) for T_K in (from_K, to_K)]
+        if series and (low_K > from_K + short_K[0] or high_K < to_K - short_K[1]):
+            reasons.append(f"the points reach only from {low_K:.4g} to {high_K:.4g} K")
+        elif plan.met:
+            return []
+        if affordable <= 0:
+            reasons.append("adaptive.deadline or max_temperatures was reached")
+        if skipped := sum(step.state == "skipped" for step in record.steps()):
+            reasons.append(f"{skipped} of the temperatures were skipped, and run.log says why")
+        for found in series if plan.worst > 1 or plan.miss > 1 else ():
+            if (shares := _uncertainty_over_target(found.points, self._goal)).max(initial=0) > 0.5:
+                at_K = format_quantity(np.sort(found.points.T_K)[shares.argmax()], "K", 3)
+                reasons.append(
+                    f"the points of {found.title} are uncertain by {shares.max():.2g} times the "
+                    f"target near {at_K}, from noise or lag: raise adaptive.target or `readings`"
+                )
+        return reasons
 
     def _dwell_s(self, points: list[Point]) -> float:
         """What a temperature has lately cost, apart from getting there."""
@@ -110,17 +153,24 @@ def _in_order_taken(series: Series) -> Points:
     return series.points.select(np.argsort([ids[0] for ids in series.ids]))
 
 
+def _uncertainty_over_target(points: Points, goal: Goal) -> Array:
+    """The standard uncertainty of each point, from cold to warm."""
+    points = points.select(np.argsort(points.T_K))
+    if len(points) < 2 or points.u_T_K is None or points.u_reading is None:
+        return np.zeros(0)
+    per_K = np.abs(np.gradient(points.reading)) / np.maximum(np.gradient(points.T_K), 1e-12)
+    from_reading_K = np.nan_to_num(points.u_reading) / np.maximum(per_K, 1e-30)
+    u_K = np.hypot(np.nan_to_num(points.u_T_K), from_reading_K)
+    return np.asarray(u_K / goal.allowed_K(points.T_K))
+
+
 def _too_noisy(series: Series, goal: Goal) -> bool:
     """Whether one of the last two points is too uncertain for the target."""
-    points = _in_order_taken(series).select(slice(-2, None))
-    if len(points) < 2 or points.u_T_K is None or points.u_reading is None:
-        return False
-    per_K = abs(np.diff(points.reading)[0]) / max(abs(np.diff(points.T_K)[0]), 1e-12)
-    u_K = np.hypot(np.nan_to_num(points.u_T_K), np.nan_to_num(points.u_reading) / (per_K or 1e-30))
-    return bool((2 * u_K > goal.allowed_K(points.T_K)).any())
+    latest = _in_order_taken(series).select(slice(-2, None))
+    return bool((_uncertainty_over_target(latest, goal) > 0.5).any())
 
 
-def _summary(plan: Plan, *, cut_short: bool) -> str:
+def _summary(plan: Plan) -> str:
     if math.isnan(plan.worst):
         state = "There are too few points to judge the curve"
     else:
@@ -130,9 +180,4 @@ def _summary(plan: Plan, *, cut_short: bool) -> str:
         )
     if not math.isnan(plan.miss):
         state += f"; the last point, not yet fitted, was {plan.miss:.2g} times the target off"
-    if plan.next_K is not None:
-        return f"{state}."
-    if plan.met:
-        return f"The target is met. {state}."
-    within = " within the time or the temperatures allowed" if cut_short else ""
-    return f"The target is NOT met{within}. {state}."
+    return f"{state}."

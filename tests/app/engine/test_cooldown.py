@@ -111,5 +111,5 @@ def test_the_duration_ends_it():
 
 @pytest.mark.parametrize("change", [{"warm_to": None}, {"base": None}, {"warm_to": "5 K"}])
 def test_half_a_warming_branch_is_refused(change):
-    with pytest.raises(ProfileError, match=r"cooldown: .*warm_to"):
+    with pytest.raises(ProfileError, match=r"cooldown .*warm_to"):
         load_profile("cooldown", {f"cooldown.{key}": value for key, value in change.items()})

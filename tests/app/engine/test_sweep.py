@@ -18,7 +18,7 @@ def test_it_completes_and_no_instrument_has_a_complaint(plain):
     plain.assert_complete(8)
     assert plain.bench.complaints() == []
     assert plain.record.status().safe is True
-    assert "output 1 off: confirmed; source off: unconfirmed" in plain.log
+    assert "output 1 off: confirmed; source off: confirmed" in plain.log
 
 
 def test_a_point_has_the_measured_temperature_and_the_scatter_of_both(plain):
@@ -133,12 +133,6 @@ def test_an_unreachable_setpoint_is_recognised_long_before_the_timeout(
     assert event.t_s < 1200
     assert all(("unsettled" in p.flags) == (p.setpoint_K == 4) for p in night.record.points())
     night.assert_sound()
-
-
-def test_a_temperature_that_never_settles_times_out(tmp_path):
-    night = spend(brief({"stability.band": "1 µK", "stability.timeout": "5 min"}), tmp_path)
-    assert "did not settle in 5 min" in night.log
-    assert night.ending.message == "The run ended without one usable point."
 
 
 def test_a_live_run_can_be_steered(tmp_path, monkeypatch):

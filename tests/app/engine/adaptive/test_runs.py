@@ -82,12 +82,13 @@ def test_it_resumes(tmp_path):
     assert "The target is met" in ending.message
     points = ending.record.points()
     assert points[:5] == first
-    assert len({point.setpoint_K for point in points}) == len(points)
+    own = [point.setpoint_K for point in points if "return" not in point.flags]
+    assert len(set(own)) == len(own) == len(points) - 2
 
 
 @pytest.mark.parametrize(
     ("change", "said"), [({"adaptive.to": "10.1 K"}, "apart"), ({"adaptive.target": 5}, "unit")]
 )
 def test_mistakes_are_named(change, said):
-    with pytest.raises(ProfileError, match=f"adaptive: .*{said}"):
+    with pytest.raises(ProfileError, match=f"adaptive .*{said}"):
         short(change)

@@ -1,0 +1,132 @@
+"""Reading each sensor beside the reference while the cryostat settles, to see it catch up."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from ...fitting.points import Array
+from ..profile import Sensor
+from ..record import Point, Sample, Step
+from ..rig.rig import Rig
+from ..units import format_quantity
+from .lag import FEWEST_LOOKS, Outlook, Slope, outlook, slope_at
+from .measurement import SHARE_ON_THE_MOVE
+from .stability import Wait
+
+_FASTEST_TO_EXCITE = 0.0025  # of T each second: a resistor must not outgrow its excitation
+# |d ln reading / d ln T|, on the low side, until there are points to tell it.
+_USUAL_SENSITIVITY = {"diode": 0.05, "resistor": 0.3}
+_USUAL_DIODE_A = 1e-5
+_LOOKS_PER_WAIT = 25  # The longer the wait has lasted, the less often a look brings news.
+
+
+def watched_slot(sensor: Sensor) -> int:
+    """A resistor is least noisy at its highest excitation; a diode warms itself above 10 µA."""
+    currents_A = [current_A or _USUAL_DIODE_A for current_A, _ in sensor.slots]
+    if sensor.kind == "resistor":
+        return len(currents_A) - 1
+    return int(np.argmin(np.abs(np.log(np.array(currents_A) / _USUAL_DIODE_A))))
+
+
+class SensorWatch:
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
+        self.point_s = 10.0
+        """How long the last point took."""
+
+    def begin(self, step: Step) -> None:
+        self._traces: dict[str, list[tuple[float, float, float, float]]] = defaultdict(list)
+        self._tried_s: dict[str, float] = {}
+        self._unreadable: set[str] = set()
+        self._steps: dict[str, float] = {}
+        """The last digit of each reading, as a share of it."""
+        self._outlooks: dict[str, Outlook] = {}
+        self._last: Sample | None = None
+        record, known = self._rig.context.record, defaultdict(list)
+        self._slots = {sensor.name: watched_slot(sensor) for sensor in self._rig.sensors}
+        excluded = record.excluded()
+        for point in record.points():
+            if point.usable and point.id not in excluded and point.step not in (None, step.id):
+                known[point.sensor, point.slot].append((point.T_K, point.reading))
+        self.known: dict[tuple[str, int], Array] = {k: np.array(v) for k, v in known.items()}
+        """By sensor and slot, the temperatures and readings of the points so far."""
+
+    def look(self, sample: Sample, *, near: bool, least_apart_s: float = 0.0) -> None:
+        """Read the sensor whose turn it is, if the temperature is `near` and slow enough."""
+        rig, T_K, last = self._rig, sample.T_K, self._last
+        self._last = sample
+        if not (T_K and last and last.T_K):
+            return
+        moved_K = abs(T_K - last.T_K) - 3 * rig.thermometers.reference.swing.rms_K
+        if not near or moved_K > _FASTEST_TO_EXCITE * T_K * (sample.t_s - last.t_s):
+            self._traces.clear()
+            self._outlooks.clear()
+            rig.release()
+            rig.forget()
+            rig.read_out()
+            return
+        # One sensor a look, so that the loop is never left unwatched for a whole batch.
+        sensor = min(rig.sensors, key=lambda one: self._tried_s.get(one.name, -math.inf))
+        trace = self._traces[sensor.name]
+        apart_s = max(least_apart_s, (sample.t_s - trace[0][0]) / _LOOKS_PER_WAIT if trace else 0)
+        if sample.t_s - self._tried_s.get(sensor.name, -math.inf) >= apart_s:
+            self._tried_s[sensor.name] = sample.t_s
+            self._read(sensor, sample.t_s, T_K)
+
+    def _read(self, sensor: Sensor, t_s: float, T_K: float) -> None:
+        name, slot = sensor.name, self._slots[sensor.name]
+        burst = self._rig.glance(sensor, slot, SHARE_ON_THE_MOVE)
+        self._outlooks.pop(name, None)
+        if not (reading := burst.summary().mean) or reading < 0:
+            self._unreadable.add(name)
+            return
+        self._unreadable.discard(name)
+        self._steps[name] = burst.values[-1].step / reading
+        self._traces[name].append((t_s, T_K, burst.t_s, reading))
+
+    def outlook(self, sensor: Sensor) -> Outlook | None:
+        name, trace = sensor.name, self._traces[sensor.name]
+        if name in self._unreadable or len(trace) < FEWEST_LOOKS:
+            return None
+        if name not in self._outlooks:
+            _, T_K, _, reading = trace[-1]
+            known = self.known.get((name, self._slots[name]), np.empty((0, 2)))
+            guess = Slope(-_USUAL_SENSITIVITY[sensor.kind] / T_K, 3.0)
+            slope = slope_at(T_K, reading, known) or guess
+            step_K = max(
+                self._rig.thermometers.reference.step_K, abs(self._steps[name] / slope.per_K)
+            )
+            self._outlooks[name] = outlook(np.array(trace), slope, self.point_s, step_K)
+        return self._outlooks[name]
+
+    def waiting_for(self, tolerated_K: float, by_rule: Wait | None) -> Wait | None:
+        """`by_rule` is what `[stability]` says, which decides where noise hides the lag."""
+        waits = []
+        for sensor in self._rig.sensors:
+            if sensor.name in self._unreadable:
+                waits += [by_rule] if by_rule else []
+            elif (found := self.outlook(sensor)) is None:
+                waits += [by_rule or Wait("hold", f"watching {sensor.name}")]
+            elif (found.bound_K if by_rule else found.evident_K) > tolerated_K:
+                text = (
+                    f"{sensor.name} may lag by {format_quantity(found.bound_K, 'K', 2)}, "
+                    f"and {format_quantity(tolerated_K, 'K', 2)} is allowed"
+                )
+                lag = Wait("lag", text, found.bound_K, found.tau_s)
+                waits += [replace(by_rule, text=text) if by_rule else lag]
+        return max(waits, key=lambda wait: (wait.cause != "lag", wait.excess), default=None)
+
+    def with_lag(self, point: Point, sensor: Sensor) -> Point:
+        """What the sensor still lagged by goes into the point's uncertainty, in full."""
+        found, trace = self.outlook(sensor), self._traces[sensor.name]
+        if found is None or point.T_K is None:
+            return point
+        since_s = max(point.t_s - trace[-1][0], 0.0)
+        left_K = found.evident_K * math.exp(-since_s / (2 * found.tau_s))
+        return replace(point, u_T_K=math.hypot(point.u_T_K or 0.0, left_K, found.bend_K) or None)
+
+    def fastest_K_per_s(self) -> float | None:
+        rates = [found.rate_K_per_s for s in self._rig.sensors if (found := self.outlook(s))]
+        return max(rates, default=None)

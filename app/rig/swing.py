@@ -1,0 +1,129 @@
+"""The swing of a cold head: measuring it, and averaging over it without aliasing."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count, pairwise
+
+import numpy as np
+
+from ...fitting.points import Array
+from .channels import Burst
+
+READINGS = 24
+"""At a controller's ten readings a second, this spans more than two cycles."""
+FEWEST_READINGS = 12
+_HZ = 0.7, 2.6  # Gifford-McMahon heads and pulse tubes, on 50 and 60 Hz mains
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_ROUGH_LOOKS = 8
+_CALM = 8.0  # A burst that moves by more than this many times its scatter shows no swing.
+_STALE = 0.08  # of T
+_MATTERS = 5e-5  # of T
+
+
+def uneven() -> Iterator[float]:
+    """Shares from 0 to 1 that fall into step with no period."""
+    return (k * _GOLDEN % 1 for k in count(1))
+
+
+@dataclass(frozen=True)
+class Wave:
+    amplitude: float
+    Hz: float
+    at_readings: Array
+    dilution: float
+    """By this factor the mean is less certain, since the wave was fitted too."""
+
+
+def _good(burst: Burst) -> tuple[Array, Array]:
+    rows = [(t, r.value) for t, r in zip(burst.times_s, burst.values, strict=True) if not r.flags]
+    t_s, values = np.array(rows, dtype=float).reshape(-1, 2).T
+    return t_s, values
+
+
+def find_wave(burst: Burst) -> Wave | None:
+    """The sine that explains most of the burst's scatter about a line, if one does."""
+    t_s, values = _good(burst)
+    if len(t_s) < FEWEST_READINGS or not np.ptp(values) or (span_s := np.ptp(t_s)) < 1 / _HZ[0]:
+        return None
+    middle_s = t_s.mean()
+    line = np.linalg.qr(np.stack([np.ones_like(t_s), t_s - middle_s], axis=1)).Q
+    left = values - values.mean()
+    left -= line @ (line.T @ left)
+    best_Hz, reach_Hz, step_Hz = sum(_HZ) / 2, (_HZ[1] - _HZ[0]) / 2, 0.25 / span_s
+    for _ in range(2):
+        Hz = np.arange(best_Hz - reach_Hz, best_Hz + reach_Hz, step_Hz)
+        turns = np.exp(2j * np.pi * Hz[:, None] * (t_s - middle_s))
+        rest = turns - turns @ line @ line.T
+        pairs = np.stack([rest.real, rest.imag], axis=1)
+        # The small term stands for the frequencies at which the readings alias to a line.
+        normal = pairs @ pairs.transpose(0, 2, 1) + 1e-3 * np.eye(2)
+        sizes = np.linalg.solve(normal, (pairs @ left)[..., None])[..., 0]
+        explained = (sizes * (pairs @ left)).sum(axis=1)
+        k = int(explained.argmax())
+        best_Hz, reach_Hz, step_Hz = float(Hz[k]), step_Hz, step_Hz / 10
+    # Among so many frequencies, noise alone explains a good part of a few readings.
+    if explained[k] < (1 - 0.5 * (1e-3 / span_s) ** (2 / (len(t_s) - 4))) * (left @ left):
+        return None
+    means = np.array([turns[k].real.mean(), turns[k].imag.mean()])
+    dilution = 1 + len(t_s) * float(means @ np.linalg.solve(normal[k], means))
+    phases = 2 * np.pi * best_Hz * (np.array(burst.times_s) - middle_s)
+    wave = sizes[k, 0] * np.cos(phases) + sizes[k, 1] * np.sin(phases)
+    dilution *= (len(t_s) - 1) / (len(t_s) - 4)
+    return Wave(float(np.hypot(*sizes[k])), best_Hz, wave, math.sqrt(dilution))
+
+
+def without(wave: Wave, burst: Burst) -> Burst:
+    pairs = zip(burst.values, wave.at_readings.tolist(), strict=True)
+    return replace(burst, values=[replace(r, value=r.value - part) for r, part in pairs])
+
+
+def _scatter(burst: Burst) -> float | None:
+    """About a parabola, so that a slow oscillation does not count. None if it moved too fast."""
+    t_s, values = _good(burst)
+    if len(t_s) < 6 or not np.ptp(t_s):
+        return None
+    trend = np.polynomial.Polynomial.fit(t_s, values, 2)(t_s)
+    rms = math.sqrt((values - trend) @ (values - trend) / (len(t_s) - 3))
+    return rms if np.ptp(trend) <= _CALM * rms else None
+
+
+class SwingWatch:
+    """How far single readings of one thermometer stray from their mean."""
+
+    def __init__(self) -> None:
+        self.rms_K = 0.0
+        self.Hz: float | None = None
+        self._looks: deque[float] = deque(maxlen=_ROUGH_LOOKS)
+        self._measured_at_K: float | None = None
+
+    def matters(self, T_K: float) -> bool:
+        return self.rms_K > _MATTERS * T_K
+
+    def wants_burst(self, T_K: float) -> bool:
+        """Given each look. Rough looks may be the swing or a fast oscillation: a burst tells."""
+        looks = self._looks
+        looks.append(T_K)
+        if self._measured_at_K is None:
+            return True
+        if len(looks) < _ROUGH_LOOKS:
+            return False
+        bends = [looks[k - 1] - 2 * looks[k] + looks[k + 1] for k in range(1, len(looks) - 1)]
+        # No swing can be larger than the roughness that it gives the looks.
+        if (rough_K := max(map(abs, bends))) < max(self.rms_K / 4, _MATTERS * T_K):
+            if rough_K < self.rms_K:
+                self.rms_K, self._measured_at_K = rough_K, 0.0
+            return False
+        stale = abs(T_K - self._measured_at_K) > _STALE * T_K + 3 * self.rms_K
+        return stale and sum(a * b < 0 for a, b in pairwise(bends)) >= 3
+
+    def take(self, burst: Burst, T_K: float) -> None:
+        burst.summary()  # It marks the glitches.
+        self._looks.clear()
+        rms_K = _scatter(burst)
+        self._measured_at_K = 0.0 if rms_K is None else T_K
+        if rms_K is not None:
+            wave = find_wave(burst) if rms_K > _MATTERS * T_K else None
+            self.rms_K = wave.amplitude / math.sqrt(2) if wave else rms_K
+            self.Hz = wave.Hz if wave else None

@@ -1,0 +1,1 @@
+"""Choosing the heater range and PID from what the cryostat does."""

@@ -1,0 +1,143 @@
+"""Cryostats drawn at random, each swept with nothing tuned: no zones, and no [stability] table.
+
+Arguments: the number of rigs, and the first seed. Seeds below 1000 served to develop the tuner.
+"""
+
+import sys
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks.nights import error_of, left_on, limits_exceeded
+from benchmarks.rehearsal import rehearsed
+from cryocal.app import build_profile
+
+KINDS = ("pulse-tube", "flow", "dilution-fridge")
+# model: its highest range, and that range's watts
+CONTROLLERS = {"lakeshore336": (3, 50.0), "lakeshore350": (5, 50.0), "lakeshore340": (5, 50.0)}
+BRIDGES = {"lakeshore372": (7, 0.1), "lakeshore370": (7, 0.1)}
+PLANS_K = {
+    "pulse-tube": [4.2, 5, 7, 10, 16, 25, 45, 77, 130, 200, 300],
+    "flow": [2.5, 4.2, 7, 12, 20, 40, 77, 150, 300],
+    "dilution-fridge": [0.03, 0.05, 0.1, 0.2, 0.45, 1],
+}
+
+
+def profile_of(seed, changes=None):
+    """Every fifth sweep goes down, and every fourth of the others begins with the cooldown."""
+    kind, turn = KINDS[seed % 3], seed // 3
+    cold, plan_K = kind == "dilution-fridge", PLANS_K[kind]
+    models = BRIDGES if cold else CONTROLLERS
+    model = list(models)[turn % len(models)]
+    sensor = {"name": "sensor", "kind": "resistor", "instrument": "controller", "readings": 12}
+    sensor |= {"max_current": "1 µA", "max_voltage": "200 µV", "simulate": "ruox"} if cold else {}
+    if not cold:
+        sensor |= {"kind": "diode", "max_current": "10 µA", "max_voltage": "7.5 V"}
+    simulation = {"cryostat": f"random-{kind}"}
+    if turn % 5 == 4:
+        plan_K, simulation["start"] = plan_K[::-1], 0.98 * plan_K[-1]
+    elif turn % 4 == 3:
+        simulation["start"] = 1.5 if cold else 295
+    heater = {"instrument": "controller", "tune": True}
+    if cold:
+        heater |= {"output": 0, "input": "A" if model == "lakeshore372" else "3"}
+    tables = {
+        "instruments": {"controller": {"model": model}},
+        "limits": {"max_temperature": 1.15 if cold else 315, "max_heater_range": models[model][0]},
+        "heater": heater,
+        "reference": {"instrument": "controller", "channel": "2" if cold else "B"},
+        "sensors": [sensor | {"channel": "1" if cold else "C"}],
+        "sweep": {"temperatures": plan_K},
+        "simulation": simulation,
+    }
+    return build_profile(tables | (changes or {}))
+
+
+@dataclass
+class Outcome:
+    seed: int
+    message: str
+    hours: float
+    missed_K: list
+    """Temperatures that the heater could hold, and at which there is no settled point."""
+    beyond_K: list
+    """Those that it could not."""
+    named: bool
+    """Whether each of the latter was given up with the right cause."""
+    harm: list
+    tripped: bool
+    errors_in_u: list
+
+    @property
+    def whole(self):
+        return not self.missed_K and not self.tripped
+
+
+def one_rig(seed, changes=None):
+    profile = profile_of(seed, changes)
+    full_W = (BRIDGES | CONTROLLERS)[profile.instruments["controller"].model][1]
+    with rehearsed(profile, seed) as (ending, bench):
+        record, design = ending.record, bench.design
+        points = [p for p in record.points() if p.usable and "unsettled" not in p.flags]
+        # Within the control thermometer's error and the cooling's wander, either is right.
+        reachable_K = [T for T in profile.plan_K if design.cooling_W(1.04 * T) * 1.02 < full_W]
+        missing_K = [T for T in profile.plan_K if T not in {p.setpoint_K for p in points}]
+        log = [event.text for event in record.events()]
+        beyond_K = [T for T in missing_K if T not in reachable_K]
+        gradient = design.effects.gradient_K_per_W
+        errors_in_u = []
+        for p in points:
+            # No wait can cure the gradient, which is the budget's to state.
+            at_K = p.T_K + gradient * design.cooling_W(bench.stage_K(p.t_s))
+            true = [bench.true_reading(p.sensor, at_K * x, p.I_A or 1e-5) for x in (1, 1.0001)]
+            u_K = np.hypot(p.u_T_K or 0, (p.u_reading or 0) * at_K * 1e-4 / np.diff(true)[0])
+            errors_in_u.append((error_of(p, bench, at_K, p.I_A or 1e-5), u_K / at_K))
+        cooled_first = (profile.simulation.start_K or 0) > profile.limits.max_temperature_K
+        harm = limits_exceeded(profile, bench)[cooled_first:] + left_on(bench)
+        return Outcome(
+            seed,
+            ending.message,
+            record.latest_s() / 3600,
+            [T for T in missing_K if T in reachable_K],
+            beyond_K,
+            all(any(t.startswith(f"{T:g} K: it cannot be reached") for t in log) for T in beyond_K),
+            harm,
+            ending.state != "complete",
+            errors_in_u,
+        )
+
+
+def main(count=150, first=1000):
+    tallies, hours = {kind: Counter() for kind in KINDS}, {kind: [] for kind in KINDS}
+    errors = {kind: [] for kind in KINDS}
+    for seed in range(first, first + count):
+        found, kind = one_rig(seed), KINDS[seed % 3]
+        hours[kind].append(found.hours)
+        errors[kind] += [error for error, _ in found.errors_in_u]
+        tallies[kind].update(
+            rigs=1,
+            whole=found.whole,
+            beyond=bool(found.beyond_K),
+            unnamed=not found.named,
+            harm=bool(found.harm),
+            tripped=found.tripped,
+        )
+        if not (found.whole and found.named) or found.harm:
+            print(f"seed {seed}: {found.missed_K} {found.harm} {found.message}", flush=True)
+    print(
+        "| Cryostat | Rigs | Every reachable temperature | Wrong cause | Limits passed "
+        "| Guards tripped | Hours, median (most) | Points' error in ppm, median (95 %) |\n"
+        + "|---" * 8
+        + "|"
+    )
+    for kind, t in tallies.items():
+        print(
+            f"| {kind} | {t['rigs']} | {t['whole']} | {t['unnamed']} | {t['harm']} "
+            f"| {t['tripped']} | {np.median(hours[kind]):.1f} ({max(hours[kind]):.0f}) "
+            f"| {1e6 * np.median(errors[kind]):.0f} ({1e6 * np.percentile(errors[kind], 95):.0f}) |"
+        )
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from cryocal.app.engine.lag import Slope, outlook, slope_at
+
+SLOPE = Slope(-0.01, 0.02)
+KNOWN = np.array([(T, 1000 / T) for T in (10.0, 14.0, 20.0, 28.0, 40.0)])
+
+
+def trace(reference, sensor, end_s, noise_K=1e-5):
+    t = np.linspace(0, end_s, 60)
+    noise = np.random.default_rng(1).normal(0, noise_K, (2, len(t)))
+    return np.c_[t, reference(t) + noise[0], t, np.exp(SLOPE.per_K * (sensor(t) + noise[1]))]
+
+
+def steady(t):
+    return 100 + 0 * t
+
+
+def settling(t, size_K=2, tau_s=40):
+    return 100 - size_K * np.exp(-t / tau_s)
+
+
+def test_a_sensor_that_lags_a_steady_reference_is_seen():
+    found = outlook(trace(steady, settling, 80), SLOPE, 5)
+    assert found.evident_K == pytest.approx(2 * np.exp(-2), rel=0.3)
+
+
+def test_a_slow_tail_is_not_taken_for_the_quick_lag_before_it():
+    def sensor(t):
+        return settling(t) - 0.2 * np.exp(-t / 1200)
+
+    found = outlook(trace(steady, sensor, 900, 1e-3), SLOPE, 5)
+    assert found.evident_K == pytest.approx(0.2 * np.exp(-0.75), rel=0.6)
+
+
+def test_a_sensor_that_keeps_step_need_not_wait_for_the_reference():
+    found = outlook(trace(settling, settling, 80), SLOPE, 2)
+    assert found.to_go_K == pytest.approx(2 * np.exp(-2), rel=0.3)
+    assert found.bound_K < found.to_go_K / 20
+
+
+def test_noise_alone_is_no_lag():
+    found = outlook(trace(steady, steady, 120, 0.02), SLOPE, 5)
+    assert found.evident_K == 0
+    assert found.bound_K > 0.002
+
+
+def test_a_last_digit_that_turns_over_is_no_lag():
+    def rounded(t):
+        return 100 + 0.01 * (t > 90)
+
+    assert outlook(trace(rounded, steady, 120, 0), SLOPE, 5, step_K=0.01).evident_K == 0
+
+
+def test_the_slope_comes_from_the_nearest_points():
+    slope = slope_at(17.0, 1000 / 17, KNOWN)
+    assert slope.per_K == pytest.approx(-1 / 17, rel=1e-6)
+    assert slope.doubt < 0.03
+    assert slope_at(17.0, 1000 / 17, KNOWN[:0]) is None
