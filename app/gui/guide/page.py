@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QFormLayout, QLabel, QLineEdit, QScrollArea, QWidg
 from ....fitting.replacing import replace_file
 from ...errors import BadInput
 from ...jobs.guided import USUAL_TARGET, Answers, Proposal, heater_of, profile_text, propose
-from ...jobs.inputs import Overview, heater_in_words, ranges_in_words
+from ...jobs.inputs import ONLY_WHEN_SCANNED, Overview, heater_in_words, ranges_in_words
 from ...profile.estimate import describe_plan
 from ..data import entries
 from ..setup.starter import Starter
@@ -51,7 +51,7 @@ class GuidePage(QWidget):
         self.title, self.identity = label("Connecting…", "title"), label(address, "hint", wrap=True)
         self.trouble, self.plan, self.verdict = (label(wrap=True) for _ in range(3))
         self.mistakes: dict[str, QLabel] = {k: label(wrap=True) for k in ("reference", "sensors")}
-        self._area, self._how = QScrollArea(widgetResizable=True), label(_HOW, wrap=True)
+        self._area, self._how = QScrollArea(widgetResizable=True), label(wrap=True)
         again = button("Look again", self._look_again, hint="After a change at the front panel.")
         top = row(self.title, None, again)
         left = column(top, self.identity, self.trouble, self._how, margin=14)
@@ -173,7 +173,7 @@ class GuidePage(QWidget):
         self._offer_ranges()
         self.heater_range.choose(marked.max_heater_range)
         self._form.setRowVisible(self.speed, found.simulated)
-        self._how.show()
+        say(self._how, _HOW + f"\n{ONLY_WHEN_SCANNED}" * found.is_bridge)
         self._side.setEnabled(True)
         if first:
             self.fields["from"].setFocus()

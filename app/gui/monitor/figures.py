@@ -10,7 +10,7 @@ from ...jobs.monitor.history import History, Trace
 from ...jobs.monitor.log import Subject, Watched
 from ...jobs.monitor.pairing import MOST_CHANGE
 from ..data.thinning import thin_line
-from ..palette import SYMBOLS, Colour
+from ..palette import LIGHT, SYMBOLS, Colour
 from ..plots.marks import Dots, Figure, Line, Mark, Span
 from ..plots.scales import Scale
 
@@ -37,8 +37,10 @@ def _reference_at(t_s: Array, kelvin: Trace) -> Array:
     return np.where(np.abs(after_K - before_K) <= MOST_CHANGE * T_K, T_K, np.nan)
 
 
-def colour_of(subject: Subject, watched: Watched) -> Colour:
-    return subject.inputs.index(watched), len(subject.inputs)
+def look_of(subject: Subject, watched: Watched) -> tuple[Colour, bool]:
+    """Its colour, and whether it is drawn dashed and hollow, once the colours are used up."""
+    rounds, number = divmod(subject.inputs.index(watched), len(LIGHT.few))
+    return (number, len(LIGHT.few)), bool(rounds % 2)
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,10 @@ class Figures:
     """Channels."""
     from_s: float
     """On the log's own clock."""
+
+    def _shown(self, watched: Watched) -> bool:
+        was_read = len(self.history.trace(watched.name, watched.unit)) > 0
+        return was_read and watched.channel not in self.hidden
 
     def _first(self, trace: Trace) -> int:
         return int(np.searchsorted(trace.t_s, self.from_s))
@@ -64,8 +70,9 @@ class Figures:
             kept = thin_line(t_s, values, (-np.inf, np.inf), _STRETCHES)
             if len(t_s) and in_view_s[1] - in_view_s[0] < 0.9 * (t_s[-1] - t_s[0]):  # Zoomed in.
                 kept = np.union1d(kept, thin_line(t_s, values, in_view_s, _STRETCHES))
-            colour = colour_of(self.subject, watched)
-            marks.append(Line(t_s[kept] + zero_s, values[kept], colour, watched.title, width=2))
+            colour, dashed = look_of(self.subject, watched)
+            line = t_s[kept] + zero_s, values[kept]
+            marks.append(Line(*line, colour, watched.title, width=2, dashed=dashed))
         y = _scale(unit, [mark.y for mark in marks])
         return Figure(_CLOCK, y, marks, "Waiting for readings…", legend=False)
 
@@ -76,11 +83,11 @@ class Figures:
             off_curve = self.history.trace(watched.name, "K").flags not in ("", "no-reply")
             return watched.unit == unit and (not watched.curve or off_curve)
 
-        return [i for i in self.subject.inputs if i.channel not in self.hidden and has(i)]
+        return [i for i in self.subject.inputs if self._shown(i) and has(i)]
 
     def sensors_in(self, unit: str) -> list[Watched]:
         sensors = self.subject.sensors if self.subject.reference else []
-        return [each for each in sensors if each.unit == unit and each.channel not in self.hidden]
+        return [each for each in sensors if each.unit == unit and self._shown(each)]
 
     def against_reference(self, unit: str) -> Figure:
         reference, marks = self.subject.reference_input, list[Mark]()
@@ -92,8 +99,8 @@ class Figures:
             t_s, values = trace.t_s[first::step], trace.values[first::step]
             T_K = _reference_at(t_s, kelvin)
             symbol = SYMBOLS[self.subject.inputs.index(watched) % len(SYMBOLS)]
-            colour = colour_of(self.subject, watched)
-            marks.append(Dots(T_K, values, colour, watched.title, symbol=symbol, size=5))
+            colour, hollow = look_of(self.subject, watched)
+            marks.append(Dots(T_K, values, colour, watched.title, symbol=symbol, hollow=hollow))
         x = _scale("K", [mark.x for mark in marks])
         x = Scale(f"Reference, {reference.title}" if reference else "", "K", x.kind)
         y = _scale(unit, [mark.y for mark in marks])

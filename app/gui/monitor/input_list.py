@@ -3,12 +3,13 @@
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
+from ...jobs.inputs import ONLY_WHEN_SCANNED
 from ...jobs.monitor.history import History, latest_in_words
 from ...jobs.monitor.log import Subject
 from ...units import format_duration
 from .. import theme
-from ..widgets import Elided, column, set_role, tip
-from .figures import colour_of
+from ..widgets import Elided, column, label, set_role, tip
+from .figures import look_of
 
 _OLD_S = 10.0  # On a scanner, a reading can be minutes old.
 
@@ -35,16 +36,19 @@ class InputList(QWidget):
             grid.addWidget(self._notes[watched.channel], 3 * number + 1, 1)
             grid.setRowMinimumHeight(3 * number + 2, 5)
         grid.setColumnStretch(1, 1)
-        self.setLayout(column(grid, None))
+        scan = label(ONLY_WHEN_SCANNED, "hint", wrap=True)
+        self.setLayout(column(scan, grid, None))
+        scan.setVisible(any(watched.channel.isdigit() for watched in subject.inputs))
         theme.changes().changed.connect(self._restyle)
         self._restyle()
 
     def _restyle(self) -> None:
         for watched in self._subject.inputs:
-            colour = theme.palette().colour(colour_of(self._subject, watched))
-            style = (
-                f"QCheckBox::indicator:checked {{ background: {colour}; border-color: {colour} }}"
-            )
+            colour, hollow = look_of(self._subject, watched)
+            shade = theme.palette().colour(colour)
+            fill = f"width: 8px; height: 8px; border: 3px solid {shade}; background: transparent"
+            fill = fill if hollow else f"border-color: {shade}; background: {shade}"
+            style = f"QCheckBox::indicator:checked {{ {fill} }}"
             self.ticks[watched.channel].setStyleSheet(style)
 
     @property

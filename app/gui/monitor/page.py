@@ -247,7 +247,8 @@ class MonitorPage(QWidget):
         unit = next(u for u, p in (*self.in_time.items(), *self.in_kelvin.items()) if p is plot)
         timed = plot in self.in_time.values()
         wanted = bool(figures.plotted_in(unit) if timed else figures.sensors_in(unit))
-        plot.setVisible(wanted)
+        first = plot is self.in_time["K"]  # It says that there is nothing to show yet.
+        plot.setVisible(wanted or (first and not any(map(figures.plotted_in, self.in_time))))
         self._curves_card.setVisible(any(map(figures.sensors_in, self.in_kelvin)))
         if timed:  # Also when empty: the others take their time axis from the first.
             plot.show_figure(figures.against_time(unit, plot.box.viewRange()[0]))
