@@ -14,7 +14,7 @@ import tomlkit
 
 from ..errors import Problem, ProfileError
 from ..profile import Profile, parse_profile
-from ..profile.loading import text_and_folder
+from ..profile.loading import text_and_folder, with_plain_spaces
 from ..profile.places import refusal, value_at
 from ..rig.profile_rules import naming_problems, problems_of
 
@@ -102,7 +102,7 @@ def judge(
     found = list(blocking)
     if any(problem.key in ("", "format", "instruments") for problem in blocking):
         return profile, found
-    rest = _Remainder(text)
+    rest = _Remainder(with_plain_spaces(text))
     for _ in range(_MOST_ROUNDS):
         for problem in blocking:
             rest.set_aside(problem.key)

@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from importlib import resources
@@ -21,6 +22,7 @@ from .schema import FORMAT_VERSION, Profile
 _SHIPPED = resources.files("cryocal.profiles")
 _OTHER_NAMES = {"leybold-ltc60": "gaalas-diode-leybold"}
 _MAX_BYTES = 1_000_000
+_ODD_SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
 # By a required key, or by the unit that ends its name.
 _TO_GIVE = {
     "K": 'Give a temperature, such as "77 K".',
@@ -87,7 +89,21 @@ def read_text(path: Path) -> str:
         # A guessed code page could turn µA into another unit.
         line = data.count(b"\n", 0, error.start) + 1
         raise BadInput(f"{path}, line {line}: not UTF-8. Save the profile as UTF-8.") from error
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return with_plain_spaces(text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def tables_of(text: str) -> dict[str, Any] | None:
+    """None if it is no TOML."""
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return None
+
+
+def with_plain_spaces(text: str) -> str:
+    """Text pasted from a web page has no-break spaces, which TOML takes only within quotes."""
+    plain = _ODD_SPACES.sub(" ", text)
+    return text if plain == text or tables_of(text) is not None else plain
 
 
 def _section_in(annotation: Any) -> type[BaseModel] | None:
@@ -134,8 +150,12 @@ def _problem(error: ErrorDetails) -> Problem:
 
 def parse_profile(text: str, source: str, folder: Path) -> Profile:
     """Check the keys and values. Whether the rig can do it is `check_profile`'s question."""
+    text = with_plain_spaces(text)
     try:
         document = tomllib.loads(text)
+    except RecursionError as error:
+        deep = Problem("", "its brackets are nested hundreds deep. A profile needs at most four.")
+        raise ProfileError(source, [deep]) from error
     except tomllib.TOMLDecodeError as error:
         remedy = "Put text and values with units in quotes, and Windows paths in 'single' ones."
         raise ProfileError(source, [Problem("", f"not valid TOML: {error}. {remedy}")]) from error
@@ -198,9 +218,9 @@ def load_profile(
     profile = None
     try:
         profile = parse_profile(text, str(source), folder)
-    except ProfileError as error:
+    except ProfileError:
         # The changes may be what mends it, unless it is not even TOML.
-        if not changes or isinstance(error.__cause__, tomllib.TOMLDecodeError):
+        if not changes or tables_of(text) is None:
             raise
     if profile and not changes:
         return profile

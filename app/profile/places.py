@@ -85,7 +85,7 @@ def refusal(source: str, text: str, problems: Iterable[Problem]) -> ProfileError
     """The error that lists the problems of a profile's `text`, each with its place and line."""
     try:
         tables = tomllib.loads(text)
-    except tomllib.TOMLDecodeError:
+    except (tomllib.TOMLDecodeError, RecursionError):
         tables = {}
     lines, placed = _lines_of_keys(text), list[Problem]()
     for problem in problems:

@@ -1,6 +1,5 @@
 """A profile being edited. Its TOML text is the truth, so comments and unknown keys survive."""
 
-import tomllib
 from collections.abc import Callable, Mapping, MutableMapping
 from pathlib import Path
 from typing import Any, Self
@@ -12,7 +11,7 @@ from ....fitting.replacing import replace_file
 from ...errors import BadInput, Problem
 from ...jobs.profile_check import judge
 from ...profile import Profile, shipped_text
-from ...profile.loading import read_text
+from ...profile.loading import read_text, tables_of, with_plain_spaces
 
 Key = tuple[str | int, ...]
 """A place in the profile. Lists are counted from 0."""
@@ -100,10 +99,7 @@ class Draft:
     def tables(self) -> dict[str, Any] | None:
         """None while the text is no TOML."""
         if self._parsed[0] != self.text:
-            try:
-                self._parsed = self.text, tomllib.loads(self.text)
-            except tomllib.TOMLDecodeError:
-                self._parsed = self.text, None
+            self._parsed = self.text, tables_of(self.text)
         return self._parsed[1]
 
     def get(self, key: Key) -> Any:
@@ -146,7 +142,7 @@ class Draft:
     def rewrite(self, text: str) -> None:
         if not self._history or self._history[-1][0] != ():
             self._history.append(((), self.text))
-        self.text = text
+        self.text = with_plain_spaces(text)
 
     def undo(self) -> None:
         if self._history:

@@ -26,7 +26,7 @@ from cryocal.app.rig.profile_rules import problems_of
         ({"instruments.meter.model": "keithley183"}, "instruments.meter", "keithley182"),
         ({"instruments.meter.adress": "COM3"}, "instruments.meter", "adress"),
         ({"limits.max_temperature": "200 K"}, "sweep.temperatures", "Lower it"),
-        ({"limits.max_heater_range": 2}, "heater.zones.2.range", "Lower it"),
+        ({"limits.max_heater_range": 2, "heater.tune": False}, "heater.zones.2.range", "Lower it"),
         ({"limits.max_ramp": 5}, "limits.max_ramp", '"2 K/min"'),
         ({"heater.output": 9}, "heater.output", "Choose from"),
         ({"reference.channel": "Z"}, "reference.channel", "A, B, C, D"),
@@ -70,6 +70,15 @@ def test_a_profile_reads_the_same_however_notepad_saved_it(encoding, tmp_path):
     path = tmp_path / "µ.toml"
     path.write_bytes(shipped_text("gaalas-diode").replace("\n", "\r\n").encode(encoding))
     assert load_profile(path).text == shipped_text("gaalas-diode")
+
+
+def test_no_break_spaces_are_spaces_and_endless_brackets_are_refused(tmp_path):
+    path = tmp_path / "pasted.toml"
+    path.write_text(shipped_text("ge-film").replace(" = ", "\u00a0=\u202f"), encoding="utf-8")
+    assert load_profile(path, {"sensors.1.readings": 5}).plan_K == load_profile("ge-film").plan_K
+    path.write_text(f"notes = {'[' * 5000}{']' * 5000}", encoding="utf-8")
+    with pytest.raises(ProfileError, match="nested"):
+        load_profile(path)
 
 
 def test_a_code_page_is_not_guessed(tmp_path):
