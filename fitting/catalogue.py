@@ -118,6 +118,9 @@ MODELS: Mapping[str, Model] = {
     "vrh-free": _model("hopping:fit_free", _R, 3, "variable-range hopping, with p fitted"),
     "vrh-ntd": _model("hopping:fit_ntd", _R, 2, "hopping in NTD germanium: p follows from T0"),
     "vrh-silicon": _model("hopping:fit_silicon", _R, 2, "two-term hopping in implanted silicon"),
+    "callendar-van-dusen": _model(
+        "platinum:fit_callendar_van_dusen", _R, 2, "the standard law of platinum, above about 73 K"
+    ),
     "minimax-exp": _model(
         "minimax:fit_exp", _R + _V, 5, "minimax spline of exponential-power links", **_MINIMAX
     ),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -10,13 +11,14 @@ import numpy as np
 from .calibration import Calibration
 from .calibration_fields import Outlier
 from .catalogue import MODELS, check_options, fewest_points
-from .conversion import Mapping, turning_point
-from .curves import Curve, Span, scale_of
+from .conversion import Mapping, spread, turning_point
+from .curves import Curve, SmoothCurve, Span, scale_of
 from .errors import FitError, InputError, require_points
 from .formulas import series_design
 from .models.common import Fitted, count_temperatures, in_range
-from .models.outliers import screen
+from .models.outliers import off_the_branch, screen
 from .points import UNITS, Points, Quantity, plain
+from .verdict.disagreement import returning
 from .verdict.examination import least_uncertainty
 
 
@@ -32,15 +34,18 @@ def fit(
 ) -> Calibration:
     """Fits a model of `MODELS`, with its options, to the points in `range_K`.
 
-    `previous`, an earlier fit of the same sensor, only gives starting values. Raises InputError
-    for bad input, TooFewPoints when more points would help, and FitError when the model cannot
-    describe the points.
+    `previous`, an earlier fit of the same sensor, only gives starting values. `like`, the curve of
+    another sensor of its type, gives `auto` the shape between the points, as far as they bear it
+    out. Raises InputError for bad input, TooFewPoints when more points would help, and FitError
+    when the model cannot describe the points.
     """
     given = check_options(model, options | {"range_K": range_K, "tolerance": tolerance})
     entry = MODELS[model]
     if points.quantity not in entry.quantities:
         raise InputError(f"{model} is for {entry.quantities[0]}; the points are {points.quantity}")
     settings = {name: option.default for name, option in entry.options.items()} | given
+    if like is not None:
+        settings["like"] = _sibling(like, model, points.quantity)
     low, high = settings["range_K"] or (0, None)
     inside = in_range(points.T_K, low, high or np.inf)
     index = np.flatnonzero(inside)
@@ -51,11 +56,13 @@ def fit(
     ascending = chosen if (np.diff(order) > 0).all() else chosen.select(order)
 
     found = screen(ascending)
+    aside = off_the_branch(ascending, returning(np.log(chosen.T_K))[order], found.outliers)
+    found = replace(found, outliers=found.outliers & ~aside)
     excluded = found.outliers & ~found.doubtful & (settings["outliers"] == "exclude")
-    used = ascending.select(~excluded) if excluded.any() else ascending
+    used = ascending.select(~(excluded | aside)) if (excluded | aside).any() else ascending
     if previous is not None and (previous.model, previous.quantity) != (model, points.quantity):
         previous = None
-    module, function = entry.fitter.split(":")
+    module, function = (entry.fitter if like is None else "like:fit_like").split(":")
     fitter = getattr(import_module(f".models.{module}", __package__), function)
     try:
         with np.errstate(all="ignore"):
@@ -64,6 +71,11 @@ def fit(
         raise FitError(f"these points do not determine the parameters of {model}") from None
     _check_curve(model, fitted.curve, points.quantity)
     result = replace(_calibration(model, fitted, used), points=chosen, options=given)
+    if aside.any():
+        note = (
+            f"{aside.sum()} points from the other direction lie beside the curve: they set its band"
+        )
+        result = replace(result, notes=(*result.notes, note))
     if not found.outliers.any():
         return _believing(result)
     odd = np.flatnonzero(found.outliers)
@@ -80,6 +92,34 @@ def fit(
         *_reports(outliers, UNITS[points.quantity], settings["outliers"] == "keep"),
     )
     return _believing(replace(result, outliers=tuple(outliers), notes=notes))
+
+
+def _sibling(like: Calibration, model: str, quantity: Quantity) -> Calibration:
+    """The sibling's curve without the kinks, rounding and misprints of its file."""
+    if not isinstance(like, Calibration):
+        raise InputError("‹like› takes a calibration: read a curve file with read_calibration")
+    if model != "auto":
+        raise InputError(f"‹like› goes with the model auto, not with {model}")
+    if like.quantity != quantity:
+        units = UNITS[like.quantity], UNITS[quantity]
+        raise InputError("the curve of ‹like› is in {}, and the points are in {}".format(*units))
+    if isinstance(like.curve, SmoothCurve) and not like.band.missing:
+        return like
+    T_K = like.curve.rows_K
+    if not 0 < len(T_K) <= 400:
+        T_K = spread((like.T_min_K, like.T_max_K), 150)
+    smooth = _smoothed(tuple(T_K), tuple(like.reading(T_K, extrapolate=True)), quantity)
+    return like if smooth is None else replace(smooth, origin=like.origin)
+
+
+@lru_cache(maxsize=16)  # A live fit and the planner ask again at every point.
+def _smoothed(
+    T_K: tuple[float, ...], reading: tuple[float, ...], quantity: Quantity
+) -> Calibration | None:
+    try:
+        return fit(Points(T_K, reading, quantity))
+    except FitError:
+        return None
 
 
 def _believing(calibration: Calibration) -> Calibration:

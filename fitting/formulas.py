@@ -124,6 +124,27 @@ class DiodeLaw(Formula):
         return np.asarray(diode_basis(self.form, at, self.T1_K) @ np.array(self.coefficients))
 
 
+ICE_POINT_K = 273.15
+
+
+def platinum_basis(T: Array) -> Array:
+    """What R0, R0·A, R0·B and R0·C multiply in the Callendar-Van Dusen equation."""
+    t = T - ICE_POINT_K
+    return np.stack([np.ones_like(t), t, t**2, (t - 100) * np.minimum(t, 0) ** 3], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class CallendarVanDusen(Formula):
+    kind = "callendar-van-dusen"
+    R0_ohm: float
+    A: float
+    B: float
+    C: float
+
+    def __call__(self, at: Array) -> Array:
+        return np.asarray(self.R0_ohm * platinum_basis(at) @ [1, self.A, self.B, self.C])
+
+
 def unit_interval(at: Array, limits: Span, scale: Scale = "linear") -> Array:
     """Maps `limits` onto [-1, 1]."""
     low, high = scaled(np.array(limits), scale)
@@ -146,6 +167,7 @@ _KINDS: dict[str, Any] = {
         Series,
         PowerSum,
         DiodeLaw,
+        CallendarVanDusen,
     )
 }
 

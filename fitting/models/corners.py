@@ -14,6 +14,10 @@ from .merge_repeats import Condensed, roughness
 
 #: Roughness that falls by this factor from one point to the next marks a corner.
 _DROP, _LAST_DROP = 30.0, 5.0
+#: dV/dT falls by this factor or more across a knee that the points do not resolve.
+_KNEE = 4.0
+#: Just below its knee, a silicon diode's dV/dT changes by about this share, unseen between points.
+_STEEPENING = 0.13
 _ABOVE_NOISE = 8.0
 _FEWEST_POINTS = 12
 
@@ -85,6 +89,33 @@ def without_overshoot(
     doubt = np.hypot(lasting, (cubic - parabola)(ln_T[step]) * fading) / 2
     sd[step] = np.hypot(doubt, sd[calm[0]] + sd[first])
     return mean, sd
+
+
+def knee_doubt(ln_T: Array, at_nodes: Indices, mean: Array) -> Array:
+    """The standard uncertainty of a diode's voltage over each step that may hide its knee.
+
+    A smoother rounds the knee over the whole step, but it can be as sharp as the corner in which
+    the lines through the points on both sides meet.
+    """
+    T, doubt = np.exp(ln_T), np.zeros(len(ln_T))
+    T_nodes, y = T[at_nodes], mean[at_nodes]
+    slopes = np.diff(y) / np.diff(T_nodes)
+    steep = slopes * np.sign(y[-1] - y[0])
+    between = (steep[:-2] > steep[1:-1]) & (steep[1:-1] > _KNEE**-0.3 * steep[2:])
+    for i in 1 + np.flatnonzero(between & (steep[:-2] > _KNEE * steep[2:])):
+        step = slice(at_nodes[i], at_nodes[i + 1])
+        cold = y[i] + slopes[i - 1] * (T[step] - T_nodes[i])
+        warm = y[i + 1] + slopes[i + 1] * (T[step] - T_nodes[i + 1])
+        sharpest = np.maximum(cold, warm) if y[-1] < y[0] else np.minimum(cold, warm)
+        # The lines need not meet within the step, so let the doubt fade towards its ends.
+        edge = np.minimum(T[step] - T_nodes[i], T_nodes[i + 1] - T[step]) / np.diff(T_nodes)[i]
+        corner = np.abs(mean[step] - sharpest) / 2 * np.minimum(20 * edge, 1)
+        doubt[step] = np.maximum(doubt[step], corner)
+        for k in (i - 1, i):
+            step = slice(at_nodes[k], at_nodes[k + 1])
+            arch = (T[step] - T_nodes[k]) * (T_nodes[k + 1] - T[step]) / np.diff(T_nodes)[k]
+            doubt[step] = np.maximum(doubt[step], _STEEPENING * steep[i - 1] * arch)
+    return doubt
 
 
 def kinked(curve: SmoothCurve, corners_K: Array) -> SmoothCurve:

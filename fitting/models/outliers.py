@@ -13,7 +13,7 @@ from ..errors import FitError
 from ..grouping import group_starts
 from ..points import Array, Mask, Points
 from ..verdict.disagreement import FARTHEST_BRANCH
-from .merge_repeats import condense, roughness, running_median
+from .merge_repeats import LONGEST_TABLE, condense, roughness, running_median
 
 SIGMAS = 7.0
 SMALLEST = 3e-4  # of T: less than this is not worth a report
@@ -200,6 +200,32 @@ def _confirm(points: Points, x: Array, y: Array, suspects: Mask) -> Mask:
         if guilty.mean() > 0.9 or not guilty.any():
             break
     return suspects
+
+
+def off_the_branch(points: Points, returning: Mask, outliers: Mask) -> Mask:
+    """The few of these sorted points that came from the other direction, if they all lie aside.
+
+    A smoother would take each for a bend of the curve. Many of them it takes for noise.
+    """
+    x, y = np.log(points.T_K), scaled(points.reading, scale_of(points.quantity))
+    onward = ~returning & ~outliers
+    none, main = np.zeros(len(x), bool), x[onward]
+    if len(x) > LONGEST_TABLE or len(main) < 6 or returning.mean() > 1 / 3:
+        return none
+    back = returning & (x > main[0]) & (x < main[-1])
+    # Points that fill in one knee lie aside too, but they are neighbours.
+    if back.sum() < 2 or np.ptp(np.searchsorted(main, x[back])) < len(main) / 4:
+        return none
+    if len((data := condense(points.select(onward))).y) < 6:
+        return none
+    from .ensemble import Ensemble
+
+    ensemble = Ensemble(data, [(0, 4)])
+    mean, sd = ensemble.predict(x[back])
+    off = (y[back] - mean) / np.interp(x[back], data.ln_T, data.slope)
+    sigmas = (y[back] - mean) / np.hypot(sd, np.interp(x[back], data.ln_T, ensemble.noise))
+    aside = np.mean(sigmas * np.sign(np.median(off)) > 4) > 0.6
+    return back if aside and np.abs(off).max() < FARTHEST_BRANCH else none
 
 
 def _second_branch(off: Array, count: int) -> Mask:

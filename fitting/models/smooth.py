@@ -1,6 +1,6 @@
 """`auto` and `spline`: smoothers, made monotonic and tabulated."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -10,20 +10,46 @@ from ..curves import SmoothCurve, scale_of, scaled, unscaled
 from ..errors import FitError, require_points
 from ..points import Array, Indices, Mask, Points
 from .common import Fitted, Piece, Settings, T_span, join, make_link
-from .corners import kinked, without_overshoot
+from .corners import Corner, kinked, knee_doubt, without_overshoot
 from .ensemble import Ensemble
 from .merge_repeats import Condensed, condense
 
 
+@dataclass(frozen=True)
+class Table:
+    """ln R or V, and its standard uncertainty, at rows close enough for cubic pieces."""
+
+    ln_T: Array
+    mean: Array
+    sd: Array
+    #: The rows that are kept if the curve sags, and roughly its slope at each.
+    anchors: Indices
+    slope: Array
+    #: The rows at which the slope may change at once.
+    corners: tuple[int, ...] = ()
+
+
 def fit_auto(points: Points, settings: Settings, start: Settings) -> Fitted:
-    ensemble = Ensemble(_condensed(points, 3, "auto"), start=start.get("state"))
-    parameters = {"shares": ensemble.shares(), "state": ensemble.state()}
-    return _tabulate(points, ensemble, "average of adaptive smoothing splines", parameters)
+    return auto_fitted(points, auto_ensemble(points, start))
+
+
+def auto_ensemble(points: Points, start: Settings) -> Ensemble:
+    return Ensemble(_condensed(points, 3, "auto"), start=start.get("state"))
+
+
+def auto_fitted(points: Points, ensemble: Ensemble) -> Fitted:
+    fitted = tabulated(
+        points, ensemble, _table(points, ensemble), "average of adaptive smoothing splines"
+    )
+    more = {"shares": ensemble.shares(), "state": ensemble.state()}
+    return replace(fitted, parameters=fitted.parameters | more)
 
 
 def fit_spline(points: Points, settings: Settings, start: Settings) -> Fitted:
     ensemble = Ensemble(_condensed(points, 4, "spline"), [(0, 3)])
-    return _tabulate(points, ensemble, "adaptive quintic smoothing spline", {})
+    return tabulated(
+        points, ensemble, _table(points, ensemble), "adaptive quintic smoothing spline"
+    )
 
 
 def _condensed(points: Points, needed: int, model: str) -> Condensed:
@@ -32,45 +58,60 @@ def _condensed(points: Points, needed: int, model: str) -> Condensed:
     return data
 
 
-def _tabulate(points: Points, ensemble: Ensemble, what: str, parameters: Settings) -> Fitted:
-    data, scale = ensemble.data, scale_of(points.quantity)
-    nodes: Array = np.r_[data.ends[0], data.ln_T[1:-1], data.ends[1]]
-    parts = np.clip(np.ceil(np.diff(nodes) / np.ptp(nodes) * 160), 4, 40).astype(int)
-    if corner := ensemble.corner:
-        parts[corner.index - 2 : corner.index + 2] = 40
+def table_rows(
+    data: Condensed, count: int, most_in_step: int, corner: Corner | None = None
+) -> tuple[Array, Indices]:
+    """About `count` values of ln T, and which of them lie on the points."""
+    nodes = np.r_[data.ends[0], data.ln_T[1:-1], data.ends[1]]
+    parts = np.clip(np.ceil(np.diff(nodes) / np.ptp(nodes) * count), 4, most_in_step).astype(int)
+    if corner:
+        parts[corner.index - 2 : corner.index + 2] = most_in_step
     at_nodes = np.r_[0, np.cumsum(parts)]
-    ln_T = np.interp(np.arange(at_nodes[-1] + 1), at_nodes, nodes)
+    return np.interp(np.arange(at_nodes[-1] + 1), at_nodes, nodes), at_nodes
+
+
+def _table(points: Points, ensemble: Ensemble) -> Table:
+    data, corner = ensemble.data, ensemble.corner
+    ln_T, at_nodes = table_rows(data, 160, 40, corner)
     mean, sd = ensemble.predict(ln_T)
+    if len(at_nodes) > 5 and (abs(mean[-1] - mean[0]) < sd[0] + sd[-1] or _no_trend(data.y)):
+        raise FitError("the reading does not change with temperature by more than its noise")
+    corners: tuple[int, ...] = ()
     if corner:
         mean, sd = without_overshoot(corner, ln_T, at_nodes, mean, sd)
-    sign = np.sign(mean[-1] - mean[0])
-    if len(nodes) > 5 and (abs(mean[-1] - mean[0]) < sd[0] + sd[-1] or _no_trend(data.y)):
-        raise FitError("the reading does not change with temperature by more than its noise")
+        corners = at_nodes[corner.index - corner.way], at_nodes[corner.index]
+    if points.quantity == "V_volt":
+        sd = np.maximum(sd, knee_doubt(ln_T, at_nodes, mean))
+    return Table(ln_T, mean, sd, at_nodes, data.slope, corners)
 
+
+def tabulated(points: Points, ensemble: Ensemble, table: Table, what: str) -> Fitted:
+    """The monotonic curve nearest to a table, with its band."""
+    data, scale = ensemble.data, scale_of(points.quantity)
+    ln_T, mean, sd = table.ln_T, table.mean, table.sd
+    sign = np.sign(mean[-1] - mean[0])
     T = np.exp(ln_T)
     T[[0, -1]] = T_span(points)
-    values, keep = _rising(
-        sign * mean, sd, at_nodes, np.interp(nodes, data.ln_T, data.slope), nodes
-    )
+    values, keep = _rising(sign * mean, sd, table.anchors, table.slope, ln_T[table.anchors])
     curve = SmoothCurve.through(T[keep], unscaled(sign * values[keep], scale), points.quantity)
-    if corner:
-        curve = kinked(curve, T[at_nodes[[corner.index - corner.way, corner.index]]])
+    curve = kinked(curve, T[list(table.corners)])
     final = scaled(curve(T), scale)
     notes = []
-    if (moved := np.abs(final - mean)[at_nodes] / sd[at_nodes]).max() > 3:
-        where = T[at_nodes[np.argmax(moved)]]
+    if (moved := (np.abs(final - mean) / sd)[table.anchors]).max() > 3:
+        where = T[table.anchors[np.argmax(moved)]]
         notes.append(f"the points are flat or turn back near {where:.4g} K; the curve does not")
     band = Component("fit", T, T * _sideways(ln_T, sign * final, np.hypot(sd, final - mean)))
-    noise = float(np.median(ensemble.noise / data.slope))
-    parameters = {"relative_noise_in_T": noise} | parameters
     piece = Piece(
         curve, make_link("spline", curve, points, {}), round(ensemble.n_parameters()), band
     )
     formula = f"{'ln R' if scale == 'ln' else 'V'} against ln T: {what}, stored as cubic pieces"
     # A new point would also bring its own scatter, which the mean of a group has lost.
     missed = np.hypot(ensemble.left_out(), data.scatter) / data.slope
-    unseen = float(np.sqrt(np.mean(missed[1:-1] ** 2)))
-    return replace(join([piece], formula, notes), parameters=parameters, unseen_error=unseen)
+    return replace(
+        join([piece], formula, notes),
+        parameters={"relative_noise_in_T": float(np.median(ensemble.noise / data.slope))},
+        unseen_error=float(np.sqrt(np.mean(missed[1:-1] ** 2))),
+    )
 
 
 def _no_trend(y: Array) -> bool:

@@ -16,6 +16,8 @@ from ..points import Array, Indices, Mask
 SIGNIFICANT = 3.0
 #: An outlier that is off by less than this may belong to another branch; more is a glitch.
 FARTHEST_BRANCH = 0.1
+#: A disagreement larger than this is a fault where it is seen, not a trait of the whole run.
+_LOCAL_FAULT = 0.025
 _MOST_BLOCKS = 24
 #: Fewer points than this can fall into two bunches by chance.
 _FEWEST_IN_BLOCK = 10
@@ -28,13 +30,19 @@ _FEWEST_FOR_SLOPE = 5
 
 @dataclass(frozen=True)
 class Sizes:
-    """A size that is known at some values of ln T, and is held beyond them."""
+    """A size that is known at some values of ln T, and is held beyond them unless it is large."""
 
     ln_T: Array
     size: Array
 
     def at(self, ln_T: Array) -> Array:
-        return np.interp(ln_T, self.ln_T, self.size) if len(self.size) else np.zeros(len(ln_T))
+        x, size = self.ln_T, self.size
+        if not len(size):
+            return np.zeros(len(ln_T))
+        reach = 1.5 * np.diff(x)[[0, -1]] if len(x) > 1 else np.full(2, _LOCAL_FAULT)
+        held = np.where(size[[0, -1]] > _LOCAL_FAULT, 0, size[[0, -1]])
+        x = np.r_[x[0] - reach[0] * np.array([1.1, 1]), x, x[-1] + reach[1] * np.array([1, 1.1])]
+        return np.interp(ln_T, x, np.r_[held[0], size[0], size, size[-1], held[1]])
 
 
 _NOTHING = Sizes(np.empty(0), np.empty(0))
@@ -48,7 +56,7 @@ class Disagreement:
 
     def __init__(self, ln_T: Array, residual: Array, stated: Array, excluded: Mask) -> None:
         self._taken = np.lexsort((np.arange(len(ln_T)), ln_T))
-        self._warming = _warming(ln_T)[self._taken]
+        self._returning = returning(ln_T)[self._taken]
         self.ln_T, self.residual = ln_T[self._taken], residual[self._taken]
         self.stated, self.excluded = stated[self._taken], excluded[self._taken]
 
@@ -60,7 +68,7 @@ class Disagreement:
     @cached_property
     def directions(self) -> Sizes:
         """Half the difference between points reached by warming and by cooling."""
-        fewer = self._warming if self._warming.mean() < 0.5 else ~self._warming
+        fewer = self._returning
         main = ~fewer & ~self.excluded
         if main.sum() < 3:
             return _NOTHING
@@ -186,16 +194,13 @@ def _alike(products: Array, squares: Array) -> Mask:
     return _local_mean(products, 6.0) > 0.5 * _local_mean(squares, 6.0)
 
 
-def _warming(ln_T: Array) -> Mask:
-    """Whether each point was reached from below. In a log, noise must not decide that."""
-    back = max(len(ln_T) // 100, 1)
+def returning(ln_T: Array) -> Mask:
+    """Which points, in the order taken, were reached from the direction that fewer were."""
+    back = max(len(ln_T) // 100, 1)  # In a log, noise must not decide the direction.
     moves = np.sign(ln_T[back:] - ln_T[:-back])
-    if not moves.any():
-        return np.ones(len(ln_T), bool)
-    latest = np.maximum.accumulate(
-        np.where(moves != 0, np.arange(len(moves)), np.argmax(moves != 0))
-    )
-    return np.asarray(np.r_[[moves[latest[0]]] * back, moves[latest]] > 0)
+    moved = np.where(moves != 0, np.arange(len(moves)), np.argmax(moves != 0))
+    warming = np.pad(moves[np.maximum.accumulate(moved)] > 0, (back, 0), "edge")
+    return warming if warming.mean() < 0.5 else ~warming
 
 
 def _half_split(residual: Array, stated: Array) -> float:

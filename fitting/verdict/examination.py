@@ -59,7 +59,7 @@ def least_uncertainty(calibration: "Calibration", T_K: Array) -> Array:
     """The relative standard uncertainty below which the band would not believe the points."""
     ln_T = np.log(T_K)
     with np.errstate(all="ignore"):
-        least = _disagreement(calibration).floor(ln_T)
+        least = _disagreement(calibration).floor(ln_T.ravel()).reshape(ln_T.shape)
         for low, high in _treads(calibration):
             # One reading stands for the whole tread.
             beside = np.maximum(low - ln_T, ln_T - high) < (high - low) / 4
@@ -161,12 +161,12 @@ def _joined(found: list[tuple[int, int]]) -> list[tuple[int, int]]:
 
 def _wide_band(calibration: "Calibration") -> Iterator[Reason]:
     T_K = spread((calibration.T_min_K, calibration.T_max_K), _SAMPLES)
-    if calibration.band.missing:
-        yield Reason("doubtful", T_K[0], T_K[-1], "there are too few points to check the curve")
     share = 1.96 * calibration.uncertainty_K(T_K) / T_K
+    for first, last in _joined(stretches(np.isnan(share) & calibration.covers(T_K))):
+        yield Reason("doubtful", T_K[first], T_K[last], "there are too few points for a check")
     for first, last in _joined(stretches(share > WIDE_BAND)):
         most = 100 * np.nanmax(share[first : last + 1])
-        if T_K[last] < (1 + 3 * WIDE_BAND) * T_K[first] and most < 300 * WIDE_BAND:
+        if T_K[last] < (1 + 5 * WIDE_BAND) * T_K[first] and most < 400 * WIDE_BAND:
             continue  # It is only unsure where exactly a knee lies.
         size = f"up to {most:.0f} %" if most < 100 else "more than 100 %"
         text = f"the points leave the curve uncertain by {size} of T"
@@ -198,9 +198,11 @@ def _points_on(calibration: "Calibration", low: float, high: float) -> int:
 
 
 def _flat(calibration: "Calibration") -> Iterator[Reason]:
+    curve = calibration.curve
+    # A table that repeats a temperature has treads just from its coarse rounding.
+    rounded = isinstance(curve, BreakpointCurve) and len(curve.rows_K) < len(curve.T_K)
     for low, high in _treads(calibration):
-        # Two rows may be a tread only because their temperatures are coarsely rounded.
-        certain = high - low > GROSS and _points_on(calibration, low, high) > 2
+        certain = high - low > GROSS and _points_on(calibration, low, high) > 2 and not rounded
         level: Fault = "unusable" if certain else "doubtful"
         yield _reason(level, low, high, "the reading hardly changes with temperature")
 

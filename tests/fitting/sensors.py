@@ -28,6 +28,12 @@ def hopping(T, R0=10.0, T0=4.0, p=0.5):
     return R0 * np.exp((T0 / T) ** p)
 
 
+def platinum(T):
+    """A Pt100 of IEC 60751."""
+    t = T - 273.15
+    return 100 * (1 + 3.9083e-3 * t - 5.775e-7 * t**2 - 4.183e-12 * (t - 100) * t**3 * (t < 0))
+
+
 def noisy(values, size, seed=0):
     return values * (1 + size * np.random.default_rng(seed).standard_normal(len(values)))
 

@@ -19,7 +19,7 @@ from cryocal.fitting import (
     fit,
 )
 
-from .sensors import GE, changed, hopping, noisy
+from .sensors import GE, changed, hopping, noisy, platinum
 
 ORIGIN = Origin("Ω sensor", "X1", 1e-5, simulated=True)
 every_model = pytest.mark.parametrize("model", MODELS)
@@ -30,6 +30,9 @@ def sample(model, count=24):
     if model in ("polynomial", "diode-exp"):
         T = np.linspace(60, 300, count)
         return Points(T, noisy(1.15 - 1.6e-3 * T - 1e-6 * T**2, 2e-5), "V_volt", origin=ORIGIN)
+    if model == "callendar-van-dusen":
+        T = np.linspace(100, 400, count)
+        return Points(T, noisy(platinum(T), 2e-5), "R_ohm", origin=ORIGIN)
     T = np.geomspace(1, 2, count)
     R = hopping(T, p=0.625 - np.log10(4) / 12.9 if model == "vrh-ntd" else 0.5)
     if model == "vrh-silicon":

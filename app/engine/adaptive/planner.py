@@ -13,13 +13,17 @@ import numpy as np
 
 from ....fitting import Calibration, FitError, Points, fit
 from ....fitting.points import Array
+from ....fitting.verdict.examination import least_uncertainty
 from ...units import Tolerance
 
 MOST_TEMPERATURES = 150
 _FEWEST_STRIDES = 9
 _FEWEST_STRIDES_IN_HASTE = 5
+# Where every sensor follows its sibling's curve, no bend can hide between the points.
+_FEWEST_STRIDES_GUIDED = 4
 # With fewer points than this the band says more about the prior than about the sensor.
 _LEARNING = 9
+_LEARNING_GUIDED = 5
 # The band of the foremost gaps shrinks by itself once there are points beyond them.
 _AHEAD_SLACK = (1.5, 6.0)
 _STRIDE_AIM = 1.5
@@ -66,42 +70,49 @@ class Plan:
         return self.covered and self.worst <= 1 and self.miss <= 1
 
 
-def _fitted(points: Points) -> Calibration | None:
+_Sensor = tuple[Points, Calibration | None]
+
+
+def _fitted(points: Points, like: Calibration | None) -> Calibration | None:
     with suppress(FitError, ArithmeticError, ValueError):  # No failing fit may end the sweep.
         # With so few points, a knee looks like an outlier.
-        return fit(points, outliers="keep")
+        return fit(points, like=like, outliers="keep")
     return None
 
 
 def _noise_K(points: Points, curve: Calibration, at_K: Array) -> Array:
-    """The points' own standard uncertainty, below which no closer spacing will get."""
+    """The points' own uncertainty or disagreement, below which no closer spacing will get."""
     u_K = np.zeros(len(points)) if points.u_T_K is None else points.u_T_K
     if points.u_reading is not None:
         u_K = np.hypot(u_K, points.u_reading / curve.sensitivity(points.T_K, extrapolate=True))
     order = np.argsort(points.T_K)
-    return np.asarray(np.interp(at_K, points.T_K[order], np.nan_to_num(u_K[order])))
+    own_K = np.interp(at_K, points.T_K[order], np.nan_to_num(u_K[order]))
+    return np.asarray(np.maximum(own_K, at_K * least_uncertainty(curve, at_K)))
 
 
-def _bands(goal: Goal, points: Points, at_K: Array) -> tuple[Array, Array]:
+def _bands(
+    goal: Goal, points: Points, curve: Calibration | None, at_K: Array
+) -> tuple[Array, Array]:
     """The band over the target, and over what the noise lets it come down to. NaN off the curve."""
-    if (curve := _fitted(points)) is None:
+    if curve is None:
         return np.nan * at_K, np.nan * at_K
     band_K, allowed_K = 1.96 * curve.uncertainty_K(at_K), goal.allowed_K(at_K)
     return band_K / allowed_K, band_K / np.maximum(allowed_K, 3 * _noise_K(points, curve, at_K))
 
 
-def _miss(goal: Goal, points: Points, unseen: int) -> float:
+def _miss(goal: Goal, sensor: _Sensor, unseen: int) -> float:
     """Predict one of the latest points, counted from the end, from those taken before it."""
+    points, like = sensor
     index = len(points) - unseen
     earlier, point = points.select(slice(max(index, 0))), points.select(slice(index, index + 1))
-    curve = _fitted(earlier) if index >= 4 else None
+    curve = _fitted(earlier, like) if index >= 4 else None
     if curve is None or not curve.covers(point.T_K).all():
         return math.nan
     return float(np.abs(curve.residuals_mK(point) / 1000 / goal.allowed_K(point.T_K))[0])
 
 
-def _worst_miss(goal: Goal, series: Sequence[Points], unseen: int = 1) -> float:
-    return float(np.fmax.reduce([math.nan, *(_miss(goal, points, unseen) for points in series)]))
+def _worst_miss(goal: Goal, sensors: Sequence[_Sensor], unseen: int = 1) -> float:
+    return float(np.fmax.reduce([math.nan, *(_miss(goal, sensor, unseen) for sensor in sensors)]))
 
 
 def _longest_stride(goal: Goal, here: float, strides: float) -> float:
@@ -123,13 +134,13 @@ def _hasty_stride(goal: Goal, here: float, strides: int) -> float:
     return _longest_stride(goal, here, next((r for r in rates if reach(r) >= 1), rates[-1]))
 
 
-def _stride(goal: Goal, done: Array, last_band: float) -> float:
+def _stride(goal: Goal, done: Array, last_band: float, guided: bool) -> float:
     """How far to go on, in `Goal.progress`."""
-    longest = _longest_stride(goal, done[-1], _FEWEST_STRIDES)
+    longest = _longest_stride(goal, done[-1], _FEWEST_STRIDES_GUIDED if guided else _FEWEST_STRIDES)
     if len(done) < 4 or not last_band:
         # A curve is least sure of itself at its ends, so the first strides are short.
         return float(longest * (0.35, 0.7, 1.0)[min(len(done) - 1, 2)])
-    aim = _STRIDE_AIM * (1 + (_LEARNING / len(done)) ** 4)
+    aim = _STRIDE_AIM * (1 + ((_LEARNING_GUIDED if guided else _LEARNING) / len(done)) ** 4)
     growth = np.clip((aim / last_band) ** 0.3, 0.8, 2.0)
     return float(np.clip(growth * (done[-1] - done[-2]), 2 * _NARROWEST_GAP, longest))
 
@@ -139,14 +150,15 @@ def plan_next(
     series: Sequence[Points],
     visited_K: Sequence[float],
     *,
+    likes: Sequence[Calibration | None] = (),
     affordable: int = MOST_TEMPERATURES,
     choices_K: Array | None = None,
     pulse: Callable[[], None] = lambda: None,
 ) -> Plan:
     """Each series' points, and `visited_K`, are in the order in which they were taken.
 
-    `affordable` is how many more temperatures there is time for. `choices_K` limits it to
-    those temperatures. `pulse` is called between fits.
+    `likes` holds each series' sibling curve, if any. `affordable` is how many more temperatures
+    there is time for. `choices_K` limits it to those temperatures. `pulse` is called between fits.
     """
     spare = min(MOST_TEMPERATURES - len(visited_K), affordable)
     order = goal.progress(np.array(visited_K, dtype=float))
@@ -156,11 +168,18 @@ def plan_next(
     gaps, arrived = np.diff(done), done[-1] > 1 - 1e-4
     inside_K = goal.temperature(done[:-1, None] + gaps[:, None] * _WITHIN_GAP)
     band, need, covered = np.zeros(len(gaps)), np.zeros(len(gaps)), bool(arrived)
-    for points in series if len(done) > 3 else ():
+    sensors = list(zip(series, likes or [None] * len(series), strict=True))
+    guided = len(done) > 3 and bool(sensors)
+    for points, like in sensors if len(done) > 3 else ():
         pulse()
-        widths, needs = _bands(goal, points, inside_K)
+        curve = _fitted(points, like)
+        guided = guided and curve is not None and curve.parameters.get("sibling_share", 0) > 0.5
+        widths, needs = _bands(goal, points, curve, inside_K)
         band, need = np.fmax(band, widths.max(axis=1)), np.fmax(need, needs.max(axis=1))
         covered = covered and not np.isnan(widths).any()
+
+    # A sibling that is only roughly right must not tempt it into strides that it will go back on.
+    guided = guided and bool(np.median(need) < 1)
 
     def pick(wanted: float, low: float, high: float) -> float | None:
         if choices_K is None:
@@ -179,9 +198,10 @@ def plan_next(
     slack = np.where((distance < 4 * _NEAR) & ~arrived, 0.85, 1.0)
     if not arrived and len(gaps) > 1:
         slack[-2:] = _AHEAD_SLACK
-    wanting = [i for i in open_gaps if need[i] > slack[i] and (arrived or len(done) >= _LEARNING)]
+    learned = arrived or len(done) >= (_LEARNING_GUIDED if guided else _LEARNING)
+    wanting = [i for i in open_gaps if need[i] > slack[i] and learned]
     interior = len(order) > 1 and order[:-1].min() < order[-1] < order[:-1].max()
-    miss = _worst_miss(goal, series) if interior else math.nan
+    miss = _worst_miss(goal, sensors) if interior else math.nan
     worst = int(np.argmax(band)) if band.any() else None
 
     def plan(next_K: float | None, left: int) -> Plan:
@@ -191,7 +211,7 @@ def plan_next(
 
     if spare <= 0:
         return plan(None, 0)
-    stride = 1.0 if arrived else _stride(goal, done, need[-1] if len(need) else 0.0)
+    stride = 1.0 if arrived else _stride(goal, done, need[-1] if len(need) else 0.0, guided)
     onward = 0 if arrived else max(math.ceil((1 - done[-1]) / stride - 0.2), 1)
     left = min(onward + len(wanting) + 1, spare)
     # Covering the range comes before refining it.
@@ -205,7 +225,7 @@ def plan_next(
     if miss <= 1 or worst is None or not open_gaps:
         return plan(None, 0)
     if interior and not any(
-        _worst_miss(goal, series, unseen) <= 1 for unseen in range(2, _CHECKS_TO_GIVE_UP + 1)
+        _worst_miss(goal, sensors, unseen) <= 1 for unseen in range(2, _CHECKS_TO_GIVE_UP + 1)
     ):
         recent = order[-_CHECKS_TO_GIVE_UP:]
         if recent.max() < done[-1]:

@@ -21,6 +21,7 @@ from .target import Deviation, Target
 
 _CANDIDATES_PER_POINT = 40
 _FINEST = 2e-7  # of T
+_NEXT_TO = 1e-4  # of T: the error that an end may have for the sake of reaching
 _Indices = NDArray[np.intp]
 _Knot = tuple[int, float]
 
@@ -44,6 +45,11 @@ class Digits:
         """The outermost values from `low` to `high` that can be written."""
         a, b = self.step(np.array([low, high]))
         return float(np.ceil(low / a - 1e-6) * a), float(np.floor(high / b + 1e-6) * b)
+
+    def outward(self, low: float, high: float) -> Span:
+        """The nearest values that can be written and that enclose `low` to `high`."""
+        a, b = self.step(np.array([low, high]))
+        return float(np.floor(low / a + 1e-6) * a), float(np.ceil(high / b - 1e-6) * b)
 
     def text(self, value: float) -> str:
         """The value with all its digits, and no exponent."""
@@ -157,6 +163,10 @@ class _Tube:
         first, last = x_digits.inward(*ends)
         if not first < last:
             raise InputError("the range is too narrow for the format's sensor-value digits")
+        # Fine digits round outward instead, so that the table reaches the range's own ends.
+        outer = np.array(x_digits.outward(*ends))
+        off = target.temperature_at(axes.reading(outer)) / target.temperature_at(axes.reading(ends))
+        first, last = np.where(np.abs(off - 1) < _NEXT_TO, outer, [first, last])
         even = _by_bend(x, y, target.T_K, axes.log_T, max(count, 50) * _CANDIDATES_PER_POINT)
         writable = np.unique(y_digits.round(np.interp(even, x[:: self.sign], y[:: self.sign])))
         candidates = [even, axes.x(target.corners), np.array([first, last])]

@@ -53,12 +53,25 @@ class CurveTable:
         if self.curvature is not None:
             return CurvatureSpline(x, T, self.curvature[keep])
         if self.smooth and len(x) > 2:
-            from scipy.interpolate import PchipInterpolator
-
             notes.append("the file asks for Lagrangian interpolation: used a monotonic cubic")
-            fine = np.interp(np.arange(16 * len(x) - 15) / 16, np.arange(len(x)), x)
-            x, T = fine, np.round(PchipInterpolator(x, T)(fine), 12)
+            x, T = _monotonic_cubic(x, T)
         return BreakpointCurve(x, T, self.scale, self.T_scale)
+
+
+def _monotonic_cubic(x: Array, y: Array) -> tuple[Array, Array]:
+    """Sixteen rows for each, on the PCHIP of a monotonic table. Importing scipy's takes longer."""
+    h = np.diff(x)
+    secants = np.diff(y) / h
+    before, after = 2 * h[1:] + h[:-1], h[1:] + 2 * h[:-1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        inner = np.nan_to_num((before + after) / (before / secants[:-1] + after / secants[1:]))
+    outer, next_in = [0, -1], [1, -2]
+    ends = secants[outer] + (secants[outer] - secants[next_in]) / (1 + h[next_in] / h[outer])
+    ends *= ends * secants[outer] > 0
+    slopes, t = np.r_[ends[0], inner, ends[1]], np.arange(16)[:, None] / 16
+    bend = (1 - t) * (slopes[:-1] - secants) - t * (slopes[1:] - secants)
+    fine = y[:-1] + t * h * (secants + (1 - t) * bend)
+    return np.r_[(x[:-1] + t * h).T.ravel(), x[-1]], np.r_[fine.T.ravel(), y[-1]].round(12)
 
 
 def monotonic_rows(x: Array, T: Array, notes: list[str]) -> NDArray[np.intp]:

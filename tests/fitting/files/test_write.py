@@ -151,3 +151,17 @@ def test_file_names_are_safe_and_distinct(names):
 def test_spreadsheet_text_round_trips(text):
     assert not csv_text(text).lstrip().startswith(("=", "+", "-", "@"))
     assert plain_text(csv_text(text)) == text
+
+
+@pytest.mark.parametrize("extension", [".340", ".330", ".34A", ".crv", ".curve"])
+def test_a_metal_of_two_ohms_reads_back(extension, tmp_path):
+    T = np.geomspace(1.5, 9, 15)
+    rhodium_iron = fit(Points(T, 1.7 + 0.2 * T**0.6, "R_ohm"))
+    back = read_calibration(write_curve(rhodium_iron, tmp_path / f"a{extension}", 20).path)
+    assert back.reading(9.0, extrapolate=True) == pytest.approx(2.44744, rel=1e-4)
+
+
+def test_what_would_not_read_back_is_refused_in_its_own_words(tmp_path):
+    stack = fit(Points([2, 100, 300], [30, 25, 15], "V_volt"), "polynomial", degree=1)
+    with pytest.raises(InputError, match="no controller reads over 20 V"):
+        write_curve(stack, tmp_path / "a.340")

@@ -8,6 +8,7 @@ from benchmarks.band_coverage import coverage
 from benchmarks.fit_baselines import held_out_ppm, load, ours
 from benchmarks.synthetic import SENSORS
 from cryocal.fitting import Points, fit
+from cryocal.simulators.sensors import thermometer
 from tests.support import PUBLIC, needs_public
 
 from ..sensors import GE, hopping, noisy
@@ -25,7 +26,7 @@ def test_auto_beats_the_best_baseline_of_each_real_sensor():
         points = load(path, T_column, column, quantity)
         ratios.append(held_out_ppm(ours("auto"), points) / np.nanmin(rivals_ppm(points, cof)))
     assert max(ratios) <= 1.2
-    assert np.exp(np.mean(np.log(ratios))) <= 0.9
+    assert np.exp(np.mean(np.log(ratios))) <= 0.55
 
 
 def test_a_quarter_of_the_points_predicts_the_rest():
@@ -49,6 +50,15 @@ def test_it_is_monotonic_and_smooth_where_noise_reorders_the_points(name):
     slope = calibration.sensitivity(np.geomspace(calibration.T_min_K, calibration.T_max_K, 20_000))
     assert (slope * np.diff(sensor.truth(np.array([20.0, 30.0]))) > 0).all()
     assert np.abs(np.diff(np.log(np.abs(slope)))).max() < 0.05
+
+
+@pytest.mark.parametrize("current_A", [3e-6, 1e-5, 4.5e-4])
+def test_it_does_not_overshoot_where_a_wide_step_follows_a_sharp_bend(current_A):
+    volts = np.vectorize(lambda T: thermometer("gaalas-diode").reading(T, current_A))
+    T, between = np.r_[np.arange(10.0, 50, 2), np.arange(50, 301, 10)], np.linspace(50, 70, 200)
+    calibration = fit(Points(T, noisy(volts(T), 1e-6), "V_volt", 1e-3, 2e-6))
+    assert calibration.temperature(volts(between)) == pytest.approx(between, abs=0.02)
+    assert calibration.verdict.level == "sound"
 
 
 def test_a_gap_widens_the_band_and_is_named():

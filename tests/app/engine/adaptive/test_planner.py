@@ -18,13 +18,13 @@ def kneed(T):
     return smooth(T) * (1 + 0.05 * np.logaddexp(0, 25 - T))
 
 
-def sweep(laws, goal, most=MOST_TEMPERATURES, spoil=lambda n: 1.0):
+def sweep(laws, goal, most=MOST_TEMPERATURES, spoil=lambda n: 1.0, likes=()):
     visited = []
     while True:
         T = np.array(visited)
         factors = [spoil(n) for n in range(len(T))]
         series = [Points(T, law(T) * factors, "R_ohm", u_T_K=3e-5 * T) for law in laws]
-        plan = plan_next(goal, series, visited, affordable=most - len(T))
+        plan = plan_next(goal, series, visited, likes=likes, affordable=most - len(T))
         if plan.next_K is None:
             return T, series, plan
         visited.append(plan.next_K)
@@ -53,6 +53,16 @@ def test_one_sensors_knee_draws_the_points_and_it_is_refined_before_going_far():
     assert worst(points, kneed, goal) < 5e-4
     assert ((T > 18) & (T < 32)).sum() >= 7
     assert np.flatnonzero(T < 32).max() < np.flatnonzero(T > 150).min()
+
+
+def test_a_siblings_curve_halves_the_temperatures():
+    goal, grid = Goal(5, 300, TARGET), np.geomspace(4, 320, 150)
+    sibling = fit(Points(grid, 1.3 * kneed(grid / 1.002) ** 1.05, "R_ohm"))
+    T, (points,), plan = sweep([kneed], goal, likes=[sibling])
+    assert plan.met
+    assert len(T) <= len(sweep([kneed], goal)[0]) / 2
+    inside = grid[(grid > 5) & (grid < 300)]
+    assert fit(points, like=sibling).temperature(kneed(inside)) == pytest.approx(inside, rel=5e-4)
 
 
 def test_few_temperatures_are_spread_over_the_whole_range():
