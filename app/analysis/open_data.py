@@ -24,6 +24,7 @@ from ...fitting.files.content import Content
 from ...fitting.files.read import naming, read_content
 from ...fitting.files.series import SAME_CURRENT
 from ...fitting.files.tables.bluefors import logs_in
+from ...fitting.files.text import without_unit
 from ...fitting.logs.reduced import Reduced
 from ..errors import BadInput
 from ..units import format_quantity
@@ -220,7 +221,7 @@ def _of_sensor(
 ) -> list[_Item]:
     if wanted is None or not items:
         return list(items)
-    alike = {name for name in names if name.lower() == wanted.lower()}
+    alike = {name for name in names if wanted.lower() in (name.lower(), without_unit(name).lower())}
     if wanted not in names and len(alike) != 1:
         known = ", ".join(repr(name) for name in dict.fromkeys(names) if name)
         raise BadInput(f"{source} has no points of a sensor {wanted!r}: it names {known or 'none'}")

@@ -7,7 +7,7 @@ from pathlib import Path
 from ...fitting import Calibration, FitError, InputError
 from ...fitting.curves import Span
 from ...fitting.files import write_curve
-from ...fitting.files.text import safe_filename
+from ...fitting.files.text import safe_filename, without_unit
 from ..errors import BadInput, JobFailed
 from ..units import format_quantity
 from .files import protect
@@ -108,7 +108,7 @@ def export_folder(
 
 
 def _stems(calibrations: Sequence[Calibration]) -> list[str]:
-    names = [calibration.origin.sensor for calibration in calibrations]
+    names = [without_unit(c.origin.sensor).replace(" ", "_") for c in calibrations]
     stems: list[str] = []
     for name, calibration in zip(names, calibrations, strict=True):
         stem = safe_filename(name, names)

@@ -22,7 +22,7 @@ from .tables.grid import Grid
 
 #: Of T. Rows that all lie this near their fit were computed, and the curve goes through them.
 _COMPUTED = 3e-4
-_MOST_INTERPOLATED = 5000
+MOST_INTERPOLATED = 5000
 _SLOPE = re.compile(r"(?i)sensitiv|slope|d[RV]\W?dT|d[RV]_dT")
 
 
@@ -41,7 +41,7 @@ class Content:
 
     def reduced(self, rows: Series, wanted_K: Span | None = None) -> Reduced:
         """The points of one sensor at one current."""
-        kind = self.kind or ("table" if self.table.format == "puck" else None)
+        kind = self.kind
         log = reduce_log(rows.points(), rows.t_s, rows.setpoint_K, kind, self.stretches, wanted_K)
         if self.reference is None:
             return log
@@ -127,7 +127,7 @@ def _measured(log: Reduced, notes: Sequence[str], wanted_K: Span | None) -> Cali
 
 def _through(points: Points) -> Curve | None:
     """The interpolant of a clean table. Close pairs of measured points would make it wiggle."""
-    if len(points) > _MOST_INTERPOLATED:
+    if len(points) > MOST_INTERPOLATED:
         return None
     T, y = np.unique(np.c_[points.T_K, points.reading], axis=0).T
     steps = np.diff(np.log(T))

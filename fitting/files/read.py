@@ -12,6 +12,7 @@ from ..calibration import FORMAT, Calibration
 from ..conversion import pieces_of, spread
 from ..errors import FitError, InputError
 from ..points import Points
+from .content import MOST_INTERPOLATED
 from .content import Content as Content
 from .curve_formats.cof import read_cof
 from .curve_formats.readers import read_91c, read_234, read_cryocon, read_lakeshore
@@ -104,7 +105,9 @@ def read_content(
     return replace(
         content,
         table=content.table.from_its_start(),
-        kind=options.kind,
+        # Only the grid of a curve's table is needed again, and a log's is large.
+        grid=grid if (grid := content.grid) and len(grid.rows) <= MOST_INTERPOLATED else None,
+        kind=options.kind or content.kind,
         stretches=options.stretches,
         reference=reference.curve if reference else None,
     )
@@ -128,7 +131,7 @@ def _bluefors(paths: list[Path], options: ReadOptions, reference: Reference | No
     if empty := [path for path in paths if path.is_dir() and not logs_in(path)]:
         raise InputError(f"{empty[0].name or 'this'} is a folder that holds no Bluefors logs")
     notes: list[str] = []
-    found = read_bluefors(
+    found, independent = read_bluefors(
         paths,
         notes,
         options.columns,
@@ -136,7 +139,9 @@ def _bluefors(paths: list[Path], options: ReadOptions, reference: Reference | No
         reference.kelvin if reference else None,
         raw=bool(reference and not reference.logged_with),
     )
-    return Content(PointTable(tuple(found), tuple(dict.fromkeys(notes)), "Bluefors log"))
+    table = PointTable(tuple(found), tuple(dict.fromkeys(notes)), "Bluefors log")
+    # A channel's own T is computed from its R, so neither lags or has to settle.
+    return Content(table, kind=None if independent else "table")
 
 
 def _check_alike(first: Content, other: Content, name: Path) -> None:
@@ -195,7 +200,7 @@ def parse_lines(
                 )  # fmt: skip
                 return Content(table(rows, curve.format), curve)
         if puck := read_puck(lines, notes, options.sheet):
-            return Content(table(puck, "puck"))
+            return Content(table(puck, "puck"), kind="table")
     plain, first = plain_lines(lines, notes)
     grid = read_grid(plain, notes, options.decimal_mark, first_line=first, progress=progress)
     grid = with_column_units(grid, options.units)

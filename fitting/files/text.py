@@ -36,6 +36,11 @@ def safe_filename(name: str, among: Iterable[str] | None = None) -> str:
     return f"{stem or 'sensor'}-{digest}"
 
 
+def without_unit(heading: str) -> str:
+    """`RuOx 2` of `RuOx 2 (Ohm)`."""
+    return re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", heading) or heading
+
+
 def csv_text(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula.
 

@@ -19,6 +19,7 @@ _BLOCK = 1 / 500
 _QUIET, _WIDEST_BLOCK = 5e-4, 0.02
 #: At rest, a block takes at most this share of the log's time.
 _LONGEST_BLOCK = 1 / 300
+_FEWEST_BLOCKS = 100
 #: Bins are as wide as a cooldown's, or narrower to make this many.
 _WIDEST_BIN, _FEWEST_BINS = 0.02, 40
 #: Limits for a lag that was not measured. Thermal links weaken greatly below 1 K.
@@ -88,6 +89,7 @@ def _blocks(trace: Trace) -> tuple[Array, Points]:
     quiet = np.maximum((_QUIET / np.maximum(noise, _QUIET / 10)) ** 2, moved / _WIDEST_BLOCK)
     share = np.minimum(moved / (_BLOCK * np.ptp(trace.x)), quiet)
     share += np.diff(trace.t_s, prepend=trace.t_s[0]) / (_LONGEST_BLOCK * np.ptp(trace.t_s))
+    share = np.maximum(share, _FEWEST_BLOCKS / len(share))
     number: Indices = np.unique(np.cumsum(np.minimum(share, 1)).astype(int), return_inverse=True)[1]
     counts = np.bincount(number)
     t_s, x, y, u_x, u_y = (

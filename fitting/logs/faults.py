@@ -27,6 +27,8 @@ _LEAST_SPIKE = 0.002
 _GROSS_JUMP = 0.3
 #: How many times the usual scatter a spike or a jump must be.
 _STANDS_OUT = 10.0
+#: And how many times the change of pace around it, and the step after it.
+_CATCHING_UP = 4.0
 #: A dropout takes at most this share of the rows. Past that, either state may be true.
 _LONGEST_DROPOUT = 0.2
 #: A sensor moves by more than this while its reference is stuck; one that settles, by less.
@@ -124,21 +126,41 @@ def without_spikes(trace: Trace, found: Findings) -> Trace:
     return found.leave_out(trace, bad, "spikes")
 
 
-def _jumps(own: Array, other: Array) -> list[tuple[int, float]]:
+def _jumps(own: Array, other: Array, dt_s: Array) -> list[tuple[int, float]]:
     """The row after each sudden step that `other` does not share, and its size.
 
     Both are the changes from row to row, as fractions of T.
     """
-    step, shared = (change - running_median(change, 9) for change in (own, other))
+    pace, other_pace = (running_median(change / dt_s, 9) for change in (own, other))
+    step, shared = own - pace * dt_s, other - other_pace * dt_s
     size = np.abs(step)
     around = np.pad(running_median(size, _NEAR), _NEAR // 2 + 1, mode="edge")
     before, after = around[: len(size)], around[-len(size) :]
     sudden = size > np.maximum(_STANDS_OUT * np.maximum(before, after), _LEAST_JUMP)
-    sudden |= size > np.maximum(_STANDS_OUT**2 * np.minimum(before, after), _GROSS_JUMP)
-    sudden &= size > _STANDS_OUT * windows(np.abs(shared), 9).max(axis=1)
-    # In the averaged rows of a long log, one jump can take two steps.
-    found = [(b, float(step[a:b].sum())) for a, b in runs(sudden & (step > 0))]
-    return sorted(found + [(b, float(step[a:b].sum())) for a, b in runs(sudden & (step < 0))])
+    beside = windows(np.abs(shared), 9).max(axis=1)
+    sudden &= size > _STANDS_OUT * beside
+    gross = np.maximum(_STANDS_OUT**2 * np.minimum(before, after), _GROSS_JUMP)
+    sudden |= size > np.maximum(gross, _STANDS_OUT / 2 * beside)
+    # A thermometer that is catching up with a step changes its pace all the time.
+    sudden &= size > _CATCHING_UP * np.ptp(windows(pace, 7), axis=1) * dt_s
+    level, t_s, found = np.r_[0, np.cumsum(own)], np.r_[0, np.cumsum(dt_s)], []
+    for sign in 1, -1:
+        # In the averaged rows of a long log, one jump can take two steps.
+        for a, b in runs(sudden & (sign * step > 0)):
+            jump = float(step[a:b].sum())
+            sides = slice(max(a - 8, 0), a + 1), slice(b, b + 9)
+            was, now = (_line_at(t_s[side] - t_s[b], level[side]) for side in sides)
+            goes_on = np.abs(step[b : b + 1]).sum() * _CATCHING_UP > abs(jump) or b - a > 2
+            if (now - was) / jump > 2 / 3 and not goes_on:  # else a spike's edge, or a relaxation
+                found.append((b, jump))
+    return sorted(found)
+
+
+def _line_at(t_s: Array, values: Array) -> float:
+    """At time 0, the line of Theil and Sen, which a few wild values do not move."""
+    first, second = np.triu_indices(len(t_s), 1)
+    slopes = (values[second] - values[first]) / (t_s[second] - t_s[first])
+    return float(np.median(values - (np.median(slopes) if len(slopes) else 0.0) * t_s))
 
 
 def _displaced(jumps: list[tuple[int, float]], count: int) -> list[tuple[int, int]]:
@@ -157,7 +179,8 @@ def _displaced(jumps: list[tuple[int, float]], count: int) -> list[tuple[int, in
 def without_jumps(trace: Trace, found: Findings, of_reference: bool = False) -> Trace:
     """Keep the state in which the log began. A short time in another is only a dropout."""
     changes_x, changes_y = np.diff(trace.x), np.diff(trace.y) / trace.steepness[1:]
-    jumps = _jumps(changes_x, changes_y) if of_reference else _jumps(changes_y, changes_x)
+    pair = (changes_x, changes_y) if of_reference else (changes_y, changes_x)
+    jumps = _jumps(*pair, np.diff(trace.t_s))
     what, count = "reference" if of_reference else "reading", len(trace)
     dropped, displaced = np.zeros(count, bool), np.zeros(count, bool)
     for start, end in _displaced(jumps, count):

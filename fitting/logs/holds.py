@@ -26,6 +26,8 @@ _STEP = 1.6
 _CLEAR_OF_NOISE = 8.0
 #: A hold lasts at least this share of the way to its nearer neighbour. An overshoot's top does not.
 _LEAST_STAY = 0.4
+#: An overshoot stays within this share of a step, for at most this share of the hold after it.
+_RINGING = 0.4
 #: Rows in the running medians. The wider finds steps that are hardly larger than the noise.
 _SMOOTHING = (3, 15)
 #: Neighbours closer than this share of a usual step, and than this fraction of T, are one hold.
@@ -59,7 +61,8 @@ def _by_reference(trace: Trace) -> list[Hold]:
                 # Finer holds stand, unless they are mere lulls in the noise of this one.
                 if sum(min(b, end) - max(a, start) for a, b in inside) < (end - start) / 2:
                     holds = [hold for hold in holds if hold not in inside] + [(start, end)]
-    return _without_lulls(_joined(trace.x, sorted(holds)), len(trace))
+    holds = _without_lulls(_joined(trace.x, sorted(holds)), len(trace))
+    return _without_ringing(trace.x, holds)
 
 
 def _level_stretches(x: Array, tolerance: float, fewest: int) -> list[Hold]:
@@ -94,6 +97,21 @@ def _without_lulls(holds: list[Hold], count: int) -> list[Hold]:
             break
         holds = [hold for hold, stay in zip(holds, stays, strict=True) if stay >= _LEAST_STAY]
     return holds
+
+
+def _without_ringing(x: Array, holds: list[Hold]) -> list[Hold]:
+    """The turns of a loop's oscillation are short, and come just before the hold that they miss."""
+    if len(holds) < 3:
+        return holds
+    levels, lengths = np.array([(np.median(x[a:b]), b - a) for a, b in holds]).T
+    near = _RINGING * usual_step(levels[lengths >= np.median(lengths)])
+    kept = []
+    for i, hold in enumerate(holds):
+        later = slice(i + 1, i + 4)
+        longer = lengths[later] * _RINGING >= lengths[i]
+        if not (longer & (np.abs(levels[later] - levels[i]) < near)).any():
+            kept.append(hold)
+    return kept
 
 
 def usual_step(x: Array) -> float:

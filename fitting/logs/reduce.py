@@ -277,10 +277,11 @@ def _with_drift_beyond(steps: _Made, trace: Trace, found: Findings) -> _Made:
 def _as_drift(trace: Trace, found: Findings, wanted_K: Span | None) -> _Made:
     from .drifts import drift_points
 
-    if len(trace) < _FEWEST_IN_DRIFT / 4:
-        raise InputError(f"{len(trace)} rows are too few for a drift: give ‹kind› table")
-    trace = faults.without_jumps(trace, found, of_reference=True)
-    trace = faults.on_one_side_of_a_turn(trace, found, wanted_K)
+    if len(trace) >= _FEWEST_IN_DRIFT:
+        trace = faults.without_jumps(trace, found, of_reference=True)
+        trace = faults.on_one_side_of_a_turn(trace, found, wanted_K)
+    if len(np.unique(trace.x)) < _FEWEST_IN_DRIFT / 4:
+        raise InputError("there are too few temperatures for a drift: give ‹kind› table")
     bins, lag = drift_points(trace, found)
     cuts = np.flatnonzero(np.diff(trace.t_s) > _FEWEST_IN_DRIFT * np.median(np.diff(trace.t_s))) + 1
     found.stretches += [Stretch(t_s[0], t_s[-1], "drift") for t_s in np.split(trace.t_s, cuts)]

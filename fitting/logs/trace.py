@@ -16,6 +16,8 @@ MAD_TO_SIGMA = 1.4826
 #: A longer log is averaged down to this, so that its length costs nothing after the reading.
 _MOST_ROWS = 20_000
 _SLOPE_BINS = 24
+#: Temperatures with this small a share of the usual rows were passed in haste, out of equilibrium.
+_PASSED_THROUGH = 0.15
 #: Of the typical slope. Where a sensor is flatter, its noise would pass for huge temperatures.
 _LEAST_SLOPE = 0.1
 
@@ -65,19 +67,24 @@ class Trace:
         )
         return replace(self, t_s=t_s, x=x, y=y, setpoint_K=self.setpoint_K[size - 1 : end : size])
 
-    def binned(self, count: int) -> tuple[Array, Array]:
-        """The medians of x and y in bins of equal width in x, less the empty ones."""
+    def binned(self, count: int, least_share: float = 0.0) -> tuple[Array, Array]:
+        """The medians of x and y in bins of equal width in x, less the empty ones.
+
+        A bin counts as empty with under `least_share` of the rows that the fuller ones have.
+        """
         every = len(self) // _MOST_ROWS + 1
         order = np.argsort(self.x[::every]) * every
         edges = np.linspace(self.x[order[0]], self.x[order[-1]], count + 1)[1:-1]
         bins = [b for b in np.split(order, np.searchsorted(self.x[order], edges)) if len(b)]
+        least = least_share * np.quantile([len(b) for b in bins], 0.75)
+        bins = [b for b in bins if len(b) >= least]
         x, y = np.array([(np.median(self.x[b]), np.median(self.y[b])) for b in bins]).T
         return x, y
 
     @cached_property
     def steepness(self) -> Array:
         """|dy/dx| at each row, to within a factor of two or so: y over it is a fraction of T."""
-        x, y = self.binned(_SLOPE_BINS)
+        x, y = self.binned(_SLOPE_BINS, _PASSED_THROUGH)
         if len(x) < 2 or not np.ptp(y):
             return np.ones(len(self))
         slopes = running_median(np.abs(np.diff(y) / np.diff(x)), 5)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...logs.trace import counted
 from ...points import Array, Origin
 from ..numbers import number
 from ..series import Series
@@ -132,9 +133,10 @@ def read_bluefors(
     temperatures: Path | None,
     convert: Callable[[Array, list[str]], Array] | None = None,
     raw: bool = False,
-) -> list[Series]:
+) -> tuple[list[Series], bool]:
     """Join each channel's R logs with a reference channel's T logs, or else with its own.
 
+    Returns the series, and whether there is a reference.
     `convert` makes kelvin of the reference's values, which if `raw` are those of its R logs.
     """
     logs, reference, sensors = _sort_out(paths, columns, temperatures)
@@ -166,7 +168,7 @@ def read_bluefors(
             "joined the R and T logs by time. That T is the controller's conversion of this R, "
             "not an independent reference; ‹temperatures› takes another channel's T log"
         )
-    return found
+    return found, bool(reference)
 
 
 def _paired(
@@ -182,7 +184,9 @@ def _paired(
         good |= between & (T_s[after] - T_s[before] <= _LONGEST_GAP_S)
         T_K = np.interp(t_s, T_s, T)
     if not good.all():
-        notes.append(f"left out {(~good).sum()} readings with no temperature at their time")
+        notes.append(
+            f"left out {counted(int((~good).sum()), 'reading')} with no temperature at their time"
+        )
     for end in {T.min(), T.max()}:  # off its curve, the controller repeats the curve's end
         stuck = good & ((T[nearest] == end) | ((T[before] == end) & (t_s != T_s[after])))
         exact = R[good & (T[nearest] == end)]
