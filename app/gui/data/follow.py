@@ -26,6 +26,7 @@ class LastReading:
     value: float
     unit: str
     I_A: float | None
+    t_s: float
     unix_s: float
 
 
@@ -130,7 +131,7 @@ class Follower:
             if point.reading is not None:
                 unit = _UNITS[point.quantity]
                 self._readings[sensor.name] = LastReading(
-                    point.reading, unit, point.I_A, _unix_s(point)
+                    point.reading, unit, point.I_A, point.t_s, _unix_s(point)
                 )
                 self._faults.pop(sensor.name, None)
             elif point.slot == 0:  # A higher current may rightly be refused by the limits.
@@ -147,9 +148,9 @@ class Follower:
         for name, (t_s, value, I_A) in status.readings.items():
             then_s = status.updated_unix_s - max(status.t_s - t_s, 0.0) / speed
             known = self._readings.get(name)
-            if value is not None and (known is None or then_s >= known.unix_s):
+            if value is not None and (known is None or t_s > known.t_s):
                 unit = _UNITS[self._record.profile.sensor(name).quantity]
-                found[name] = LastReading(value, unit, I_A, then_s)
+                found[name] = LastReading(value, unit, I_A, t_s, then_s)
         return found
 
     def look(self) -> Pulse:

@@ -62,7 +62,7 @@ class Axis(pg.AxisItem):  # type: ignore[misc]
             self.update()
         title = scale.title(*self.range) if self._titled else ""
         metrics = pg.QtGui.QFontMetrics(self.font())
-        if self.orientation == "left" and metrics.horizontalAdvance(title) > self.height() - 4:
+        if self.orientation == "left" and metrics.horizontalAdvance(title) > self.height() - 16:
             title = title.replace(" ", "\n", 1)
         if title != self._title:
             self._title = title

@@ -64,7 +64,7 @@ class Controls(QWidget):
         self._watch, self.resumer = watch, Resumer(watch, self)
         self.state, self.activity = label("", "heading"), Elided()
         self.alarm, self.summary = label("", "alarm", wrap=True), Elided("hint")
-        self.sensor_alarm = label("", "alarm", wrap=True)
+        self.sensor_alarm, self.ending = label("", "alarm", wrap=True), label(wrap=True)
         self.buttons: dict[str, QPushButton] = {
             "pause": button(
                 "Pause", self._pause, hint="After this point. The temperature is held."
@@ -77,7 +77,7 @@ class Controls(QWidget):
                 "Resume", self.resumer.offer, "primary", "Carry on where it left off."
             ),
         }
-        words = column(self.activity, self.summary)
+        words = column(self.activity, self.summary, self.ending)
         words.setSpacing(0)
         line = row(self.state, words, *self.buttons.values(), grow=words)
         line.setContentsMargins(4, 0, 0, 0)
@@ -92,11 +92,15 @@ class Controls(QWidget):
         status, state = pulse.status, pulse.status.state
         self.state.setText(state.capitalize())
         set_role(self.state, "error" if state in ("failed", "interrupted") else "heading")
-        self.activity.setText(re.sub(f"^{state}:? ", "", status.activity, flags=re.IGNORECASE))
+        doing = re.sub(f"^{state}:? ", "", status.activity, flags=re.IGNORECASE)
         say(self.alarm, alarm(pulse), "alarm")
         say(self.sensor_alarm, sensor_alarm(pulse), "alarm")
-        if status.activity in self.alarm.text():
-            self.activity.setText("")
+        doing = "" if status.activity in self.alarm.text() else doing
+        # A live line must keep its height. The last words are read whole.
+        self.activity.setText(doing)
+        self.activity.setVisible(pulse.live)
+        self.ending.setText("" if pulse.live else doing)
+        self.ending.setVisible(not pulse.live)
         profile = pulse.profile
         has_steps = profile.sweep or profile.adaptive or pulse.steps
         self.summary.setText(pulse.adaptive_summary)

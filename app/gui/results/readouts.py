@@ -4,7 +4,7 @@ import time
 
 from PySide6.QtWidgets import QFrame, QProgressBar, QWidget
 
-from ...record import Status
+from ...profile.roles import info_of
 from ...units import format_duration, format_quantity
 from ..data.follow import LastReading, Pulse
 from ..widgets import Elided, column, row, set_role
@@ -84,7 +84,7 @@ class Readouts(QWidget):
         if status.safe:
             self.heater.show_value("–", "left in its safe state", False)
         elif last := pulse.last("heater_percent"):
-            note = _heater_range(status) if pulse.live else "last read "
+            note = _heater_range(pulse) if pulse.live else "last read "
             _show(self.heater, pulse, f"{last[0]:.1f} %", last[1], note)
         else:
             self.heater.show_value("–", "not read", False)
@@ -133,7 +133,10 @@ def _show(readout: Readout, pulse: Pulse, text: str, then_unix_s: float, note: s
     readout.show_value(text, note + age(then_unix_s), is_fresh(pulse, then_unix_s))
 
 
-def _heater_range(status: Status) -> str:
-    if status.heater_range is None:
-        return ""
-    return f"range {status.heater_range or 'off'}, "
+def _heater_range(pulse: Pulse) -> str:
+    number, heater = pulse.status.heater_range, pulse.profile.heater
+    if not (number and heater):
+        return "off, " if number == 0 else ""
+    spec = info_of(pulse.profile, heater.instrument).controller
+    highest = spec.highest_range.get(heater.output) if spec else None
+    return f"range {number} of {highest}, " if highest else f"range {number}, "

@@ -1,12 +1,14 @@
 """A run of several sensors, at a glance."""
 
+import re
 import shutil
+import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from cryocal.app import Record
+from cryocal.app import Record, start
 from cryocal.app.gui.data.follow import Follower
 from cryocal.app.gui.plots import figures
 from cryocal.app.gui.results.controls import _skip_button
@@ -14,6 +16,7 @@ from cryocal.app.profile import load_profile
 from cryocal.app.supervisor.options import Options
 from cryocal.app.supervisor.runner import start_run
 from tests.app.gui.test_analysis import labelled
+from tests.app.gui.user import never_left_running
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +31,8 @@ def night(tmp_path_factory):
         "cooldown": {"base": "12 K", "interval": "20 s"},
         "sweep.temperatures": ["12 K", "14 K", "16 K", "18 K", "20 K"],
         "simulation.start": "120 K",
+        "heater.tune": False,
+        "stability.hold": "20 s",
         "simulation.faults": [{"kind": "sensor-open", "at": "60 s", "target": "Si-2"}],
     }
     start_run(load_profile("batch", changes), folder, simulate=True, options=Options(derive=False))
@@ -57,6 +62,34 @@ def test_each_sensor_has_a_line_and_the_open_one_a_banner(user, night, tmp_path)
     assert user.study().sensor == "Si-2"
     user.until(lambda: page.readouts.sensor.name.text() == "Si-2")
     assert page.sidebar.buttons["upload"].isEnabled()  # The others still have curves.
+
+
+def test_readouts_stay_live_while_it_settles_and_while_it_is_paused(user, tmp_path):
+    changes = {"adaptive": None, "sweep.temperatures": ["20 K", "30 K"]}
+    changes |= {"stability.hold": "20 h", "stability.timeout": "40 h"}
+    (path := tmp_path / "rig.toml").write_text(load_profile("cernox-336", changes).text, "utf-8")
+    with never_left_running(tmp_path / "run") as out:
+        start(path, out, simulate=True, speed=30)
+        user.drop(out)
+        page = user.page
+
+        def all_move_on():
+            began_s = time.time()
+            for name in "Cernox-C", "Cernox-D":
+                user.until(lambda n=name: n in page.pulse.readings)
+                user.until(lambda n=name: page.pulse.readings[n].unix_s > began_s)
+            for name in "T_K", "control_K":
+                user.until(lambda n=name: page.pulse.last(n)[1] > began_s)
+            assert page.sensors.text_at(1, "Reading").endswith("Ω")
+            assert page.readouts.reference.value.property("role") == "value"
+
+        user.until(lambda: re.match("range [123] of 3", page.readouts.heater.note.text()))
+        all_move_on()
+        user.press("Pause")
+        user.state("Paused")
+        all_move_on()
+        assert page.pulse.status.points_done == 0
+        assert not page.controls.sensor_alarm.isVisible()
 
 
 def test_the_rate_is_that_of_now_and_not_of_minutes_ago(night):
