@@ -59,7 +59,7 @@ def _wired_sensor(random, instruments, controller):
 
 
 def rig(seed):
-    """The controllers take turns; how the sensor is read is drawn."""
+    """The controllers take turns, every third round self-tuned. The sensor's wiring is drawn."""
     controllers = playing("controller")
     controller = controllers[seed % len(controllers)]
     info, instruments = model_info(controller), {"controller": controller}
@@ -67,6 +67,7 @@ def rig(seed):
     cold, output, channel = kind == "ruox", info.controller.outputs[0], info.channels[0]
     heater_range = 5 if cold else info.controller.highest_range[output] - 1
     zone = {"range": heater_range, "pid": [10 if cold else 50, 20, 0]}
+    loop = {"tune": True} if seed // len(controllers) % 3 == 2 else {"zones": [zone]}
     return build_profile(
         {
             "instruments": {name: {"model": model} for name, model in instruments.items()},
@@ -75,7 +76,7 @@ def rig(seed):
                 "instrument": "controller",
                 "output": output,
                 "input": channel,
-                "zones": [zone],
+                **loop,
             },
             "reference": {"instrument": "controller", "channel": channel, "readings": 4},
             "sensors": [{"name": "S", "readings": 6, "simulate": kind, **SENSORS[kind], **place}],

@@ -7,7 +7,7 @@ from typing import Any
 from ...drivers.borrowing import Found, Lender, LoopPlan, Plan, SensorLimits
 from ..profile import Profile, Sensor
 from ..profile.limits import RigLimits
-from ..profile.roles import wiring_of
+from ..profile.roles import info_of, wiring_of
 from ..record import Point
 from .safe_state import Outcome, all_delivered
 
@@ -20,8 +20,8 @@ def _loop_plan(profile: Profile, name: str) -> LoopPlan | None:
         return None
     highest_K = max(profile.setpoints_K.values(), default=0.0)
     highest_range = max((zone.heater_range for zone in heater.zones), default=None)
-    if heater.tune:
-        highest_range = profile.limits.max_heater_range or 1
+    if heater.tune and (spec := info_of(profile, name).controller):
+        highest_range = int(min(limits.max_heater_range, spec.highest_range[heater.output]))
     return LoopPlan(
         heater.output,
         heater.input,

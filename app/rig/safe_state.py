@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from ...drivers.errors import InstrumentError
 from ..profile import Profile
-from ..profile.heater import HeaterSection, zone_at
+from ..profile.heater import HeaterSection, Zone, zone_at
 from ..profile.limits import RigLimits
 from ..profile.roles import wiring_of
 
@@ -46,7 +46,9 @@ def _attempt(
     return Outcome(f"{name} {what}", "FAILED", why, name)
 
 
-def _hold(controller: Any, heater: HeaterSection, limits: RigLimits, hold_K: float) -> bool:
+def _hold(
+    controller: Any, heater: HeaterSection, limits: RigLimits, hold_K: float, zones: Sequence[Zone]
+) -> bool:
     """Keep a healthy loop running at the hold temperature. A heater that is off stays off."""
     state, present = controller.loop_state(heater.output), controller.read_kelvin(heater.input)
     healthy = not present.flags and not limits.setpoint(present.value)
@@ -54,23 +56,30 @@ def _hold(controller: Any, heater: HeaterSection, limits: RigLimits, hold_K: flo
         return False
     if state.in_kelvin is False or state.input not in (None, heater.input.upper()):
         return False
-    zone = zone_at(heater.zones, hold_K)
+    zone = zone_at(zones, hold_K)
     controller.set_ramp(heater.output, limits.ramp(zone.ramp_K_per_min if zone else None))
     controller.set_setpoint(heater.output, hold_K)
     if zone:
         if zone.pid:
             controller.set_pid(heater.output, *zone.pid)
-        controller.set_heater_range(heater.output, zone.heater_range)
+        # With `tune`, a profile's zones may be above the limit.
+        heater_range = int(min(zone.heater_range, limits.max_heater_range))
+        controller.set_heater_range(heater.output, heater_range)
     return True
 
 
 def _heater(
-    profile: Profile, heater: HeaterSection, instrument: Callable[[str], Any], hold: bool
+    profile: Profile,
+    heater: HeaterSection,
+    instrument: Callable[[str], Any],
+    hold: bool,
+    learned: Callable[[], Sequence[Zone]],
 ) -> Outcome:
     name, output = heater.instrument, f"output {heater.output}"
     if hold and heater.hold_K:
         try:
-            if _hold(instrument(name), heater, RigLimits.of(profile), heater.hold_K):
+            zones = learned() or heater.zones
+            if _hold(instrument(name), heater, RigLimits.of(profile), heater.hold_K, zones):
                 what = f"{name} {output} holds {heater.hold_K:g} K"
                 return Outcome(what, "confirmed", instrument=name, holds=True)
         except InstrumentError:
@@ -86,14 +95,16 @@ def make_safe(
     *,
     may_hold: bool = True,
     given_back: Callable[[str], bool] = lambda name: False,
+    learned: Callable[[], Sequence[Zone]] = tuple,
 ) -> list[Outcome]:
     """Each output that the profile owns gets its turn, whatever became of the others.
 
     The channels of a bridge that has been `given_back` are the laboratory's thermometry again.
+    `learned` gives the zones of a self-tuned run, for a hold.
     """
     outcomes = []
     if profile.heater and profile.heats:
-        outcomes.append(_heater(profile, profile.heater, instrument, may_hold))
+        outcomes.append(_heater(profile, profile.heater, instrument, may_hold, learned))
     sources = [
         _attempt("off", name, instrument, lambda source: source.output_off())
         for name in dict.fromkeys(s.source for s in profile.sensors if s.source)

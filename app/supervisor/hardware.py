@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -14,7 +15,7 @@ from ..rig.context import Context, RunClock
 from ..rig.safe_state import all_delivered, make_safe
 from ..rig.survey import require_same, survey
 from ..system.locks import hold_instruments
-from .rescue import give_back_to
+from .rescue import give_back_to, learned_zones
 
 _WATCHDOG_WAIT_S = 20.0  # The watchdog of the run that died may still hold the instruments.
 
@@ -74,7 +75,12 @@ class Hardware:
     def leave(self, context: Context, *, may_hold: bool) -> bool:
         """The safe state, and then the settings go back. Returns whether the rig is safe."""
         with context.undisturbed():
-            outcomes = make_safe(self._profile, self.connections.get, may_hold=may_hold)
+            outcomes = make_safe(
+                self._profile,
+                self.connections.get,
+                may_hold=may_hold,
+                learned=partial(learned_zones, context.record),
+            )
         safe = all_delivered(outcomes)
         context.writer.free_reserve()
         if outcomes:

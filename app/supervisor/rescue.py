@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Mapping
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -11,7 +12,9 @@ from ...drivers import RealClock
 from ...drivers.borrowing import Found
 from ..errors import BadInput, JobFailed
 from ..profile import Profile
+from ..profile.heater import Zone
 from ..record import LIVE_STATES, Record, requests
+from ..record.tuning import zones_for
 from ..rig.borrowing import give_back
 from ..rig.connections import Connections, addresses_of
 from ..rig.safe_state import Outcome, all_delivered, make_safe
@@ -40,6 +43,12 @@ def give_back_to(
     with suppress(*_UNREADABLE):
         record.note_borrowed(still)
     return outcomes
+
+
+def learned_zones(record: Record | None) -> tuple[Zone, ...]:
+    with suppress(*_UNREADABLE):
+        return zones_for(record) if record else ()
+    return ()
 
 
 def _borrowed(record: Record | None) -> dict[str, dict[str, str]] | None:
@@ -71,7 +80,13 @@ def apply_safe_state(
         hold_instruments(addresses_of(profile), who, wait_s=wait_s),
         closing(Connections(profile, RealClock(speed))) as connections,
     ):
-        outcomes = make_safe(profile, connections.get, may_hold=may_hold, given_back=given_back)
+        outcomes = make_safe(
+            profile,
+            connections.get,
+            may_hold=may_hold,
+            given_back=given_back,
+            learned=partial(learned_zones, record),
+        )
         if record:
             outcomes += give_back_to(connections, record, _borrowed(record) or {}, outcomes)
         return outcomes

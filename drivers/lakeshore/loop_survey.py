@@ -11,6 +11,7 @@ from .loop import HeaterLoop, numbers, pid_values, ramp_values
 from .user_curves import curve_header
 
 _ZONES = 10
+_MEND_ZONES = "Change the zone table, or use closed-loop PID mode with heater.tune = true."
 _ELSEWHERE = 1.5
 """An input that reads this factor from the control input is taken to be on another stage."""
 
@@ -61,7 +62,7 @@ class SharedLoop(HeaterLoop):
         found += self._heat_conflicts(loop, channel, plan)
         found += self._cap_conflicts(loop, channel, start_K)
         found += self._other_cutouts(plan, max(loop.highest_K, start_K), channel, present_K)
-        if loop.highest_range is None and self._loop(loop.output)[2] == "zone":
+        if self._loop(loop.output)[2] == "zone":
             found += self._zone_conflicts(loop, channel, max(loop.highest_K, start_K))
         return found
 
@@ -118,7 +119,7 @@ class SharedLoop(HeaterLoop):
             yield Conflict(
                 f"The {self.range_cap_name} is {cap}, but the run may need heater range "
                 f"{loop.highest_range}",
-                "Raise it if the heater allows, or lower the profile's heater ranges.",
+                "Raise it if the heater allows, or lower limits.max_heater_range and the zones.",
             )
 
     def _other_cutouts(
@@ -149,11 +150,12 @@ class SharedLoop(HeaterLoop):
                 )
 
     def _zone_conflicts(self, loop: LoopPlan, channel: str, top_K: float) -> Iterator[Conflict]:
+        end_K = 0.0
         for index in range(1, _ZONES + 1):
             zone = self._zone(self._ask(self._command("ZONE?", loop.output, index), numbers(6)))
             if not zone.top_K:
                 continue
-            rate = zone.ramp_K_per_min
+            rate, end_K = zone.ramp_K_per_min, zone.top_K
             mistakes = {
                 f"a manual output of {zone.manual_percent:g} %": zone.manual_percent != 0,
                 f"heater range {zone.heater_range}, above limits.max_heater_range": (
@@ -167,10 +169,13 @@ class SharedLoop(HeaterLoop):
             if found := [text for text, applies in mistakes.items() if applies]:
                 yield Conflict(
                     f"Zone {index} (up to {zone.top_K:g} K) has {' and '.join(found)}",
-                    "Change the zone table, or use closed-loop PID mode with heater.tune = true.",
+                    _MEND_ZONES,
                 )
             if zone.top_K >= top_K:
                 return
+        state = f"ends at {end_K:g} K, below the sweep's end" if end_K else "is empty"
+        found_text = f"Output {loop.output} follows the zone table, which {state}"
+        yield Conflict(found_text, _MEND_ZONES, refuses=not end_K)
 
     def as_found(self, plan: Plan) -> dict[str, str]:
         found = super().as_found(plan)

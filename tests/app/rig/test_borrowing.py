@@ -6,6 +6,8 @@ from benchmarks.kills import SPEED, begin, kill, served, wait_for
 from benchmarks.nights import left_on, night
 from cryocal.app import Record, Run, load_profile
 from cryocal.app.cli.main import main
+from cryocal.app.profile.heater import zone_at
+from cryocal.app.record.tuning import zones_for
 from cryocal.app.supervisor import hardware
 from cryocal.app.supervisor.options import Options
 from cryocal.app.supervisor.runner import start_run
@@ -85,6 +87,15 @@ def test_a_held_loop_keeps_its_cut_out_and_the_record_keeps_the_old_one(tmp_path
     assert (controller(result.bench)["TLIMIT A"], controller(result.bench)["SETP 1"]) == ([22], 11)
     assert "while output 1 is heating" in result.log
     assert result.record.borrowed["controller"]["cut-out"] == "0"
+
+
+def test_a_self_tuned_run_holds_with_what_it_learned_and_within_the_range_limit(tmp_path):
+    changes = {"heater.hold": "11 K", "heater.tune": True, "heater.zones": [{"range": 3}]}
+    result = spend(brief(ONE_CURRENT | changes), tmp_path)
+    result.bench.clock.sleep(1200)
+    assert send(result.bench, "controller", "RANGE? 1") == "2"
+    assert controller(result.bench)["PID 1"] == [*zone_at(zones_for(result.record), 11).pid]
+    assert result.bench.stage_K() == pytest.approx(11, abs=0.05)
 
 
 def test_nothing_goes_back_to_a_controller_whose_heater_may_be_on(tmp_path):

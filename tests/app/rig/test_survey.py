@@ -6,7 +6,9 @@ from benchmarks import as_left
 from benchmarks.nights import night
 from cryocal.app import BadInput, JobFailed
 from cryocal.app.cli.main import main
+from cryocal.app.rig.channels import Burst
 from cryocal.app.rig.simulation import bench_spec
+from cryocal.drivers import Reading
 from cryocal.drivers.lakeshore.loop_survey import SharedLoop
 from cryocal.simulators import Bench, VirtualClock
 from tests.app.nights import brief, new_bench, send, spend
@@ -72,6 +74,12 @@ ON_370 = {"instruments.controller.model": "lakeshore370", "heater.input": 2}
             [ZONE_MODE, "ZONE 1,1,11,50,20,0,0,2,0,5", "ZONE 1,2,30,50,20,0,10,3,2,5"],
             "Zone 2 .* manual output of 10 % and heater range 3, .* and control input B",
         ),
+        (
+            ZONED | {"heater.tune": True},
+            [ZONE_MODE, "ZONE 1,1,30,50,20,0,9,2,0,5"],
+            "manual output",
+        ),
+        (ZONED, [ZONE_MODE], "zone table, which is empty"),
         (on_input(max_current="10 nA"), [], "drives too much: 100 nA is above max_current"),
         (on_input(max_voltage="20 µV"), [], "up to 10 mV is above max_voltage"),
         ("bridge", ["MOUT 0,30"], "manual output of output 0"),
@@ -145,6 +153,17 @@ def test_the_excitation_of_an_input_is_recorded(model, channel, commands, text, 
     }
 
 
+@pytest.mark.parametrize(
+    ("values", "error"), [([77.4] * 5, 0.1 / 12**0.5), ([77.3, 77.4, 77.5], 0)]
+)
+def test_rounding_counts_until_noise_averages_it_away(values, error):
+    plain, printed = (
+        Burst(values=[Reading(v, step=s) for v in values], times_s=values) for s in (0, 0.1)
+    )
+    added = printed.summary().standard_error ** 2 - plain.summary().standard_error ** 2
+    assert added == pytest.approx(error**2)
+
+
 def test_five_equal_digits_leave_their_rounding_in_the_point(tmp_path):
     diode = on_input("B", kind="diode", max_current="10 µA")
     changes = {"instruments.controller.model": "lakeshore331", "reference.channel": "A"}
@@ -152,8 +171,8 @@ def test_five_equal_digits_leave_their_rounding_in_the_point(tmp_path):
     (point,) = spend(
         brief(diode | changes | {"heater.zones": [{"range": 3}]}), tmp_path
     ).record.points()
-    assert point.T_before_sd_K < 0.004 and point.u_T_K > 0.0015  # of +120.00
-    assert point.reading_sd < 4e-5 and 2e-5 < point.u_reading < 5e-5  # of +0.9xxx
+    # Half a step from a digit's edge the readings flicker, and their scatter stands in.
+    assert point.u_T_K > 0.01 / 12 and point.u_reading > 1e-4 / 12  # of +120.00 and +0.9xxx
 
 
 @pytest.mark.parametrize(
