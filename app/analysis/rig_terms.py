@@ -83,13 +83,21 @@ def _hysteresis(series: Series, found: Difference | None, band: Component, T_K: 
         return _missing(HYSTERESIS, "return_checks measures it")
     count = f"{len(found.T_K)} temperature{'s' * (len(found.T_K) > 1)}"
     note = f"measured: {count} reached from the other side differ by up to {found.largest()}"
-    u_K = _spread_K(found, T_K) / _LIMIT
+    u_K = _spread_K(found, T_K) * _share_below(series, found.T_K[0], T_K) / _LIMIT
     if series.turned.mean() > _BOTH_BRANCHES:
         back_K = series.points.T_K[series.turned]
         midway = (back_K.min() <= T_K) & (back_K.max() >= T_K)
         u_K = _beyond(np.where(midway, u_K / 2, u_K), np.nan_to_num(band.at(T_K)))
         note += "; both sides are fitted, and this is only what the fit's part does not hold"
-    return Component(HYSTERESIS, T_K, u_K, True, note)
+    return Component(HYSTERESIS, T_K, u_K, True, note, rectangular=True)
+
+
+def _share_below(series: Series, coldest_K: float, T_K: Array) -> Array:
+    """Below the coldest check, a lag shrinks as the sweep's steps do, but no faster than T."""
+    assert series.turned is not None
+    onward_K = np.unique(series.points.T_K[~series.turned])
+    steps_K = np.interp([coldest_K, *T_K], onward_K, np.gradient(onward_K))
+    return np.where(coldest_K > T_K, np.clip(steps_K[1:] / steps_K[0], T_K / coldest_K, 1), 1.0)
 
 
 def _beyond(u_K: Array, counted_K: Array) -> Array:
