@@ -38,9 +38,8 @@ def main(python=sys.executable):
             commands[f"eval {path.name}"] = ["eval", path, "--reading", 1000]
         for name, arguments in commands.items():
             seconds, scipy = cpu_s(_COMMAND, *arguments, python=python)
-            print(
-                f"| `{name}` | {seconds:.2f} | {seconds / baseline_s:.2f} | {'yes' if scipy else 'no'} |"
-            )
+            imported = "yes" if scipy else "no"
+            print(f"| `{name}` | {seconds:.2f} | {seconds / baseline_s:.2f} | {imported} |")
 
 
 if __name__ == "__main__":

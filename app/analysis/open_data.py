@@ -158,7 +158,15 @@ def load_settled(
 ) -> PointTable:
     """The points that are fitted, as rows."""
     datasets = load_datasets(source, choice, progress)
-    found = [Rows(**vars(dataset.points)) for dataset in datasets]
+    found = []
+    for points in (dataset.points for dataset in datasets):
+        columns = dict(vars(points))
+        for name, digits in ("T_K", 9), ("reading", 9), ("u_T_K", 3), ("u_reading", 3):
+            stated = columns[name] is not None and columns[name].any()
+            columns[name] = (
+                np.char.mod(f"%.{digits}g", columns[name]).astype(float) if stated else None
+            )
+        found.append(Rows(**columns))
     return PointTable(tuple(found), tuple(note for d in datasets for note in d.notes))
 
 

@@ -12,8 +12,7 @@ from ..calibration import FORMAT, Calibration
 from ..conversion import pieces_of, spread
 from ..errors import FitError, InputError
 from ..points import Points
-from .content import MOST_INTERPOLATED
-from .content import Content as Content
+from .content import MOST_INTERPOLATED, Content
 from .curve_formats.cof import read_cof
 from .curve_formats.readers import read_91c, read_234, read_cryocon, read_lakeshore
 from .joining import joined

@@ -131,7 +131,7 @@ def last_digit(values: Array) -> float:
     sample = values[:: len(values) // 200 + 1]
     top = int(np.floor(np.log10(np.abs(sample).max() or 1.0)))
     for place in 10.0 ** np.arange(top, top - 8, -1):
-        if np.abs(sample / place - np.round(sample / place)).max() < 1e-4:
+        if np.allclose(sample, place * np.round(sample / place), rtol=1e-12, atol=0):
             return float(place)
     return 0.0
 

@@ -203,9 +203,7 @@ def test_a_curve_of_two_ohms_reads_back(cli):
     write(LOG, BOTH, T_K, 1.7 + 0.2 * T_K**0.6)
     cli("export log.csv --out a.340")
     assert "3      (Ohms" in Path("a.340").read_text(encoding="ascii")
-    assert column(cli("eval a.340 --kelvin 9 --extrapolate"), "R_ohm") == pytest.approx(
-        [2.44744], abs=2e-5
-    )
+    assert column(cli("eval a.340 --kelvin 9"), "R_ohm") == pytest.approx([2.44744], abs=2e-5)
 
 
 def curve_file(name, factor=1.0):
@@ -237,3 +235,13 @@ def test_a_breakpoint_file_is_evaluated_without_the_heavy_libraries(cli):
         "assert not {'scipy', 'sqlite3', 'matplotlib'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, timeout=120)
+
+
+def test_three_points_and_a_siblings_curve(cli):
+    T_K = np.geomspace(4, 300, 80)
+    shape = 1 + 0.3 * np.tanh(np.log(T_K / 25) * 2) / 2
+    write_curve(fit(Points(T_K, ohms(T_K) / shape, "R_ohm")), "sibling.340")
+    write(LOG, BOTH, T_K[[1, 50, 78]], (1.05 * ohms(T_K) / shape)[[1, 50, 78]])
+    cli("fit log.csv --like sibling.340 --out a.json")
+    found_K = read_calibration("a.json").temperature((1.05 * ohms(T_K) / shape)[2:78])
+    assert found_K == pytest.approx(T_K[2:78], rel=5e-3)

@@ -49,6 +49,7 @@ def test_each_plateau_gives_the_point_that_the_sensor_is_heading_for(timed, with
     assert log.kind == "steps"
     assert pytest.approx(SETPOINTS_K, rel=2e-4) == log.points.T_K
     assert worst_error(log.points) < 5e-4  # the means of the plateaus' second halves: 3e-3
+    assert (log.points.u_T_K < 1e-3 * log.points.T_K).all()
     assert covers_the_truth(log)
 
 
@@ -225,8 +226,10 @@ def test_a_reference_that_ends_at_4_K_is_left_out_there():
 
 
 def test_a_reference_that_is_held_to_its_last_digit_is_not_stuck():
-    t_s, T_K, R_ohm = stepped(hold_s=1200)
-    assert len(reduced(t_s, held(hold_s=1200)[9::10].round(3), R_ohm).points) == 10
+    t_s, _, R_ohm = stepped(hold_s=1200)
+    points = reduced(t_s, held(hold_s=1200)[9::10].round(3), R_ohm).points
+    assert len(points) == 10
+    assert (points.u_T_K < 2e-4 * points.T_K).all()
 
 
 def test_a_diode_may_be_wired_backwards():
