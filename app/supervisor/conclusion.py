@@ -9,6 +9,7 @@ from functools import partial
 from ...drivers import InstrumentError
 from ..errors import BadInput, JobFailed
 from ..rig.context import Context
+from .measuring import offer_zones
 from .notify import notify
 from .options import Ending
 from .products import write_products
@@ -26,6 +27,7 @@ def conclude(context: Context, ending: Ending, *, derive: bool) -> Ending:
     steps: list[Callable[[], None]] = [
         context.flush,
         partial(context.writer.set_meta, ending=outcome),
+        partial(offer_zones, context),
     ]
     disk_failed = isinstance(ending.error, sqlite3.Error | OSError)
     if derive and context.status.points_done and not disk_failed:
