@@ -20,6 +20,7 @@ _DERIVED = (
     "certificates",
     "curves",
     "report.html",
+    "tuned-zones.toml",
     f"{FILE_NAME}-wal",
 )
 _RESERVE, _RESERVE_BYTES = ".reserve", 1_000_000
