@@ -38,6 +38,9 @@ class Overlay:
 def sample(calibration: Calibration) -> Sampled:
     ends = calibration.T_min_K, calibration.T_max_K
     T_K = np.union1d(np.geomspace(*ends, 120), np.linspace(*ends, 80))
+    if (band := calibration.band).T_K is not None and band.u_K is not None:
+        # A narrow peak of the band, as at a diode's knee, must not fall between two samples.
+        T_K = np.union1d(T_K, np.clip(band.T_K[np.argmax(np.nan_to_num(band.u_K))], *ends))
     inside = np.where(calibration.covers(T_K), T_K, np.nan)
     band_K = COVERAGE * calibration.uncertainty_K(inside)
     return Sampled(T_K, calibration.reading(inside), calibration.sensitivity(inside), band_K)

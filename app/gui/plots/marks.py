@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....fitting.points import Array
-from ..data.thinning import thin_line as thin_line
 from ..palette import Colour
 from .scales import Scale
 

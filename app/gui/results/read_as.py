@@ -1,6 +1,7 @@
 """Saying how a file is to be read: what each column is, and what else the file leaves open."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -83,7 +84,7 @@ class ReadAs(QFrame):
         self.setProperty("role", "card")
         self._path, self._options = path, ReadOptions()
         self._preview: Preview | None = None
-        self._trouble = ""
+        self._trouble, self._asked = "", object()
         self._joined: tuple[Path, ...] = ()
         self.rows: list[ColumnRow] = []
         self.title, self.trouble = label(path.name, "heading"), label(wrap=True)
@@ -169,12 +170,18 @@ class ReadAs(QFrame):
 
     def _look(self) -> None:
         work = partial(worker().call, preview, self._path, self._options)
-        jobs.start(self, work, self._show, lambda _: self._show(None))
+        asked = self._asked = object()
+
+        def show(found: Preview | str) -> None:
+            if asked is self._asked:  # Or a later look is on its way.
+                self._show(None if isinstance(found, str) else found)
+
+        jobs.start(self, work, show, show)
 
     def _show(self, found: Preview | None) -> None:
         """None for a file that is no table, whose trouble is said already."""
         self._preview, table = found, self.table
-        self.rows = [ColumnRow(each) for each in (found.columns if found else ())]
+        self.rows = [ColumnRow(each) for each in _settled(found.columns if found else ())]
         size = f": {found.n_rows:,} rows of {len(self.rows)} columns" if found else ""
         self.title.setText(self._path.name + size.replace(",", " "))
         self._rows.setRowVisible(self.roles, found is None)
@@ -252,6 +259,12 @@ class ReadAs(QFrame):
             temperatures=files["temperatures"],
         )
         self.chosen.emit(options)
+
+
+def _settled(columns: Sequence[Column]) -> list[Column]:
+    """A role that only one column can have is no guess if several headings suggest it."""
+    guesses = Counter(each.role for each in columns if each.role not in ("R", "V", "time"))
+    return [replace(each, role="") if guesses[each.role] > 1 else each for each in columns]
 
 
 def _filling(field: QLineEdit) -> Callable[[Path], object]:

@@ -127,7 +127,7 @@ def test_a_file_that_cannot_be_read_says_why(user, tmp_path):
     rows = "\n".join(f"{n} {7 * n} {100 - n * n} {n + 4}" for n in range(1, 9))
     path.write_text(f"a b c d\n{rows}", encoding="utf-8")
     user.menu("Read again")
-    user.until(lambda: len(reading.rows) == 4 and reading.isVisible())
+    user.until(lambda: "which columns are meant" in reading.trouble.text())
     assert reading.table.text_at(2, "First values").split()[:2] == ["99", "96"]
     user.choose(reading.rows[2].role, "Sensor's resistance")
     user.choose(reading.rows[2].unit, "kΩ")

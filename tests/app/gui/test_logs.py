@@ -32,6 +32,7 @@ def stepped_log(path, steps=slice(None)):
 def name_columns(user):
     reading = user.page.reading
     user.until(lambda: reading.rows and reading.isVisible())
+    assert [row.role.value for row in reading.rows] == ["time", "", "", "", ""]
     user.choose(reading.rows[1].role, "Reference temperature")
     user.choose(reading.rows[1].unit, "mK")
     for row in reading.rows[3:]:
