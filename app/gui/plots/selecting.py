@@ -66,10 +66,13 @@ class Stretches(QObject):
             self.regions.append(self._made())
         for region in self.regions[len(self._numbers) :]:
             region.hide()
+        # Among many stretches, strong edges would hide the data.
+        alone = len(spans) == 1
+        pen = pg.mkPen(palette.accent, width=2) if alone else pg.mkPen(f"{palette.accent}70")
         for region, number in zip(self.regions, self._numbers, strict=False):
-            region.setBrush(pg.mkBrush(f"{palette.accent}{'14' if len(spans) == 1 else '2c'}"))
+            region.setBrush(pg.mkBrush(f"{palette.accent}{'14' if alone else '2c'}"))
             for edge in region.lines:
-                edge.setPen(pg.mkPen(palette.accent, width=2 if len(spans) == 1 else 1))
+                edge.setPen(pen)
                 edge.setHoverPen(pg.mkPen(palette.warning, width=4))
             region.blockSignals(True)
             region.setRegion(spans[number])

@@ -23,6 +23,7 @@ from ..preferences import Preferences
 from ..widgets import Choice, label, say
 from .tables import VERDICT_ROLES
 
+_MOST_FAULTS = 2  # More would not fit a small screen.
 _FORMATS = {
     ".340": "Lake Shore 33x, 340, 350, 37x",
     ".330": "Lake Shore 330",
@@ -54,6 +55,15 @@ _DETAILS = (
 def about(title: str, calibration: Calibration) -> str:
     span = range_text(calibration.T_min_K, calibration.T_max_K)
     return f"{title}: {calibration.model}, {span}.{' SIMULATED.' * calibration.origin.simulated}"
+
+
+def faults_of(curves: Mapping[str, Calibration]) -> str:
+    """The worst verdicts, with their reasons."""
+    judged = [(title, curve.verdict) for title, curve in curves.items() if curve.verdict.reasons]
+    judged.sort(key=lambda each: each[1].level != "unusable")
+    lines = [f"{title}: {verdict}" for title, verdict in judged[:_MOST_FAULTS]]
+    others = [f"{title} ({verdict.level})" for title, verdict in judged[_MOST_FAULTS:]]
+    return "\n".join(lines + [f"Also: {', '.join(others)}."] * bool(others))
 
 
 def table_shape(count: str, span: str) -> tuple[int | None, tuple[float, float] | None]:
@@ -97,8 +107,7 @@ class ExportDialog(FormDialog):
         chosen = {title: self._curves[title]} if kind else self._curves
         verdicts = {name: curve.verdict for name, curve in chosen.items()}
         worst = max((each.level for each in verdicts.values()), key=list(VERDICT_ROLES).index)
-        faults = [f"{name}: {each}" for name, each in verdicts.items() if each.reasons]
-        text = str(verdicts[title]) if kind else "\n".join(faults) or "All are sound."
+        text = str(verdicts[title]) if kind else faults_of(chosen) or "All are sound."
         say(self._verdict, text, VERDICT_ROLES[worst])
         self.about.setText(about(title, chosen[title]) if kind else f"{', '.join(chosen)}.")
         for field in self._name, self._serial:

@@ -63,6 +63,7 @@ class _Points(QAbstractTableModel):
                 both(trace.residual_mK),
             ]
         )
+        self._values[self._values[:, 3] == 0, 3] = np.nan  # A log counts it in u(T).
         self._states = np.r_[np.full(len(points), _USED), _EXCLUDED + aside.flagged]
         self._states[list(trace.outliers)] = _OUTLIER
         self.trace = trace

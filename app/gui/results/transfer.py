@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QBoxLayout, QProgressBar, QWidget
 
 from ....drivers import CurveStore, InstrumentError, model_info
 from ....drivers.links.address import port_address
-from ...errors import JobFailed
+from ...errors import BadInput, JobFailed
 from ...jobs.upload import Cancelled, Load, curve_models, open_curve_store
 from ...jobs.upload_run import Destination, Slot, list_slots
 from ...profile import Profile
@@ -130,6 +130,8 @@ class Transfer(FormDialog):
         """Connect, and do the work in the background. `loads` wire a simulated instrument."""
         place, address = self.place, self.address.text().strip()
         options, simulate = entries.options(self.options.text()), self.rehearse.isChecked()
+        if not (simulate or address):
+            raise BadInput("Type the instrument's address.")
         if not simulate:
             Preferences().put("upload", {"model": place.model, "address": address})
         self._address, self._giving_way, self._cancelled = "" if simulate else address, False, False

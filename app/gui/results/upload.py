@@ -20,13 +20,12 @@ from ...units import parse_setting
 from .. import pick
 from ..data.fields import FIELDS, with_fields
 from ..widgets import Choice, button, column, holding, label, row, say, scrolling, tip
-from .dialogs import table_shape
+from .dialogs import faults_of, table_shape
 from .tables import VERDICT_ROLES
 from .transfer import Transfer, slot_text
 
 _FIELD_DIGITS = 12
 _MORE = ("name", "serial", "range", "limit", "points")
-_MOST_FAULTS = 3  # More would not fit a small screen; each verdict has its own as a tooltip.
 _TITLE_BAR_PX, _LEAST_TABLE_PX = 60, 100
 
 
@@ -93,7 +92,10 @@ class UploadDialog(Transfer):
         self._faults = label(wrap=True)
         self.more = button("More options", self._show_more)
         self.more.setCheckable(True)
+        # An unusable curve is mended by giving its sound range.
+        self.more.setChecked(any(curve.verdict.level == "unusable" for curve in curves.values()))
         self._lay_out()
+        say(self._faults, faults_of(curves), "warning")
         self.simulated_run = any(curve.origin.simulated for curve in curves.values())
         self.rehearse.setChecked(self.simulated_run and not self.place.address)
         self.show_mode()
@@ -203,8 +205,6 @@ class UploadDialog(Transfer):
         ):
             tick.setVisible(applies)
             tick.setChecked(tick.isChecked() and applies)
-        faults = [f"{title}: {verdict}" for title, verdict in verdicts.items() if verdict.reasons]
-        say(self._faults, "\n".join(faults[:_MOST_FAULTS]), "warning")
 
     def _set_busy(self, busy: bool) -> None:
         super()._set_busy(busy)

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from PySide6.QtCore import QPoint
+from PySide6.QtTest import QTest
 
 from cryocal.app.analysis.open_data import load_calibration
 from cryocal.fitting.files import read_calibration
 from tests.app.gui.test_analysis import T_K, table
+from tests.app.gui.user import LEFT
 
 
 def two_branches(path):
@@ -40,7 +43,10 @@ def test_an_unusable_curve_is_exported_and_uploaded_only_in_part_or_by_force(use
     form.rehearse.click()
     user.press("Upload", form)
     assert "Unusable" in user.outcome(form) and "verified" not in user.outcome(form)
-    assert form.force.isVisible() and not form.force.isChecked()
+    assert form.rows[0].more["range"].isVisible()
+    QTest.mouseClick(form.force, LEFT, pos=QPoint(6, form.force.height() // 2))
+    user.press("Upload", form)
+    assert "verified" in user.outcome(form) and "Unusable" in form.details.toPlainText()
 
 
 def test_three_points_and_a_siblings_curve_make_a_calibration(user, tmp_path):
