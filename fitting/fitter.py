@@ -19,7 +19,7 @@ from .models.common import Fitted, count_temperatures, in_range
 from .models.outliers import off_the_branch, screen
 from .points import UNITS, Points, Quantity, plain
 from .verdict.disagreement import returning
-from .verdict.examination import least_uncertainty
+from .verdict.examination import least_uncertainty, relative_residuals
 
 
 def fit(
@@ -180,8 +180,8 @@ def _unseen_error(calibration: Calibration, used: Points) -> float | None:
     resembles the model's own, so its extremes are cut.
     """
     size = round(calibration.n_parameters / len(calibration.links))
-    sample = used.select(slice(None, None, 1 + len(used) // 2000))
-    T_K, residuals = sample.T_K, calibration.residuals_mK(sample) / 1e3 / sample.T_K
+    sample = used if len(used) < 2000 else used.select(slice(None, None, len(used) // 1000))
+    T_K, residuals = sample.T_K, relative_residuals(calibration, sample)[0]
     errors = np.full(len(T_K), np.nan)
     for link in calibration.links:
         mine = (link.T_min_K <= T_K) & (link.T_max_K >= T_K)

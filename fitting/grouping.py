@@ -17,9 +17,9 @@ def group_starts(ln_T: Array, most: int = MOST_GROUPS) -> list[int]:
     """Where each group begins: repeats, a cluster, or a stretch of a long log."""
     gaps = np.diff(ln_T)
     width = max(NARROWEST * (ln_T[-1] - ln_T[0]), _REPEAT * min(gaps.max(initial=0), 1))
-    if len(ln_T) <= most and (gaps > width).all() and gaps.min(initial=1) > _WIDEST_CLUSTER / 3:
-        return list(range(len(ln_T)))
     inside = _inside_clusters(ln_T, gaps)
+    if len(ln_T) <= most and (gaps > width).all():
+        return np.flatnonzero(~inside).tolist()
     while True:
         starts = [0]
         while (i := int(np.searchsorted(ln_T, ln_T[starts[-1]] + width, "right"))) < len(ln_T):
@@ -36,9 +36,11 @@ def _inside_clusters(ln_T: Array, gaps: Array) -> Mask:
     The points of one visit share their errors, so the slope across them is not the sensor's.
     """
     inside = np.zeros(len(ln_T), bool)
+    if not len(gaps) or gaps.max() < 3 * (typical := np.sort(gaps)[len(gaps) // 2]):
+        return inside
     beside = np.r_[np.inf, gaps, np.inf]
     widest = np.argsort(-beside)[:MOST_GROUPS]
-    wide = np.sort(widest[beside[widest] > 3 * np.median(gaps)]).tolist()
+    wide = np.sort(widest[beside[widest] > 3 * typical]).tolist()
     for k, first in enumerate(wide):
         for end in wide[k + 1 :]:
             span = ln_T[end - 1] - ln_T[first]

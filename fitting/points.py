@@ -130,5 +130,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
+        if set(map(type, value)) == {float} and abs(sum(value)) < np.inf:
+            return list(value)
         return [plain(item) for item in value]
     return value

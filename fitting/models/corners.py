@@ -17,7 +17,7 @@ _DROP, _LAST_DROP = 30.0, 5.0
 #: dV/dT falls by this factor or more across a knee that the points do not resolve.
 _KNEE = 4.0
 #: Just below its knee, a silicon diode's dV/dT changes by about this share, unseen between points.
-_STEEPENING = 0.13
+_STEEPENING = 0.2
 _ABOVE_NOISE = 8.0
 _FEWEST_POINTS = 12
 
@@ -91,7 +91,7 @@ def without_overshoot(
     return mean, sd
 
 
-def knee_doubt(ln_T: Array, at_nodes: Indices, mean: Array) -> Array:
+def knee_doubt(corner: Corner | None, ln_T: Array, at_nodes: Indices, mean: Array) -> Array:
     """The standard uncertainty of a diode's voltage over each step that may hide its knee.
 
     A smoother rounds the knee over the whole step, but it can be as sharp as the corner in which
@@ -102,6 +102,8 @@ def knee_doubt(ln_T: Array, at_nodes: Indices, mean: Array) -> Array:
     slopes = np.diff(y) / np.diff(T_nodes)
     steep = slopes * np.sign(y[-1] - y[0])
     between = (steep[:-2] > steep[1:-1]) & (steep[1:-1] > _KNEE**-0.3 * steep[2:])
+    if corner and corner.way > 0:  # The points have shown that the curve is smooth from there on.
+        between[corner.index - 1 :] = False
     for i in 1 + np.flatnonzero(between & (steep[:-2] > _KNEE * steep[2:])):
         step = slice(at_nodes[i], at_nodes[i + 1])
         cold = y[i] + slopes[i - 1] * (T[step] - T_nodes[i])
@@ -109,8 +111,8 @@ def knee_doubt(ln_T: Array, at_nodes: Indices, mean: Array) -> Array:
         sharpest = np.maximum(cold, warm) if y[-1] < y[0] else np.minimum(cold, warm)
         # The lines need not meet within the step, so let the doubt fade towards its ends.
         edge = np.minimum(T[step] - T_nodes[i], T_nodes[i + 1] - T[step]) / np.diff(T_nodes)[i]
-        corner = np.abs(mean[step] - sharpest) / 2 * np.minimum(20 * edge, 1)
-        doubt[step] = np.maximum(doubt[step], corner)
+        rounded = np.abs(mean[step] - sharpest) / 2 * np.minimum(20 * edge, 1)
+        doubt[step] = np.maximum(doubt[step], rounded)
         for k in (i - 1, i):
             step = slice(at_nodes[k], at_nodes[k + 1])
             arch = (T[step] - T_nodes[k]) * (T_nodes[k + 1] - T[step]) / np.diff(T_nodes)[k]
@@ -120,6 +122,8 @@ def knee_doubt(ln_T: Array, at_nodes: Indices, mean: Array) -> Array:
 
 def kinked(curve: SmoothCurve, corners_K: Array) -> SmoothCurve:
     """Takes the slopes around each corner from one side only: a spline would ring across it."""
+    if not len(corners_K):
+        return curve
     slopes, x = curve.slopes.copy(), np.log(curve.T_K)
     for i in np.searchsorted(curve.T_K, corners_K):
         sides = slice(max(i - 10, 0), i + 1), slice(i, i + 11)

@@ -68,7 +68,7 @@ class Ensemble:
         """Whether noise explains the points' roughness better than a curve that threads them.
 
         A smoother that starts from the stated noise can settle on either, so both are tried.
-        The stiffest member tells them apart soonest; with few points the others are asked too.
+        The stiffest member tells them apart soonest; with few points a softer one is asked too.
         """
         data = self.data
         if len(data.y) < 5:
@@ -79,7 +79,7 @@ class Ensemble:
             return False
         return any(
             self._smoother(pilot, True).cost + BENEFIT_OF_DOUBT < self._smoother(pilot, False).cost
-            for pilot in sorted(members)[-3 if len(data.y) < 16 else -1 :]
+            for pilot in sorted(members)[-3 if len(data.y) < 16 else -1 :: 2]
         )
 
     def _axis(self, ln_T: Array, power: float) -> Array:

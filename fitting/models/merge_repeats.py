@@ -52,11 +52,11 @@ def running_median(values: Array, half: int = 12) -> Array:
 
 def roughness(x: Array, y: Array, stride: int = 1) -> Array:
     """The fourth divided difference of each five points, scaled to the size of their noise."""
-    x = x + 1e-9 * np.arange(len(x))
-    window = np.arange(len(x) - 4 * stride) + stride * np.arange(5)[:, None]
-    gaps = x[window][:, None] - x[window] + np.eye(5)[..., None]
-    weights = 1 / gaps.prod(axis=1)
-    return np.asarray(np.abs((weights * y[window]).sum(axis=0)) / np.linalg.norm(weights, axis=0))
+    x = x + 1e-9 * np.arange(x.shape[-1])
+    window = np.arange(x.shape[-1] - 4 * stride)[:, None] + stride * np.arange(5)
+    at = x[..., window]
+    weights = 1 / (at[..., None] - at[..., None, :] + np.eye(5)).prod(axis=-1)
+    return np.asarray(np.abs((weights * y[..., window]).sum(-1)) / np.sqrt((weights**2).sum(-1)))
 
 
 def condense(points: Points) -> Condensed:

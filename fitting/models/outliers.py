@@ -132,18 +132,18 @@ def _culprits(x: Array, y: Array, k: int, size: float) -> list[int]:
     """One point of the five from k, or two, without which that stretch is smooth."""
     near = range(max(k - 4, 0), min(k + 9, len(x)))
 
-    def left(removed: list[int]) -> float:
-        rest = [i for i in near if i not in removed]
-        return float(roughness(x[rest], y[rest]).max())
+    def ranked(removals: list[list[int]]) -> list[tuple[float, list[int]]]:
+        rest = np.array([[i for i in near if i not in removed] for removed in removals])
+        return sorted(zip(roughness(x[rest], y[rest]).max(axis=1), removals, strict=True))
 
-    singles = sorted((left([i]), [i]) for i in range(k, k + 5))
+    singles = ranked([[i] for i in range(k, k + 5)])
     if singles[0][0] < size / _contrast(x):
         return singles[0][1]
     if len(x) < 14:
         return []
     firsts = [single[1][0] for single in singles[:3]]
-    rest, pair = min((left([i, j]), [i, j]) for i in firsts for j in near if j != i)
-    return pair if rest < size / 20 else []
+    left, pair = ranked([[i, j] for i in firsts for j in near if j != i])[0]
+    return pair if left < size / 20 else []
 
 
 def _medians(x: Array, y: Array) -> tuple[Array, Array, list[int]]:

@@ -81,7 +81,7 @@ def _table(points: Points, ensemble: Ensemble) -> Table:
         mean, sd = without_overshoot(corner, ln_T, at_nodes, mean, sd)
         corners = at_nodes[corner.index - corner.way], at_nodes[corner.index]
     if points.quantity == "V_volt":
-        sd = np.maximum(sd, knee_doubt(ln_T, at_nodes, mean))
+        sd = np.maximum(sd, knee_doubt(corner, ln_T, at_nodes, mean))
     return Table(ln_T, mean, sd, at_nodes, data.slope, corners)
 
 

@@ -11,11 +11,11 @@ factorised by QR. A covariance matrix would square its condition number and lose
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from math import factorial
 
 import numpy as np
-from scipy.linalg import block_diag, lapack, qr, solve_triangular
+from scipy.linalg import block_diag, lapack, qr
 
 from ..points import Array
 
@@ -52,11 +52,13 @@ def _field(position: Array, nodes: int, sd: float, length: float, level_sd: floa
     return np.asarray(hats @ _root(nodes, sd, length, level_sd))
 
 
-def _knots(x: Array, corners: Array) -> Array:
+@lru_cache(maxsize=4)  # The members of an ensemble share two axes.
+def _knots(points: bytes, corners: bytes) -> Array:
     """The points, thinned where they crowd, with wide gaps divided."""
-    kept = [x[0]]
-    for value in x[1:]:
-        if value - kept[-1] > 0.3 / len(x) or value in corners:
+    x = np.frombuffer(points)
+    kept, sharp = [x[0]], set(np.frombuffer(corners))
+    for value in x[1:].tolist():
+        if value - kept[-1] > 0.3 / len(x) or value in sharp:
             kept.append(value)
     kept[-1] = x[-1]
     parts = np.maximum(np.round(np.diff(kept) * 20), 1 + (len(x) < 40)).astype(int)
@@ -69,10 +71,10 @@ class Smoother:
     def __init__(self, sample: Sample, order: int, start: Array | None = None) -> None:
         self.sample, self.order = sample, order
         x, n = sample.x, len(sample.x)
-        self._knots = _knots(x, sample.corners)
+        self._knots = _knots(x.tobytes(), sample.corners.tobytes())
         self._kernel = self._integrals(x)
         q, r = qr(np.vander(x, order, increasing=True), check_finite=False)
-        self._trend = solve_triangular(r[:order], q[:, :order].T, check_finite=False)
+        self._trend = lapack.dtrtrs(r[:order], q[:, :order].T)[0]
         self._contrasts = q[:, order:]
         self._columns = np.hstack([self._contrasts.T, self._contrasts.T @ self._kernel]).T
         self._data = self._contrasts.T @ sample.y
@@ -83,14 +85,17 @@ class Smoother:
         middles = np.interp(centres, x, position)
         noise = _field(position, NOISE_NODES, NOISE_SD, NOISE_LENGTH, LEVEL_SD)
         rough = _field(middles, ROUGH_NODES, ROUGH_SD, ROUGH_LENGTH, 8.0)
-        rough = np.c_[rough, CORNER_SD * np.sign(centres[:, None] - sample.corners) / 2]
-        # After the intervals' errors come the corners' kinks, each with a variance of its own.
-        rough = block_diag(rough, KINK_SD * np.eye(self._kernel.shape[1] - len(middles)))
+        if len(sample.corners):
+            rough = np.c_[rough, CORNER_SD * np.sign(centres[:, None] - sample.corners) / 2]
+            # After the intervals' errors come the corners' kinks, each with its own variance.
+            rough = block_diag(rough, KINK_SD * np.eye(self._kernel.shape[1] - len(middles)))
         self._basis = np.zeros((n + len(rough), NOISE_NODES + rough.shape[1]))
         self._basis[:n, :NOISE_NODES], self._basis[n:, NOISE_NODES:] = noise, rough
         size = np.ptp(sample.y) * 3.0 ** (order - 2)
-        self._offset = 2 * np.log(np.r_[sample.guess, [size] * len(rough)])
-        self._stated = np.r_[sample.stated + (1e-11 * np.ptp(sample.y)) ** 2, np.zeros(len(rough))]
+        self._offset = 2 * np.log(np.append(sample.guess, np.full(len(rough), size)))
+        self._stated = np.append(
+            sample.stated + (1e-11 * np.ptp(sample.y)) ** 2, np.zeros(len(rough))
+        )
         cold = np.zeros(self._basis.shape[1])
         self._optimise(cold if start is None or start.shape != cold.shape else start)
 
@@ -102,9 +107,12 @@ class Smoother:
         for _ in range(m - 1):
             ramps *= distance
         scale = 1 / (2 * factorial(m) * np.sqrt(np.diff(self._knots)))
+        intervals = np.asarray(-np.diff(ramps, axis=1) * scale)
+        if not len(self.sample.corners):
+            return intervals
         past = x[:, None] - self.sample.corners
         kinks = [KINK_SIZE * np.abs(past) * past**k / 3.0 ** (m - 2 - k) for k in range(m - 1)]
-        return np.hstack([-np.diff(ramps, axis=1) * scale, *kinks])
+        return np.hstack([intervals, *kinks])
 
     def _factorise(self, weights: Array) -> tuple[float, Array, Array, Array]:
         """Minus the log posterior of the fields' weights, with the factors that gave it."""

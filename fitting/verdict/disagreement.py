@@ -5,7 +5,7 @@ cooling and warming, or an error that neighbours share, does not. All sizes are 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -19,6 +19,7 @@ FARTHEST_BRANCH = 0.1
 #: A disagreement larger than this is a fault where it is seen, not a trait of the whole run.
 _LOCAL_FAULT = 0.025
 _MOST_BLOCKS = 24
+_FEW_RETURNS = 5
 #: Fewer points than this can fall into two bunches by chance.
 _FEWEST_IN_BLOCK = 10
 #: Two bunches this many times their own scatter apart: under 1 in 200 for ten normal errors.
@@ -37,7 +38,7 @@ class Sizes:
 
     def at(self, ln_T: Array) -> Array:
         x, size = self.ln_T, self.size
-        if not len(size):
+        if not size.any():
             return np.zeros(len(ln_T))
         reach = 1.5 * np.diff(x)[[0, -1]] if len(x) > 1 else np.full(2, _LOCAL_FAULT)
         held = np.where(size[[0, -1]] > _LOCAL_FAULT, 0, size[[0, -1]])
@@ -70,7 +71,7 @@ class Disagreement:
         """Half the difference between points reached by warming and by cooling."""
         fewer = self._returning
         main = ~fewer & ~self.excluded
-        if main.sum() < 3:
+        if not fewer.any() or main.sum() < 3:
             return _NOTHING
         x, r = self.ln_T[main], self.residual[main]
         reach = np.median(np.diff(np.unique(x))) if x[-1] > x[0] else 0.0
@@ -94,7 +95,10 @@ class Disagreement:
             size = abs(float(np.median(apart)))
             places.append(np.median(at))
             sizes.append(size / 2 * (size > SIGNIFICANT * noise * np.sqrt(2 / len(block))))
-        return Sizes(np.array(places), np.array(sizes))
+        found = np.array(sizes)
+        if len(found) > _FEW_RETURNS:  # Among so many, one alone stands out by chance.
+            found *= np.convolve(found > 0, [1, 0, 1], "same") > 0
+        return Sizes(np.array(places), found)
 
     @cached_property
     def bunches(self) -> Sizes:
@@ -102,9 +106,13 @@ class Disagreement:
         chosen = np.flatnonzero(~self.excluded | (np.abs(self.residual) < FARTHEST_BRANCH))
         if not (count := min(len(chosen) // _FEWEST_IN_BLOCK, _MOST_BLOCKS)):
             return _NOTHING
-        blocks = np.array_split(chosen, count)
-        sizes = [_half_split(self.residual[b], self.stated[b]) for b in blocks]
-        return Sizes(np.array([self.ln_T[b].mean() for b in blocks]), np.array(sizes))
+        size = len(chosen) // count
+        blocks = chosen[
+            np.linspace(0, len(chosen) - size, count, dtype=int)[:, None] + np.arange(size)
+        ]
+        apart = _bunches_apart(self.residual[blocks])
+        clear = apart > 2 * SIGNIFICANT * self.stated[blocks].mean(axis=1)
+        return Sizes(self.ln_T[blocks].mean(axis=1), apart / 2 * clear)
 
     @cached_property
     def _groups(self) -> tuple[Indices, Indices, Indices]:
@@ -203,25 +211,28 @@ def returning(ln_T: Array) -> Mask:
     return warming if warming.mean() < 0.5 else ~warming
 
 
-def _half_split(residual: Array, stated: Array) -> float:
-    """Half the distance between two tight bunches that take turns along the block, or 0."""
-    count, rising = len(residual), np.sort(residual)
-    lower = np.arange(1, count)
-    sums = np.cumsum(rising - rising.mean())[:-1]
-    explained = sums**2 * count / (lower * (count - lower))
-    cut = int(np.argmax(explained))
-    within = np.sqrt(max(count * rising.var() - explained[cut], 0) / (count - 2))
-    apart = rising[cut + 1 :].mean() - rising[: cut + 1].mean()
-    turns = np.count_nonzero(np.diff(residual > rising[cut]))
-    enough = min(cut + 1, count - cut - 1) >= max(3, count // 8) and turns >= 4
-    clear = apart > max(_BUNCHES_APART * within, 2 * SIGNIFICANT * np.median(stated))
-    return float(apart / 2) if enough and clear else 0.0
+def _bunches_apart(blocks: Array) -> Array:
+    """For each row, the distance between two tight bunches that take turns along it, or 0."""
+    count, rows = blocks.shape[1], np.arange(len(blocks))
+    blocks = blocks - blocks.mean(axis=1, keepdims=True)
+    rising, lower = np.sort(blocks), np.arange(1, count)
+    sums = np.cumsum(rising, axis=1)[:, :-1]
+    distances = -sums * count / (lower * (count - lower))
+    cut = np.argmax(-sums * distances, axis=1)
+    apart = distances[rows, cut]
+    within = np.sqrt(np.abs((rising**2).sum(axis=1) + sums[rows, cut] * apart) / (count - 2))
+    turns = np.count_nonzero(np.diff(blocks > rising[rows, cut, None]), axis=1)
+    enough = (np.minimum(cut + 1, count - cut - 1) >= max(3, count // 8)) & (turns >= 4)
+    return np.asarray(apart * (enough & (apart > _BUNCHES_APART * within)))
 
 
 def _local_mean(values: Array, width: float) -> Array:
     """Weighted by a bell whose standard deviation is `width` entries."""
-    half = int(3 * width) + 1
-    bell = np.exp(-0.5 * (np.arange(-half, half + 1) / width) ** 2)
-    return np.asarray(
-        (np.convolve(values, bell) / np.convolve(np.ones(len(values)), bell))[half:-half]
-    )
+    return _bells(len(values), width) @ values
+
+
+@lru_cache(maxsize=12)
+def _bells(count: int, width: float) -> Array:
+    bells = np.exp(-0.5 * ((np.arange(count) - np.arange(count)[:, None]) / width) ** 2)
+    bells[bells < 1e-3] = 0  # or one gross residual would reach every point
+    return np.asarray(bells / bells.sum(axis=1, keepdims=True))

@@ -22,12 +22,14 @@ if TYPE_CHECKING:
 LARGE, GROSS = 0.01, 0.05
 #: A curve whose 95 % band is wider than this needs more points.
 WIDE_BAND = 0.05
+#: Unless that is only within one step of this ratio, as at a diode's knee.
+_KNEE_STEP = 1.25
 #: A gap is this wide in ln T, and this many times the typical step.
 _GAP, _GAP_TO_STEP = np.log(3), 6.0
 #: More than this share of the points left out are not slips.
 _MANY_OUTLIERS = 0.1
 _MOST_POINTS = 5000
-_SAMPLES = 800
+_SAMPLES = 600
 
 
 def examine(calibration: "Calibration") -> tuple[Reason, ...]:
@@ -41,7 +43,8 @@ def examine(calibration: "Calibration") -> tuple[Reason, ...]:
         if calibration.points is None:
             return (*reasons, *_gaps_in_table(calibration))
         points = calibration.points
-        used = points.select(~_excluded(calibration, points) & calibration.covers(points.T_K))
+        fitted = ~_excluded(calibration, points) & calibration.covers(points.T_K)
+        used = points if fitted.all() else points.select(fitted)
         # The first reason to explain a stretch says all that the later ones would.
         for reason in (
             *_branches(found := _disagreement(calibration), calibration),
@@ -96,20 +99,33 @@ def _excluded(calibration: "Calibration", points: Points) -> Mask:
     return np.isin(points.T_K + 1j * points.reading, out) if out else np.zeros(len(points), bool)
 
 
+def relative_residuals(calibration: "Calibration", points: Points) -> tuple[Array, Array]:
+    """ΔT/T of each point, and the curve's slope there. Only large ones are worth an inversion."""
+    T_K = points.T_K
+    below, at, above = calibration.reading(T_K * [[1 - 1e-6], [1], [1 + 1e-6]], extrapolate=True)
+    per_K = (above - below) / (2e-6 * T_K)
+    residual = (points.reading - at) / per_K / T_K
+    # At the step between two links, the slope says nothing.
+    exact = ~(np.abs(residual) < LARGE) | np.isin(T_K, [k.T_min_K for k in calibration.links[1:]])
+    if exact.any():
+        residual[exact] = calibration.residuals_mK(points.select(exact)) / 1e3 / T_K[exact]
+    return residual, per_K
+
+
 def _disagreement(calibration: "Calibration") -> Disagreement:
     assert calibration.points is not None
     points = calibration.points
     if len(points) > _MOST_POINTS:
         points = points.select(slice(None, None, -(-len(points) // _MOST_POINTS)))
     T_K = points.T_K
-    residual = np.log1p(np.maximum(calibration.residuals_mK(points) / 1e3 / T_K, -0.99))
+    residual, per_K = relative_residuals(calibration, points)
     variance = np.zeros(len(points))
     if points.u_T_K is not None:
         variance += np.nan_to_num(points.u_T_K) ** 2
     if points.u_reading is not None:
-        variance += np.nan_to_num(points.u_reading / calibration.sensitivity(T_K, True)) ** 2
+        variance += np.nan_to_num(points.u_reading / per_K) ** 2
     # A reading that the curve never reaches is as far off as can be.
-    residual = np.clip(np.nan_to_num(residual, nan=1.0), -1, 1)
+    residual = np.fmin(np.log1p(np.maximum(residual, -0.63)), 1)
     known, excluded = calibration.covers(T_K), _excluded(calibration, points)
     stated = np.sqrt(variance) / T_K
     return Disagreement(np.log(T_K[known]), residual[known], stated[known], excluded[known])
@@ -121,7 +137,10 @@ def _branches(found: Disagreement, calibration: "Calibration") -> Iterator[Reaso
         (found.directions, "cooling and warming give two readings for each temperature, {} apart"),
         (found.bunches, "there are two readings for each temperature, {} apart"),
     ):
-        yield from _beyond(x, 2 * sizes.at(x), 2 * worth_telling(x), GROSS, text)
+        # The order of the points, where it tells anything, tells the range more sharply.
+        if reasons := list(_beyond(x, 2 * sizes.at(x), 2 * worth_telling(x), GROSS, text)):
+            yield from reasons
+            return
 
 
 def _misses(found: Disagreement, calibration: "Calibration") -> Iterator[Reason]:
@@ -166,17 +185,16 @@ def _wide_band(calibration: "Calibration") -> Iterator[Reason]:
         yield Reason("doubtful", T_K[first], T_K[last], "there are too few points for a check")
     for first, last in _joined(stretches(share > WIDE_BAND)):
         most = 100 * np.nanmax(share[first : last + 1])
-        if T_K[last] < (1 + 5 * WIDE_BAND) * T_K[first] and most < 400 * WIDE_BAND:
-            continue  # It is only unsure where exactly a knee lies.
+        if T_K[last] < _KNEE_STEP * T_K[first]:
+            continue
         size = f"up to {most:.0f} %" if most < 100 else "more than 100 %"
         text = f"the points leave the curve uncertain by {size} of T"
         yield Reason("doubtful", T_K[first], T_K[last], text)
 
 
 def _rising(calibration: "Calibration", reading: Array) -> tuple[Array, float]:
-    """ln R or V, with the sign that makes it rise with T; and that sign."""
-    ends = calibration.reading(np.array([calibration.T_min_K, calibration.T_max_K]), True)
-    sign = float(np.sign(ends[1] - ends[0]))
+    """ln R or V, from cold to warm, with the sign that makes it rise; and that sign."""
+    sign = float(np.sign(reading[len(reading) // 2 :].mean() - reading.mean()))
     return sign * scaled(reading, scale_of(calibration.quantity)), sign
 
 

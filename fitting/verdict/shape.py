@@ -6,7 +6,6 @@ x is ln T, in ascending order, and y is ln R or V, turned so that it rises.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..points import Array, Indices, Mask
 
@@ -48,9 +47,16 @@ def treads(x: Array, y: Array) -> list[tuple[float, float]]:
     walls = [side.max() * _FLATTER / _FLATTER_AT_END for side in (slope[:width], slope[-width:])]
     padded = np.r_[[walls[0]] * (width - 1), sustained, [walls[1]] * (width - 1)]
     # The level to which water would fill each dip that is narrower than `width`.
-    rims = sliding_window_view(padded, width).max(axis=1)
-    level = sliding_window_view(rims, width).min(axis=1)
+    level = -_running_max(-_running_max(padded, width), width)
     return [(x[a], x[b + 1]) for a, b in stretches(_FLATTER * slope < level)]
+
+
+def _running_max(values: Array, width: int) -> Array:
+    reach = 1
+    while reach < width:
+        step = min(reach, width - reach)
+        values, reach = np.maximum(values[step:], values[:-step]), reach + step
+    return values
 
 
 def jumps(x: Array, y: Array) -> list[Jump]:
@@ -70,7 +76,7 @@ def _jumps_within(x: Array, y: Array, windows: Indices) -> list[Jump]:
     spans = np.ptp(x[windows], axis=1)
     t = (x[windows] - (low + high)[:, None] / 2) / spans[:, None]
     design = np.stack([t**0, t, t**2, t > 0], axis=2)
-    inverse = np.linalg.pinv(design)
+    inverse = np.linalg.solve(design.mT @ design + 1e-14 * np.eye(4), design.mT)
     terms = inverse @ y[windows][..., None]
     scatter = np.sqrt(((y[windows] - (design @ terms)[..., 0]) ** 2).sum(axis=1) / (2 * _SIDE - 4))
     slope, rise = terms[:, 1, 0] / spans, terms[:, 3, 0]

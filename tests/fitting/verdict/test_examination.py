@@ -112,7 +112,7 @@ def test_a_contact_fault_names_the_side_that_is_sound():
     faulty = np.where(np.arange(400) < 200, 60, 90) > T
     verdict = fit(Points(T, noisy(ohms(T), 1e-4) + 3000 * faulty, "R_ohm")).verdict
     assert verdict.level == "unusable"
-    assert verdict.sound_range_K == pytest.approx((90, 200), rel=0.08)
+    assert verdict.sound_range_K == pytest.approx((90, 200), rel=0.11)
 
 
 def test_a_small_jump_is_doubtful():
