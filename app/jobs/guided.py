@@ -167,7 +167,7 @@ tune = true  # cryocal chooses the heater range and PID as it goes, within the l
 {_temperature("from", answers.start)}
 {_temperature("to", answers.end)}
 target = {_quoted(answers.target.strip())}  # the 95 % band of each curve, against the reference
-return_checks = {_RETURN_CHECKS}  # temperatures retaken from the other direction, to show hysteresis
+return_checks = {_RETURN_CHECKS}  # retaken from the other direction, to show hysteresis
 
 [simulation]  # only for a rehearsal
 cryostat = "{next(name for above_K, name in _CRYOSTATS if span_K[0] >= above_K)}"

@@ -10,6 +10,8 @@ from benchmarks.nights import left_on
 from cryocal.app import Record, load_profile
 from cryocal.app.gui.guide.page import GuidePage
 from cryocal.app.gui.results.page import ResultsPage
+from cryocal.app.jobs import guided
+from cryocal.app.profile import change_text
 from cryocal.app.record import is_run
 from cryocal.app.rig.simulation import bench_spec
 from cryocal.drivers import connect
@@ -17,7 +19,9 @@ from cryocal.drivers.discovery import KnownPort
 from cryocal.simulators import Bench, FreeRunningClock, serve
 from tests.app.gui.user import kill_sweep
 
-SPEED = 300
+SPEED = 150
+# Served that fast, a realistic rig would see each of this computer's hiccups as minutes of delay.
+GENTLE = {"cernox-336": "closed-cycle", "ruox-372": "dilution"}
 
 
 @contextmanager
@@ -31,6 +35,20 @@ def served(name, folder, speed=SPEED, **changes):
                 kill_sweep(run)
 
 
+@pytest.fixture
+def shortened(monkeypatch):
+    """Few temperatures and readings. It saves the test's time, and no click."""
+    write = guided.profile_text
+
+    def short(found, answers):
+        changes = {f"sensors.{n + 1}.readings": 4 for n in range(len(answers.sensors))}
+        changes |= {"adaptive.max_temperatures": 6, "adaptive.return_checks": 0}
+        changes |= {"reference.readings": 3, "adaptive.target": "2 %"}
+        return change_text(write(found, answers), changes)
+
+    monkeypatch.setattr(guided, "profile_text", short)
+
+
 def connected(user):
     page = user.until(lambda: isinstance(user.page, GuidePage) and user.page)
     user.until(lambda: page.table or page.trouble.text())
@@ -41,15 +59,15 @@ def connected(user):
 @pytest.mark.parametrize(
     ("name", "reference", "sensors", "typed", "heater_range", "clicks"),
     [
-        ("cernox-336", "B", dict.fromkeys("CD", "Cernox"), ("10", "16 K", "25 K"), 3, 13),
-        ("ruox-372", "1", dict.fromkeys("234", "RuOx"), ("400 mK", "0.6 K", "1 K"), 7, 15),
+        ("cernox-336", "B", dict.fromkeys("CD", "Cernox"), ("20", "40 K", "50 K"), 3, 13),
+        ("ruox-372", "1", dict.fromkeys("234", "RuOx"), ("300 mK", "0.6 K", "1 K"), 7, 15),
     ],
     ids=["336", "372"],
 )
 def test_from_an_address_to_curves_in_the_controller(
-    user, tmp_path, name, reference, sensors, typed, heater_range, clicks
+    user, tmp_path, shortened, name, reference, sensors, typed, heater_range, clicks
 ):
-    with served(name, tmp_path) as (bench, address):
+    with served(name, tmp_path, cryostat=GENTLE[name]) as (bench, address):
         user.fill(user.window.start_page.bar.address, address)
         user.press("Calibrate sensors…")
         page = connected(user)
