@@ -1,5 +1,6 @@
 """What a run shows of its own errors: hysteresis, check sensors and faulty readings."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -29,10 +30,6 @@ _LOST = {
     "underrange": "under range",
 }
 _WIRING_FAULTS = {"compliance", "reversed", "short"}
-_USED_IN_DOUBT = {
-    "unsettled": "taken before the temperature had settled",
-    "frozen-reference": "taken while the reference's reading was stuck",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +166,13 @@ def lost_points(series: Series) -> Iterator[tuple[list[Point], Array, str]]:
         yield points, _where_K(points), f"{_count(points)} lost, as {cause}"
 
 
+def _stuck(points: list[Point]) -> list[Point]:
+    """A steady cryostat can also still a five-digit reading, but not from one step to the next."""
+    still = [point for point in points if "frozen-reference" in point.flags]
+    visits = Counter(T_K for T_K, _ in {(p.T_K, p.setpoint_K if p.step else p.id) for p in still})
+    return [point for point in still if visits[point.T_K] > 1]
+
+
 def faults(series: Series) -> Iterator[Reason]:
     """What the readings' flags and the way they were taken say against the curve."""
     T_K = series.points.T_K
@@ -181,8 +185,12 @@ def faults(series: Series) -> Iterator[Reason]:
         elif broken and len(where_K):
             nearest_K = np.clip(where_K, T_K.min(), T_K.max())
             yield Reason("doubtful", *_around(nearest_K, T_K), f"beyond this, {text}")
-    for flag, words in _USED_IN_DOUBT.items():
-        if points := [p for p in series.rows if p.usable and flag in p.flags]:
+    used = [point for point in series.rows if point.usable]
+    for points, words in (
+        ([p for p in used if "unsettled" in p.flags], "taken before the temperature had settled"),
+        (_stuck(used), "taken while the reference's reading was stuck"),
+    ):
+        if points:
             yield Reason("doubtful", *_around(_where_K(points), T_K), f"{_count(points)} {words}")
     if series.logged:
         yield from _lag_doubts(series)

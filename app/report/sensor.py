@@ -74,7 +74,8 @@ def _comparison(own: Labelled, at: str, sensors: int) -> list[Table]:
     Cross-validation costs six fits, so the slow models get it only where sensors are few.
     """
     points = own[0][1].points
-    if points is None:
+    # A curve that leans on a sibling cannot be fitted again from its points alone.
+    if points is None or own[0][1].parameters.get("sibling_share"):
         return []
     slow = {"diode-exp"} | ({"auto"} if sensors > 8 else set())
     slow |= {"chebyshev", "minimax-exp", "minimax-cubic", "minimax-mixed"} if sensors > 4 else set()

@@ -212,3 +212,11 @@ def test_a_cooldown_is_doubtful_where_its_warming_branch_did_not_reach(tmp_path)
     verdict = made_up(tmp_path, cooling + warming, {"cooldown": {}}).calibration().verdict
     assert "lag is unknown" in str(verdict)
     assert 140 < verdict.sound_range_K[1] < 170
+
+
+@pytest.mark.parametrize("second_K", [90, 70], ids=["steady", "stuck"])
+def test_a_still_reference_is_doubted_only_if_it_missed_a_step(tmp_path, second_K):
+    points = [point(T, flags=("frozen-reference",) * (T in (70, 90))) for T in GRID]
+    points[GRID.index(90)]["T_K"] = second_K
+    verdict = made_up(tmp_path, points).calibration().verdict
+    assert ("reading was stuck" in str(verdict)) == (second_K == 70)

@@ -14,7 +14,7 @@ from cryocal.app.report import write_report
 from cryocal.app.report.blocks import sentence
 from cryocal.fitting import Origin, Points, fit
 from cryocal.fitting.files import read_calibration, write_curve
-from tests.app.made_up import GRID, made_up, ohms, point
+from tests.app.made_up import GRID, made_up, ohms, point, true_curve
 from tests.app.small_run import NASTY, small_run
 from tests.fitting.files.samples import smooth
 
@@ -195,3 +195,15 @@ def test_details_complete_the_certificate_of_a_file(tmp_path, capsys):
 )
 def test_advice_on_running_the_program_stays_off_the_certificate(note, printed):
     assert sentence(note) == printed
+
+
+def test_three_points_and_a_sibling_give_a_certificate_after_its_file_is_gone(tmp_path):
+    true_curve(tmp_path / "sibling.json")
+    points = [point(T, 0.01 * T) for T in (20, 77, 200)]
+    run = made_up(tmp_path, points, {"sensors.1.like": "sibling.json"})
+    (tmp_path / "sibling.json").unlink()
+    assert run.calibration().temperature(ohms(1.01 * 40)) == pytest.approx(40, abs=0.02)
+    write_report(tmp_path, tmp_path / "report.html")
+    html = text_of(tmp_path / "certificates" / "A.html")
+    assert first_page(html)["Shape taken from"] == "sibling.json"
+    assert "Model comparison" not in html
