@@ -187,6 +187,13 @@ def _with_fit(trace: Trace, calibration: Calibration) -> Trace:
     )
 
 
+def _trace(curve: Curve, number: int) -> Trace:
+    ids = np.fromiter(chain.from_iterable(curve.ids), float)
+    starts = np.cumsum([0.0, *map(len, curve.ids)])
+    trace = Trace(curve.title, number, curve.points, ids, starts, curve.aside, curve.unfitted)
+    return replace(trace, returned=curve.returned)
+
+
 def _fitted(
     curve: Curve,
     number: int,
@@ -194,10 +201,7 @@ def _fitted(
     sibling: Path | None = None,
     stored: Calibration | None = None,
 ) -> _Fitted:
-    ids = np.fromiter(chain.from_iterable(curve.ids), float)
-    starts = np.cumsum([0.0, *map(len, curve.ids)])
-    trace = Trace(curve.title, number, curve.points, ids, starts, curve.aside, curve.unfitted)
-    trace = replace(trace, returned=curve.returned)
+    trace = _trace(curve, number)
     if not len(curve.points):
         message = f"There are no usable points{' yet' * curve.live}."
         return None, replace(trace, message=message, waiting=curve.live)
@@ -244,23 +248,22 @@ class _Fits:
         sibling = self._request.siblings.get(curve.sensor)
         return entry, sibling if entry and entry.model == "auto" else None
 
-    def is_own(self, curve: Curve) -> bool:
-        """Whether a live run's fit will not do for it."""
-        return curve is self.chosen or curve.sensor in self._request.models
-
-    def _lagging(self, curve: Curve) -> Calibration | None:
-        return None if self.is_own(curve) else curve.stored()
+    def _is_left_to_run(self, curve: Curve) -> bool:
+        own = curve is self.chosen or curve.sensor in self._request.models
+        return curve.live and not own and len(curve.points) > _QUICKLY_FITTED
 
     def is_quick(self, curve: Curve) -> bool:
-        lagging, kept = self._lagging(curve), self.kept.get(curve.title)
-        return bool(lagging or (kept and kept[0] == self._key(curve, None)))
+        kept = self.kept.get(curve.title)
+        return self._is_left_to_run(curve) or bool(kept and kept[0] == self._key(curve, None))
 
     def of(self, curve: Curve, *, latest: bool = False) -> _Fitted:
         """Unless `latest`, a live run's own fit will do for a curve that is not selected."""
-        lagging = None if latest else self._lagging(curve)
+        number, lagging = self.curves.index(curve), None
+        if self._is_left_to_run(curve) and not latest and not (lagging := curve.stored()):
+            message = curve.stored_trouble or "The run is fitting it."
+            return None, replace(_trace(curve, number), message=message)
         key = self._key(curve, lagging)
         if curve.title not in self.kept or self.kept[curve.title][0] != key:
-            number = self.curves.index(curve)
             self.kept[curve.title] = key, _fitted(curve, number, *self._model(curve), lagging)
         return self.kept[curve.title][1]
 
@@ -269,13 +272,10 @@ def _overview(fits: _Fits) -> list[SensorLine]:
     lines, end_s = [], time.monotonic() + _OTHERS_S
     for curve in fits.one_for_each_sensor():
         line = SensorLine(curve.sensor, curve.title, fits.curves.index(curve), len(curve.points))
-        left_to_run = curve.live and not fits.is_own(curve) and len(curve.points) > _QUICKLY_FITTED
-        if fits.is_quick(curve) or (time.monotonic() < end_s and not left_to_run):
+        if time.monotonic() < end_s or fits.is_quick(curve):
             calibration, trace = fits.of(curve)
             quality = quality_of(calibration) if calibration else None
             lines.append(replace(line, quality=quality, message=trace.message))
-        elif left_to_run:
-            lines.append(replace(line, message=curve.stored_trouble or "The run is fitting it."))
         else:
             lines.append(replace(line, message=_FITTING))
     return lines
