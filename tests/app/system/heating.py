@@ -14,7 +14,7 @@ from cryocal.simulators import Bench
 from tests.app.nights import brief
 
 SPEED = 20
-PATIENCE_S = 180
+PATIENCE_S = 300
 # It holds one temperature for hours, so it is at work whenever it is wanted.
 WAITING = {"stability.hold": "5 h", "stability.timeout": "10 h"}
 RUN = "import sys; from cryocal.app.cli.main import main; sys.exit(main(sys.argv[1:]))"

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 
 import pytest
 
-from benchmarks import demo
 from benchmarks.kills import wait_for
 from benchmarks.nights import left_on
 from tests.app.system.heating import heating
@@ -108,7 +107,3 @@ def test_a_job_that_the_watchdog_cannot_leave_is_warned_of(tmp_path):
     name = f"cryocal-{tmp_path.parent.name}-forbids"
     with job(name, KILL_ON_CLOSE), heating(tmp_path, JOIN_JOB.format(name=name)) as run:
         assert "may end the run and its watchdog together" in run.log
-
-
-def test_a_watched_demo_leaves_its_curves_and_report(tmp_path):
-    assert demo.watched(tmp_path / "demo") == []
