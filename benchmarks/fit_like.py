@@ -1,6 +1,7 @@
 """What a sibling's curve gives: accuracy from few points, and cryostat time."""
 
 import tempfile
+from itertools import product
 from pathlib import Path
 from random import Random
 
@@ -46,9 +47,10 @@ def at_unseen(curve: Calibration, rest: Points) -> tuple[float, float]:
     return 1e6 * rms(error_K / rest.T_K), float(inside.mean())
 
 
-def adaptive_run(like: str | None, seed: int) -> tuple[float, ...]:
+def adaptive_run(currents: list[str], like: str | None, seed: int) -> tuple[float, ...]:
     """The temperatures, the hours and the worst error over the target."""
-    profile = load_profile("si-diode-adaptive", {"sensors.1.like": like} if like else {})
+    changes = {"sensors.1.currents": currents} | ({"sensors.1.like": like} if like else {})
+    profile = load_profile("si-diode-adaptive", changes)
     T_K = np.geomspace(4.2, 400, 400)
     with rehearsed(profile, seed) as (ending, bench):
         record = ending.record
@@ -58,9 +60,9 @@ def adaptive_run(like: str | None, seed: int) -> tuple[float, ...]:
         return len(record.steps()), record.points()[-1].t_s / 3600, worst
 
 
-def other_diode(path: Path, seed: int) -> str:
+def other_diode(path: Path) -> str:
     """The 10 µA curve of another specimen, as the simulator makes them, in a controller's file."""
-    sensor = make_sensor(SensorSpec("other", "si-diode", {}), False, Random(seed))
+    sensor = make_sensor(SensorSpec("other", "si-diode", {}), False, Random(0))
     T_K = np.geomspace(3, 420, 300)
     write_curve(fit(Points(T_K, [sensor.reading(T) for T in T_K], "V_volt")), path)
     return str(path)
@@ -68,27 +70,23 @@ def other_diode(path: Path, seed: int) -> str:
 
 def time_saved(seeds: int) -> None:
     print(
-        "\n| `si-diode-adaptive` | Temperatures | Hours | Largest error ÷ target |\n"
-        + "|---" * 4
+        "\n| Currents | Sibling | Temperatures | Hours | Largest error ÷ target |\n"
+        + "|---" * 5
         + "|"
     )
     with tempfile.TemporaryDirectory() as scratch:
-        siblings = {
-            "alone": lambda seed: None,
-            "like another specimen": lambda seed: other_diode(Path(scratch) / "other.340", seed),
-        }
-        if (standard := PUBLIC / "Lakeshore_DT670.dat").exists():
-            siblings["like a DT-670, another type"] = lambda seed: str(standard)
-        for label, sibling in siblings.items():
-            runs = [adaptive_run(sibling(seed), seed) for seed in range(seeds)]
-            steps, hours, worst = np.transpose(runs)
+        other = other_diode(Path(scratch) / "other.340")
+        for currents, like in product((["10 µA"], ["1 µA", "10 µA"]), (None, other)):
+            steps, hours, worst = np.transpose(
+                [adaptive_run(currents, like, s) for s in range(seeds)]
+            )
+            cells = f"{steps.mean():.0f} | {hours.mean():.2f} | {worst.max():.2f}"
             print(
-                f"| {label} | {steps.mean():.0f} | {hours.mean():.2f} | {worst.max():.2f} |",
-                flush=True,
+                f"| {', '.join(currents)} | {'10 µA' if like else 'none'} | {cells} |", flush=True
             )
 
 
-def main(seeds: int = 3) -> None:
+def main(seeds: int = 2) -> None:
     print(
         "| Sensor | Sibling | Points | `auto` (ppm) | With `like` | In the band |\n"
         + "|---" * 6
