@@ -28,7 +28,7 @@ def watched(folder):
     with subprocess.Popen(command) as window:
         try:
             while window.poll() is None and not _is_over(folder):
-                time.sleep(0.5)
+                time.sleep(1)
             if window.poll() is not None:
                 return [f"the window ended with status {window.returncode}"]
         finally:

@@ -5,6 +5,7 @@ import socket
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -17,6 +18,8 @@ from ..profile import Profile, parse_profile
 from ..system.processes import find_process
 from .rows import LIVE_STATES, Event, Point, RawReading, Sample, Status, Step
 from .schema import FILE_NAME, POINT_COLUMNS, open_database
+
+_held: ContextVar[tuple[Path, sqlite3.Connection] | None] = ContextVar("held", default=None)
 
 
 def utc_now() -> str:
@@ -38,12 +41,31 @@ class Record:
     def __init__(self, folder: str | PathLike[str]) -> None:
         path = Path(folder)
         self.folder = path.parent if path.name == FILE_NAME and path.is_file() else path
-        open_database(self.folder).close()
+        with self.held_open():
+            pass  # What is no run record is refused at once.
+
+    @contextmanager
+    def held_open(self) -> Iterator[sqlite3.Connection]:
+        """Within the block, this thread's queries share one opening of the file.
+
+        For those who look many times a second: opening costs more than a query, above all on
+        Windows. The record is not frozen meanwhile.
+        """
+        held = _held.get()
+        if held and held[0] == self.folder:
+            yield held[1]
+            return
+        with closing(open_database(self.folder)) as database:
+            token = _held.set((self.folder, database))
+            try:
+                yield database
+            finally:
+                _held.reset(token)
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         try:
-            with closing(open_database(self.folder)) as database, database:
+            with self.held_open() as database, database:
                 yield database
         except sqlite3.DatabaseError as error:
             raise JobFailed(f"{self.folder / FILE_NAME}: {error}") from error
@@ -61,7 +83,7 @@ class Record:
         stored = self.meta("profile")
         return parse_profile(stored["text"], stored["source"], Path(stored["folder"]))
 
-    @property
+    @cached_property
     def simulated(self) -> bool:
         """True if any instrument was a simulator, in process or served."""
         return bool(self.meta("simulated"))

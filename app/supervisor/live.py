@@ -44,7 +44,8 @@ def main(folder: Path) -> None:
     # Nothing is ever sent: the pipe only closes, when the sweep is gone.
     while read_input(rest_s) is None:
         began_s = wall.now()
-        with suppress(Exception):  # Whatever failed is for the next round.
+        # Whatever fails is for the next round.
+        with suppress(Exception), record.held_open():
             seen = record.status().points_done, record.excluded()
             if seen != fitted:
                 refit(record, carry_on=lambda: read_input(0) is None)

@@ -27,7 +27,7 @@ class Heating:
     sweep: psutil.Process
 
     def goes_safe(self):
-        return wait_for(lambda: self.record.status().safe and not left_on(self.bench), PATIENCE_S)
+        return wait_for(lambda: not left_on(self.bench) and self.record.status().safe, PATIENCE_S)
 
     def says(self, words):
         return wait_for(lambda: words in self.log, PATIENCE_S)
