@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.nights import error_of, left_on, limits_exceeded
+from benchmarks.nights import left_on, limits_exceeded
 from benchmarks.rehearsal import rehearsed
 from cryocal.app import build_profile
 
@@ -67,7 +67,6 @@ class Outcome:
     """Whether each of the latter was given up with the right cause."""
     harm: list
     tripped: bool
-    errors_in_u: list
 
     @property
     def whole(self):
@@ -85,14 +84,6 @@ def one_rig(seed, changes=None):
         missing_K = [T for T in profile.plan_K if T not in {p.setpoint_K for p in points}]
         log = [event.text for event in record.events()]
         beyond_K = [T for T in missing_K if T not in reachable_K]
-        gradient = design.effects.gradient_K_per_W
-        errors_in_u = []
-        for p in points:
-            # No wait can cure the gradient, which is the budget's to state.
-            at_K = p.T_K + gradient * design.cooling_W(bench.stage_K(p.t_s))
-            true = [bench.true_reading(p.sensor, at_K * x, p.I_A or 1e-5) for x in (1, 1.0001)]
-            u_K = np.hypot(p.u_T_K or 0, (p.u_reading or 0) * at_K * 1e-4 / np.diff(true)[0])
-            errors_in_u.append((error_of(p, bench, at_K, p.I_A or 1e-5), u_K / at_K))
         cooled_first = (profile.simulation.start_K or 0) > profile.limits.max_temperature_K
         harm = limits_exceeded(profile, bench)[cooled_first:] + left_on(bench)
         return Outcome(
@@ -104,17 +95,14 @@ def one_rig(seed, changes=None):
             all(any(t.startswith(f"{T:g} K: it cannot be reached") for t in log) for T in beyond_K),
             harm,
             ending.state != "complete",
-            errors_in_u,
         )
 
 
 def main(count=150, first=1000):
     tallies, hours = {kind: Counter() for kind in KINDS}, {kind: [] for kind in KINDS}
-    errors = {kind: [] for kind in KINDS}
     for seed in range(first, first + count):
         found, kind = one_rig(seed), KINDS[seed % 3]
         hours[kind].append(found.hours)
-        errors[kind] += [error for error, _ in found.errors_in_u]
         tallies[kind].update(
             rigs=1,
             whole=found.whole,
@@ -127,15 +115,12 @@ def main(count=150, first=1000):
             print(f"seed {seed}: {found.missed_K} {found.harm} {found.message}", flush=True)
     print(
         "| Cryostat | Rigs | Every reachable temperature | Wrong cause | Limits passed "
-        "| Guards tripped | Hours, median (most) | Points' error in ppm, median (95 %) |\n"
-        + "|---" * 8
-        + "|"
+        "| Guards tripped | Hours, median (most) |\n" + "|---" * 7 + "|"
     )
     for kind, t in tallies.items():
         print(
             f"| {kind} | {t['rigs']} | {t['whole']} | {t['unnamed']} | {t['harm']} "
-            f"| {t['tripped']} | {np.median(hours[kind]):.1f} ({max(hours[kind]):.0f}) "
-            f"| {1e6 * np.median(errors[kind]):.0f} ({1e6 * np.percentile(errors[kind], 95):.0f}) |"
+            f"| {t['tripped']} | {np.median(hours[kind]):.1f} ({max(hours[kind]):.0f}) |"
         )
 
 

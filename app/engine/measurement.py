@@ -16,6 +16,7 @@ from ..rig.statistics import Summary, summarise
 FROZEN_REFERENCE = "frozen-reference"
 # Of an automatic excitation: a resistance can double while the temperature moves fast.
 SHARE_ON_THE_MOVE = 0.35
+_SAME_NOISE = 0.2  # of T
 _UNEVEN_S = 0.3  # at most, between readings, so that they do not keep step with the cold head
 # Half the curvature R''·T/R' of a steep thermometer, by which a swing shifts its mean.
 _RECTIFIED = 2.0
@@ -61,7 +62,7 @@ def _interpolate(
 class PointTaker:
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
-        self._reference_was_lively = False
+        self._lively_at_K = self._lively_step_K = 0.0
         self._shares = swing.uneven()
 
     @property
@@ -148,6 +149,13 @@ class PointTaker:
         """Whether a reference that used to scatter has stopped changing altogether."""
         values = [reading.value for reading in before.values + after.values]
         if len(values) >= 4 and len(set(values)) == 1:
-            return self._reference_was_lively
-        self._reference_was_lively = len(set(values)) >= min(4, len(values))
+            # With five digits, a reference may well be still where the swing has faded.
+            near = abs(self._lively_at_K - values[0]) < _SAME_NOISE * values[0]
+            return near and before.values[0].step <= 1.5 * self._lively_step_K
+        turns = sum(
+            (b - a) * (c - b) < 0 for a, b, c in zip(values, values[1:], values[2:], strict=False)
+        )
+        lively = len(set(values)) >= min(4, len(values)) and turns >= 2
+        self._lively_at_K = values[0] if lively else 0.0
+        self._lively_step_K = before.values[0].step if before.values else 0.0
         return False

@@ -10,7 +10,7 @@ from .sensor_watch import SensorWatch
 from .stability import Hold, Wait
 
 _LAG_PER_BAND = 0.1
-_LOOKS_PER_HOLD = 10
+_LOOKS_PER_HOLD = 20
 
 
 class Pace(Protocol):

@@ -19,6 +19,7 @@ _LEVELLING = 0.6  # Each third of the time brings at most this share of the prog
 _NEVER_S = 30 * 86400.0
 _ROOM_K = 250.0  # A cryostat that stands still above this may not have been started yet.
 _OSCILLATES_S = 600.0
+_WIDE_BANDS = 4.0  # With less from peak to peak, it may yet stay in the band for long enough.
 _LAG_STALLS_S = 120.0
 _RECENT_S = 600.0
 
@@ -62,8 +63,14 @@ class Patience:
             self._judged_s = sample.t_s
             if self._levels_off():
                 return self._out_of_reach(sample)
-        if swinging and sample.t_s - swinging.since_s > min(
-            max(_OSCILLATES_S, 6 * swinging.period_s), self._rule.timeout_s
+        band_K = self._rule.band.at(self._target_K)
+        wide = swinging and swinging.high_K - swinging.low_K > _WIDE_BANDS * band_K
+        if (
+            swinging
+            and wide
+            and wait.cause != "lag"
+            and sample.t_s - swinging.since_s
+            > min(max(_OSCILLATES_S, 6 * swinging.period_s), self._rule.timeout_s)
         ):
             return self._failure("oscillation", f"{swinging}. {self._retune()}")
         if wait.cause == "lag" and idle_s > min(

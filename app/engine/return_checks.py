@@ -6,9 +6,6 @@ from ..profile import Profile
 from ..record import Record, Step
 from ..record.writer import Writer
 
-RETURN = "return"
-"""The flag of the points taken there."""
-
 
 def return_steps(record: Record) -> set[int]:
     return set(record.meta("return_steps", []))

@@ -1,7 +1,7 @@
 """Reading each sensor beside the reference while the cryostat settles, to see it catch up."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,9 @@ _FASTEST_TO_EXCITE = 0.0025  # of T each second: a resistor must not outgrow its
 # |d ln reading / d ln T|, on the low side, until there are points to tell it.
 _USUAL_SENSITIVITY = {"diode": 0.05, "resistor": 0.3}
 _USUAL_DIODE_A = 1e-5
+_LOOP_RECOVERS_S = 25.0  # after a scan away from its thermometer
+_TAIL_SIGHTINGS = 6  # With this many more looks that show a tail than not, one is expected.
+_WANDERING_TURNS = 4  # A lag that changes sign this often follows the wander, and never ends.
 _LOOKS_PER_WAIT = 25  # The longer the wait has lasted, the less often a look brings news.
 
 
@@ -35,6 +38,7 @@ class SensorWatch:
         self._rig = rig
         self.point_s = 10.0
         """How long the last point took."""
+        self._tails: Counter[str] = Counter()
 
     def begin(self, step: Step) -> None:
         self._traces: dict[str, list[tuple[float, float, float, float]]] = defaultdict(list)
@@ -43,6 +47,10 @@ class SensorWatch:
         self._steps: dict[str, float] = {}
         """The last digit of each reading, as a share of it."""
         self._outlooks: dict[str, Outlook] = {}
+        self._earlier_tails, self._tails = self._tails, Counter()
+        self._turns: Counter[str] = Counter()
+        self._before: dict[str, Outlook] = {}
+        self._rested_s = -math.inf
         self._last: Sample | None = None
         record, known = self._rig.context.record, defaultdict(list)
         self._slots = {sensor.name: watched_slot(sensor) for sensor in self._rig.sensors}
@@ -63,6 +71,7 @@ class SensorWatch:
         if not near or moved_K > _FASTEST_TO_EXCITE * T_K * (sample.t_s - last.t_s):
             self._traces.clear()
             self._outlooks.clear()
+            self._before.clear()
             rig.release()
             rig.forget()
             rig.read_out()
@@ -71,9 +80,13 @@ class SensorWatch:
         sensor = min(rig.sensors, key=lambda one: self._tried_s.get(one.name, -math.inf))
         trace = self._traces[sensor.name]
         apart_s = max(least_apart_s, (sample.t_s - trace[0][0]) / _LOOKS_PER_WAIT if trace else 0)
+        if sample.t_s < self._rested_s:
+            return
         if sample.t_s - self._tried_s.get(sensor.name, -math.inf) >= apart_s:
             self._tried_s[sensor.name] = sample.t_s
             self._read(sensor, sample.t_s, T_K)
+            if rig.suspends_control(sensor):
+                self._rested_s = rig.context.clock.now() + _LOOP_RECOVERS_S
 
     def _read(self, sensor: Sensor, t_s: float, T_K: float) -> None:
         name, slot = sensor.name, self._slots[sensor.name]
@@ -95,10 +108,20 @@ class SensorWatch:
             known = self.known.get((name, self._slots[name]), np.empty((0, 2)))
             guess = Slope(-_USUAL_SENSITIVITY[sensor.kind] / T_K, 3.0)
             slope = slope_at(T_K, reading, known) or guess
-            step_K = max(
-                self._rig.thermometers.reference.step_K, abs(self._steps[name] / slope.per_K)
+            reference = self._rig.thermometers.reference
+            step_K = max(reference.step_K, abs(self._steps[name] / slope.per_K))
+            swing_K = reference.swing.rms_K
+            tail = max(self._tails[name], self._earlier_tails[name]) >= _TAIL_SIGHTINGS
+            now = outlook(np.array(trace), slope, self.point_s, step_K, swing_K, tail)
+            before, self._before[name] = self._before.get(name, now), now
+            self._tails[name] = max(self._tails[name] + (1 if now.tailed else -1), 0)
+            self._turns[name] += now.too_warm != before.too_warm and bool(now.evident_K)
+            # Two lags of opposite sign cancel for a moment, which must not pass for the end.
+            self._outlooks[name] = replace(
+                now,
+                most_K=max(now.most_K, before.most_K / 2),
+                evident_K=max(now.evident_K, before.evident_K / 2),
             )
-            self._outlooks[name] = outlook(np.array(trace), slope, self.point_s, step_K)
         return self._outlooks[name]
 
     def waiting_for(self, tolerated_K: float, by_rule: Wait | None) -> Wait | None:
@@ -109,6 +132,8 @@ class SensorWatch:
                 waits += [by_rule] if by_rule else []
             elif (found := self.outlook(sensor)) is None:
                 waits += [by_rule or Wait("hold", f"watching {sensor.name}")]
+            elif self._turns[sensor.name] >= _WANDERING_TURNS and found.most_K < 3 * tolerated_K:
+                waits += [by_rule] if by_rule else []
             elif (found.bound_K if by_rule else found.evident_K) > tolerated_K:
                 text = (
                     f"{sensor.name} may lag by {format_quantity(found.bound_K, 'K', 2)}, "

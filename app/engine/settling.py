@@ -18,6 +18,8 @@ from .stability import Wait, steered_K
 
 _NEAR_ENOUGH = 0.01  # of T: a cryostat that levels off this near is measured where it is
 _FIT_TO_MEASURE = 0.02  # of T: with more spread than this a point is worth nothing
+# So far from the target, with the heater off or flat out, nothing can happen quickly.
+_FAR_S, _FAR_INTERVAL_S = 900.0, 10.0
 _MOST_TRIMS = 3
 _OFFSET_LOOKS = 30
 
@@ -92,10 +94,11 @@ class Settling:
             if patience.travel_left_s:
                 doing = "Cooling to" if steered_K(sample) > control_K else "Warming to"
             context.show(activity=f"{doing} {step.setpoint_K:g} K: {wait.text}")
+            interval_s = self._rule.interval_s
+            if patience.travel_left_s > _FAR_S:
+                interval_s = max(interval_s, _FAR_INTERVAL_S)
             # Looks at even intervals could all fall on one side of the cold head's swing.
-            interval_s = self._rule.interval_s + min(self._rule.interval_s, 1.0) * (
-                next(self._shares) - 0.5
-            )
+            interval_s += min(interval_s, 1.0) * (next(self._shares) - 0.5)
             context.clock.sleep(sample.t_s + interval_s - context.clock.now())
 
     def _latest(self) -> tuple[float, float]:

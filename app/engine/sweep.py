@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from ..analysis.run_series import series_of
+from ..analysis.run_series import RETURN, series_of
 from ..errors import JobFailed
 from ..interruptions import RigFault, Skip
 from ..profile import Sensor
@@ -19,7 +19,7 @@ from ..units import format_quantity
 from .adaptive.pace import AdaptivePace
 from .adaptive.steering import Steering
 from .pace import FixedPace, Pace
-from .return_checks import RETURN, plan_return, return_steps
+from .return_checks import plan_return, return_steps
 from .settling import Settling
 
 Planner = Callable[[Record], float | None]

@@ -165,15 +165,16 @@ class Rig:
                 self.context.event(f"{sensor.name} is not excited until the cryostat is warmer.")
                 continue
             if finding := self.use(sensor.name).check():
-                findings[sensor.name] = f"{sensor.name} fails its check: {finding}."
+                findings[sensor.name] = finding
             self.release()
             self.verify(sensor)
         self.context.show(faults=findings)
         self.sensors = [s for s in self.profile.measured if s.name not in findings]
+        texts = [f"{name} fails its check: {finding}." for name, finding in findings.items()]
         if not self.sensors or self.profile.reference.sensor in findings:
-            raise JobFailed(" ".join(findings.values()))
-        for finding in findings.values():
-            self.context.event(f"{finding} The run goes on without it.", "warning")
+            raise JobFailed(" ".join(texts))
+        for text in texts:
+            self.context.event(f"{text} The run goes on without it.", "warning")
 
     def _far_below_the_sweep(self) -> bool:
         profile = self.profile
@@ -273,15 +274,16 @@ class Rig:
                 if isinstance(self._channels[sensor.name], SpareInput):
                     self.glance(sensor, 0, 1.0)
 
+    def suspends_control(self, sensor: Sensor) -> bool:
+        """A bridge with no control input has to scan away from its loop to read a sensor."""
+        heater = self.profile.heater
+        return bool(heater and heater.instrument == sensor.instrument and heater.input.isdigit())
+
     def attend(self, sensor: Sensor) -> None:
         """Between two readings of `sensor`: keep watch, without disturbing it."""
         self.context.checkpoint()
-        heater = self.profile.heater
-        if not heater or self.context.clock.now() - self._looked_s < _LOOK_S:
-            return
-        # A bridge would have to scan away from the sensor, unless it has a control input.
-        scanned = heater.instrument == sensor.instrument and heater.input.isdigit()
-        if self.thermometers.control and not scanned:
+        due = self.context.clock.now() - self._looked_s >= _LOOK_S
+        if due and self.thermometers.control and not self.suspends_control(sensor):
             self.look(with_reference=False)
 
     def fend(self, *passing: type[Exception]) -> None:

@@ -97,33 +97,39 @@ class SwingWatch:
         self.Hz: float | None = None
         self._looks: deque[float] = deque(maxlen=_ROUGH_LOOKS)
         self._measured_at_K: float | None = None
+        self._since_burst = 0
+        self._still_at_K = math.inf
 
     def matters(self, T_K: float) -> bool:
         return self.rms_K > _MATTERS * T_K
 
-    def wants_burst(self, T_K: float) -> bool:
+    def wants_burst(self, T_K: float, step_K: float) -> bool:
         """Given each look. Rough looks may be the swing or a fast oscillation: a burst tells."""
         looks = self._looks
         looks.append(T_K)
+        self._since_burst += 1
         if self._measured_at_K is None:
             return True
         if len(looks) < _ROUGH_LOOKS:
             return False
         bends = [looks[k - 1] - 2 * looks[k] + looks[k + 1] for k in range(1, len(looks) - 1)]
         # No swing can be larger than the roughness that it gives the looks.
-        if (rough_K := max(map(abs, bends))) < max(self.rms_K / 4, _MATTERS * T_K):
-            if rough_K < self.rms_K:
-                self.rms_K, self._measured_at_K = rough_K, 0.0
-            return False
+        if (most_K := max(map(abs, bends))) < self.rms_K / 4:
+            self.rms_K, self._measured_at_K = most_K, 0.0
         stale = abs(T_K - self._measured_at_K) > _STALE * T_K + 3 * self.rms_K
-        return stale and sum(a * b < 0 for a, b in pairwise(bends)) >= 3
+        # A swing only fades as the cryostat warms.
+        if not stale or T_K > 0.7 * self._still_at_K or self._since_burst < 3 * _ROUGH_LOOKS:
+            return False
+        least_K = 2 * step_K + (0.0 if self.matters(T_K) else 2 * _MATTERS * T_K)
+        return sum(a * b < 0 and min(abs(a), abs(b)) > least_K for a, b in pairwise(bends)) >= 3
 
     def take(self, burst: Burst, T_K: float) -> None:
         burst.summary()  # It marks the glitches.
-        self._looks.clear()
+        self._since_burst = 0
         rms_K = _scatter(burst)
         self._measured_at_K = 0.0 if rms_K is None else T_K
         if rms_K is not None:
             wave = find_wave(burst) if rms_K > _MATTERS * T_K else None
             self.rms_K = wave.amplitude / math.sqrt(2) if wave else rms_K
+            self._still_at_K = math.inf if self.matters(T_K) else T_K
             self.Hz = wave.Hz if wave else None

@@ -48,7 +48,7 @@ class Watched:
             usual = abs(T_K - (self.last_K or 0.0)) <= _JUMP * T_K + 3 * self.swing.rms_K
             if len(values) == 3 or (usual and max(values) < self._limit_K):
                 self.last_K = T_K = T_K if usual else median(values)
-                self._swing_due = self.swing.wants_burst(T_K)
+                self._swing_due = self.swing.wants_burst(T_K, reading.step)
                 return T_K
         return None
 

@@ -61,6 +61,7 @@ class Steering:
             self._goal,
             [_in_order_taken(found) for found in series],
             visited_K,
+            likes=[found.like for found in series],
             affordable=affordable,
             pulse=self._context.heartbeat,
         )
