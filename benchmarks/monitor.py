@@ -51,8 +51,13 @@ def put_before(folder, readings):
         for name, unit, values in columns
     )
     with closing(sqlite3.connect(folder / FILE_NAME, timeout=60)) as database, database:
+        # Made aside first: the live monitor waits only so long for the record.
+        database.execute("CREATE TEMP TABLE early (t_s, channel, value, unit)")
+        database.executemany("INSERT INTO early VALUES (?, ?, ?, ?)", rows)
+        database.commit()
         database.execute("DELETE FROM readings")
-        database.executemany("INSERT INTO readings VALUES (NULL, NULL, ?, ?, NULL, ?, ?, '')", rows)
+        columns = "NULL, NULL, t_s, channel, NULL, value, unit, ''"
+        database.execute(f"INSERT INTO readings SELECT {columns} FROM early ORDER BY rowid")
     return len(subject.inputs)
 
 
