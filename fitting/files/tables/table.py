@@ -25,6 +25,9 @@ Mask = NDArray[np.bool_]
 _OVERFLOW = 1e30  # meters answer 9.9e37
 _NO = ("", "0", "no", "false", "ok", "good", "none", "-")
 _MOST_SENSORS = 256
+#: With a temperature beside fewer of the readings than this, the two were read in turn.
+_SELDOM_TOGETHER = 0.1
+_MOST_SCANS_MISSED = 3
 
 
 def read_table(
@@ -45,7 +48,6 @@ def read_table(
     shared = _shared_columns(grid, layout)
     lines = np.array(grid.line_numbers)
     wanted = _unflagged(grid, layout) & in_one_field(grid, layout.others.get("field"), field_T, T_K)
-    no_time = np.zeros(len(T_K), bool) if shared["t_s"] is None else np.isnan(shared["t_s"])
     stamps = _texts(grid, layout, "simulated")
     simulated = any(STAMP in line for line in grid.remarks) or bool(
         stamps is not None and any(stamp.lower() not in _NO for stamp in stamps)
@@ -55,11 +57,14 @@ def read_table(
 
     # Where sensors take turns, a blank cell beside another's reading is nothing missing.
     read = np.any([np.isfinite(values) for _, values, _ in readings.values()], axis=0)
+    apart = np.isfinite(T_K[read]).sum() < _SELDOM_TOGETHER * read.sum()
+    if scanned := bool(apart and shared["t_s"] is not None):
+        T_K = _between_scans(shared["t_s"], T_K, grid.notes)
 
     found = []
     for name, mine, column in _sensors(grid, layout, readings):
         quantity, values, u_reading = readings[column]
-        rows = mine & wanted & (np.isfinite(values) | ~read)
+        rows = mine & wanted & (np.isfinite(values) | ~(read | scanned))
         if len(readings) > 1 and not np.nan_to_num(values[rows]).any():
             grid.notes.append(f"column {grid.name(column)} holds no readings")
             continue
@@ -69,7 +74,6 @@ def read_table(
             ((abs(values) > _OVERFLOW) | (T_K > _OVERFLOW), "an overflow"),
             ((T_K <= 0) | (values == 0), "zero, as from a failed reading, or below 0 K"),
             ((values < 0) & (quantity == "R_ohm"), "a negative resistance"),
-            (no_time, "no time"),
         ):
             if (rows & bad).any():
                 grid.notes.append(left_out(lines[rows & bad].tolist(), why + about))
@@ -84,6 +88,19 @@ def read_table(
     if not found:
         raise InputError(f"no row holds a valid temperature and reading ({grid.notes[-1]})")
     return found
+
+
+def _between_scans(t_s: Array, T_K: Array, notes: list[str]) -> Array:
+    """A scanner gives the reference rows of its own. NaN where it was not read for long."""
+    known = np.flatnonzero((T_K > 0) & (T_K < _OVERFLOW))
+    known = known[np.argsort(t_s[known], kind="stable")]
+    if len(known) < 2:
+        return T_K
+    gaps_s = np.diff(t_s[known])
+    longest_s = _MOST_SCANS_MISSED * np.quantile(gaps_s, 0.95)
+    near = np.r_[np.inf, gaps_s, np.inf][np.searchsorted(t_s[known], t_s)] <= longest_s
+    notes.append("the reference has rows of its own: interpolated it to the time of each reading")
+    return np.where(near, np.interp(t_s, t_s[known], T_K[known]), T_K)
 
 
 def _check_temperatures(grid: Grid, layout: Layout, T_K: Array) -> None:

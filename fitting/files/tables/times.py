@@ -8,7 +8,7 @@ import numpy as np
 from ...points import Array
 from .grid import Grid
 
-DAY_S = 86_400.0
+DAY_S, _HOUR_S = 86_400.0, 3600.0
 #: Seconds above this count from some epoch, and so tell the date. Ten years.
 DATED_S = 3e8
 _UNITS_S = {
@@ -28,22 +28,27 @@ _ZONE = re.compile(r"\d ?([-+])(\d\d):?(\d\d)$")
 _ORDERS = ((0, 1, 2), (2, 1, 0), (2, 0, 1))
 #: A column is a log's clock if this share of its rows give a time, in one direction.
 _MOST = 0.9
+#: With more rows than this to each time, as where only the hour is logged, it tells too little.
+_MOST_ALIKE = 1000
 #: Spreadsheets count days from 1900; these are the years 1982 to 2091.
 _SERIAL_DAYS = (30_000, 70_000)
 
 
 def seconds(grid: Grid, column: int, cells: Sequence[str]) -> Array | None:
-    """NaN in rows that give no time; None if the column is no clock that can be read."""
+    """None if the column is no clock that can be read. A row with no time gets its neighbours'."""
     if column in grid.numeric:
         t_s = grid.values(column) * _unit_s(grid.headings[column].text, grid.values(column))
     else:
         t_s = _stamps(cells, _dates(grid, column))
-    known = t_s[np.isfinite(t_s)]
-    if len(known) < max(_MOST * len(t_s), 2) or len(known) > 100 * (np.diff(known) != 0).sum():
+    known = np.flatnonzero(np.isfinite(t_s))
+    steps = np.diff(t_s[known])
+    if len(known) < max(_MOST * len(t_s), 2) or np.count_nonzero(steps) * _MOST_ALIKE < len(known):
         return None
-    if column in grid.numeric and np.mean(np.diff(known) >= 0) > _MOST:
-        t_s[np.isfinite(t_s)] = _without_restarts(known)
-    return t_s
+    t_s = np.interp(np.arange(len(t_s)), known, t_s[known])
+    if np.mean(steps >= 0) > _MOST:
+        return _without_restarts(t_s, column in grid.numeric)
+    # Numbers in no order are something else, such as how long each point was waited for.
+    return t_s if column not in grid.numeric or np.mean(steps <= 0) > _MOST else None
 
 
 def _unit_s(heading: str, values: Array) -> float:
@@ -57,11 +62,15 @@ def _unit_s(heading: str, values: Array) -> float:
     return 1e-3 if 1e12 < typical < 1e13 else 1.0  # milliseconds since 1970
 
 
-def _without_restarts(t_s: Array) -> Array:
-    """A logger that was started again counts from zero again."""
+def _without_restarts(t_s: Array, counted: bool) -> Array:
+    """A logger that was started again counts from zero; a clock goes back when summer time ends."""
     steps = np.diff(t_s)
-    again = (steps < 0) & (t_s[1:] < t_s[:-1] / 2)
-    return np.asarray(t_s + np.r_[0, np.cumsum(again * (np.median(steps) - steps))])
+    usual_s = np.median(steps)
+    if counted:
+        lost_s = ((steps < 0) & (t_s[1:] < t_s[:-1] / 2)) * (usual_s - steps)
+    else:
+        lost_s = ((steps < 0) & (abs(steps + _HOUR_S - usual_s) <= usual_s)) * _HOUR_S
+    return np.asarray(t_s + np.r_[0, np.cumsum(lost_s)])
 
 
 def _dates(grid: Grid, column: int) -> list[str] | None:

@@ -55,6 +55,26 @@ def test_times_as_numbers(tmp_path, heading, values):
     assert read_points(path).series[0].t_s == pytest.approx(T_S, abs=0.01)
 
 
+def test_the_end_of_summer_time_and_a_missing_time_shuffle_no_rows(tmp_path):
+    minutes = np.r_[0:180:10, 120:240:10]
+    stamps = [f"2024-10-27 {m // 60:02}:{m % 60:02}" for m in minutes]
+    stamps[3], own_K = "", np.geomspace(4, 40, 30)
+    path = write(tmp_path / "a.csv", f"Time,{BOTH}", stamps, own_K, ohms(own_K))
+    assert read_points(path).series[0].t_s == pytest.approx(600 * np.arange(30))
+
+
+def test_a_scanners_reference_is_interpolated_to_each_reading(tmp_path):
+    t_s = np.arange(30.0)
+    columns = [
+        [value if i % 3 == turn else "" for i, value in enumerate(values)]
+        for turn, values in enumerate((10 + t_s, ohms(10 + t_s), 2 * ohms(10 + t_s)))
+    ]
+    path = write(tmp_path / "a.csv", "Time (s),T (K),A (Ohm),B (Ohm)", t_s, *columns)
+    first, second = read_points(path).series
+    assert (len(first), len(second)) == (9, 9)
+    assert second.reading == pytest.approx(2 * ohms(second.T_K))
+
+
 def test_files_join_by_time_in_any_order_and_copies_count_once(tmp_path):
     def day(name, rows, factor=1.0, headings=BOTH):
         stamps = [when.isoformat() for when in WHEN[rows]]
