@@ -33,12 +33,21 @@ def steered_K(sample: Sample) -> float:
     return sample.control_K or sample.T_K or 0.0
 
 
+def _out_of_band(sample: Sample, off_K: float, band_K: float) -> str:
+    whose = "" if sample.control_K in (None, sample.T_K) else "the control thermometer is "
+    return (
+        f"{whose}{format_quantity(abs(off_K), 'K', 3)} too {'warm' if off_K > 0 else 'cold'}, "
+        f"the band is ±{format_quantity(band_K, 'K', 3)}"
+    )
+
+
 class Hold:
     """Stable: within the band, and the reference below the drift rate, for the hold time."""
 
     def __init__(self, rule: Stability, target_K: float, thermometers: Thermometers) -> None:
         self._rule, self._target_K, self._thermometers = rule, target_K, thermometers
         self._window: deque[tuple[float, float]] = deque()
+        self._offs_K: deque[float] = deque()
         self._recent_K: deque[float] = deque(maxlen=_RECENT_LOOKS)
         self.astray_K = math.inf
         """How far it is from the target, beyond what the swing explains."""
@@ -61,22 +70,22 @@ class Hold:
             return Wait("reference", "the reference is not yet on its curve")
         if self.astray_K > band_K:
             window.clear()
-            whose = "" if sample.control_K in (None, sample.T_K) else "the control thermometer is "
-            text = (
-                f"{whose}{format_quantity(abs(off_K), 'K', 3)} "
-                f"too {'warm' if off_K > 0 else 'cold'}, "
-                f"the band is ±{format_quantity(band_K, 'K', 3)}"
-            )
-            return Wait("band", text, abs(off_K))
+            return Wait("band", _out_of_band(sample, off_K, band_K), abs(off_K))
         if window and sample.t_s - window[-1][0] > max(rule.hold_s, 60.0, 3 * rule.interval_s):
             window.clear()  # Nobody knows what it did in between.
         window.append((sample.t_s, sample.T_K))
+        self._offs_K.append(steered_K(sample) - self._target_K)
         while len(window) > 3 and sample.t_s - window[1][0] >= rule.hold_s:
             window.popleft()
+        while len(self._offs_K) > len(window):
+            self._offs_K.popleft()
         held_s = sample.t_s - window[0][0]
         if held_s < rule.hold_s or len(window) < 3:
             text = f"in the band for {held_s:.0f} s of {rule.hold_s:.0f} s"
             return Wait("hold", text, rule.hold_s / (held_s + 1))
+        off_K, swing_K = fmean(self._offs_K), self._thermometers.steered.swing.rms_K
+        if abs(off_K) > band_K + _SURE * swing_K / math.sqrt(len(window)):
+            return Wait("band", _out_of_band(sample, off_K, band_K), abs(off_K))
         drift, allowed = abs(slope_per_min(window)), rule.drift.at(self._target_K)
         swing_K = self._thermometers.reference.swing.rms_K
         unseen = 60 * swing_K * math.sqrt(12 / len(window)) / held_s

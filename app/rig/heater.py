@@ -1,6 +1,7 @@
 """The one control loop that the profile owns: zones, ramps, and starting without a jolt."""
 
 import math
+from statistics import fmean
 
 from ...drivers.clock import Clock
 from ...drivers.errors import Unsupported
@@ -221,7 +222,11 @@ class Heater:
         before = self._zone if isinstance(self._zone, Setting) else None
         if wanted == before:
             return
-        if before and before.heater_range == wanted.heater_range and not tuner.would_jolt(before):
+        if (
+            before
+            and before.heater_range == wanted.heater_range
+            and not tuner.would_jolt(before, self._ceiling_K)
+        ):
             self.controller.set_pid(output, *wanted.pid)
             self._zone = wanted
             return
@@ -237,6 +242,10 @@ class Heater:
     def _percent_after(self, seconds: float) -> float:
         self._clock.sleep(seconds)
         return self.controller.heater_percent(self.section.output) or 0.0
+
+    def _mean_percent(self) -> float:
+        """Over about one cycle of a cold head."""
+        return fmean(self._percent_after(0.15) for _ in range(5))
 
     def _clear_integral(self, heater_range: int) -> None:
         """Left as it is, the integral would give ten times the power on the next range."""
@@ -263,10 +272,10 @@ class Heater:
 
     def _try_for_jolts(self, tuner: Tuner) -> None:
         """At rest the output is all integral. Does it halve when I does?"""
-        output, before = self.section.output, self._percent_after(0.0)
+        output, before = self.section.output, self._mean_percent()
         if _CLEARED_PERCENT / 3 < before < 100 - _CLEARED_PERCENT:
             self.controller.set_pid(output, *tuner.pid_with_half_the_integral)
-            tuner.jolts = self._percent_after(_RESPONSE_S / 2) < 0.78 * before
+            tuner.jolts = self._mean_percent() < 0.78 * before
             self.controller.set_pid(output, *tuner.setting.pid)
 
     def _brake(self, tuner: Tuner, sample: Sample, T_K: float) -> None:

@@ -16,8 +16,11 @@ _RANGE_STEP = 10.0  # Every maker's ranges are decades of power.
 _FIRST_RESET_S = 20.0
 # At first the proportional band is about three times the temperature: too wide to oscillate.
 _FIRST_OUTPUT_PER_T = 0.3
-_DAWDLING = 0.9  # of its error is left after a quarter of the longest possible delay
+_DAWDLING = 5.0
+_AFTER_OSCILLATING = 0.4  # of the P and the integral that did
+_SWING_IN_OUTPUT = 0.08  # RMS, as a share of the output
 _WORTH_A_DIP = 1.8  # as a ratio of the integral's strength
+_LIGHT_BELOW_K = 50.0
 _SURE = 6.0  # Advice that spans less than this ratio of P is taken as a measurement.
 _MOST_CHANGE = 3.0  # Some controllers scale their integral with P, so a change is also a jolt.
 _NEAR = 1.2  # as a ratio of temperatures: here the same values serve
@@ -143,10 +146,13 @@ class Tuner:
             # Linear in current, the same power takes only √10 times the output.
             self._set(self._p * _RANGE_STEP**0.5, self._reset_s, self.setting.heater_range - 1)
 
-    def would_jolt(self, before: Setting) -> bool:
+    def would_jolt(self, before: Setting, limit_K: float) -> bool:
         """Whether going from `before` to `setting` would make the output jump up."""
         own = before.pid[0] / self._spec.reset_s(before.pid[1])
-        return bool(self.jolts) and self._p / self._reset_s > _NEAR * own
+        # Until it has been tried, a light stage near its limit gets the benefit of the doubt.
+        T_K = self._looks[-1].T_K if self._looks else 0.0
+        jolts = limit_K / _NEAR**2 < T_K < _LIGHT_BELOW_K if self.jolts is None else self.jolts
+        return jolts and self._p / self._reset_s > _NEAR * own
 
     def holds(self, setpoint_K: float | None) -> bool:
         return setpoint_K == self._held_K
@@ -184,29 +190,50 @@ class Tuner:
             self._for_K = self._evidence_K = T_K
         elif t_s - self._fitted_s >= max((t_s - self._aimed_s) / 5, 2 * self.delay_s, 15.0):
             self._fitted_s = t_s
-            self._refit(noise_K, sluggish=self._sluggish(band_K + 2 * noise_K))
+            self._refit(noise_K, sluggish=self._sluggish(band_K, noise_K))
         return False
 
     def _refit(self, noise_K: float, *, sluggish: bool) -> None:
         T_K, window = self._looks[-1].T_K, self._window(noise_K)
         advice = window and advise(window, noise_K, self._most_delay_s(T_K), self._output_per_p)
-        if advice:
-            self._take(advice, T_K, sluggish=sluggish)
+        p, own_s, most_p = self._p, min(self._reset_s, _LONGEST_WINDOW_S), self._most_p(noise_K)
+        if advice and (advice.most_p < _SURE * advice.least_p or not sluggish):
+            self._take(advice, T_K, most_p)
         elif sluggish:
-            self._set(_MOST_CHANGE * self._p, min(self._reset_s, _LONGEST_WINDOW_S))
+            # A smooth approach tells little. A jump in P makes the output jump, which tells much.
+            wanted = _MOST_CHANGE * p
+            if advice:
+                self._safe_p = advice.least_p
+                wanted = min(max(wanted, advice.least_p), _RANGE_STEP * p, advice.most_p / 2)
+            wanted = max(min(wanted, most_p), p / _MOST_CHANGE)
+            self._set(wanted, own_s if wanted > _NEAR * p else own_s * wanted / p / 2)
 
-    def _sluggish(self, near_K: float) -> bool:
+    def _most_p(self, noise_K: float) -> float:
+        """Well short of where it has oscillated, and of chasing the cold head's swing."""
+        most_p, last = self._spec.p[1], self._looks[-1]
+        if self._ceiling and last.T_K < _LINEAR * self._ceiling[0]:
+            most_p = min(most_p, _AFTER_OSCILLATING * self._ceiling[1])
+        if noise_K and (per_p := self._output_per_p.get(1)):
+            output = fmean(look.output for look in self._looks[-_FEWEST_LOOKS:])
+            most_p = min(most_p, _SWING_IN_OUTPUT * max(output, 2 * _IDLE) / (per_p * noise_K))
+        return most_p
+
+    def _sluggish(self, band_K: float, noise_K: float) -> bool:
         """Whether the loop has power to spare, and has had time to use it, and still dawdles."""
-        last = self._looks[-1]
-        since_s = last.t_s - self._most_delay_s(last.T_K) / 2
-        recent = self._looks[max(self._since(since_s) - 1, 0) :]
-        errors_K = [look.setpoint_K - look.T_K for look in recent]
-        if self._changed_s > since_s or len(recent) < 4 or min(errors_K) * max(errors_K) <= 0:
+        last, delay_s = self._looks[-1], self._most_delay_s(self._looks[-1].T_K)
+        span_s = min(last.t_s - max(self._changed_s, self._aimed_s), 3 * _MOST_DELAY_S + delay_s)
+        errors_K = [k.setpoint_K - k.T_K for k in self._looks[self._since(last.t_s - span_s) :]]
+        if span_s < delay_s / 2 or (half := len(errors_K) // 2) < 2:
             return False
-        half = len(recent) // 2
-        before_K, now_K = abs(fmean(errors_K[:half])), abs(fmean(errors_K[half:]))
-        free = last.output < _STRAINED if errors_K[-1] > 0 else last.output > 0
-        return free and now_K > max(near_K, _DAWDLING * before_K)
+        before_K, now_K = fmean(errors_K[:half]), fmean(errors_K[half:])
+        free = last.output < _STRAINED if now_K > 0 else last.output > 0
+        far = abs(now_K) > band_K + 2.5 * noise_K / math.sqrt(half) and before_K * now_K > 0
+        # A tuned loop closes its error within a few delays.
+        return (
+            free
+            and far
+            and now_K / before_K > math.exp(-span_s / (_DAWDLING * max(delay_s, _MOST_DELAY_S / 3)))
+        )
 
     def _most_delay_s(self, T_K: float) -> float:
         bound_s, at_K = self._delay_bound
@@ -272,12 +299,13 @@ class Tuner:
 
     def _calm(self, oscillation: Oscillation, T_K: float) -> None:
         p, reset_s = self._p, self._reset_s
-        self._ceiling = T_K, p, p / reset_s
         # Too much P rings at the pace of the delay; too much integral, far more slowly.
         if oscillation.period_s > 4 * reset_s:
             self._set(p / 1.3, reset_s * 2.5)
+            self._ceiling = T_K, math.inf, p / reset_s
         else:
-            self._set(p / 3, reset_s * 1.2)
+            self._set(p / 3, reset_s)
+            self._ceiling = T_K, p, math.inf
         self._looks.clear()
         self._for_K, self._probing, self.has_shown_effect = T_K, False, True
         self._say(f"{oscillation}. Retuned to {self.setting}.")
@@ -315,7 +343,7 @@ class Tuner:
         moved = max(outputs) - min(outputs) > _TELLING_OUTPUT * fmean(outputs)
         return window if astray and moved else None
 
-    def _take(self, advice: Advice, T_K: float, *, sluggish: bool) -> None:
+    def _take(self, advice: Advice, T_K: float, most_p: float) -> None:
         p, own_s = self._p, min(self._reset_s, _LONGEST_WINDOW_S)
         self._safe_p, sure = advice.least_p, advice.most_p < _SURE * advice.least_p
         if sure:
@@ -327,19 +355,15 @@ class Tuner:
             wanted = advice.best_p
         else:
             wanted = max(p, advice.least_p)
-            # A smooth approach tells little. A jump in P makes the output jump, which tells much.
-            if sluggish:
-                wanted = max(wanted, min(_MOST_CHANGE * p, advice.best_p, advice.most_p / 3))
         growth = _MOST_CHANGE if self.has_shown_effect else _RANGE_STEP
-        wanted = min(max(wanted, p / _MOST_CHANGE), growth * p, self._spec.p[1])
+        wanted = max(min(wanted, growth * p, most_p), p / _MOST_CHANGE)
         reset_s = advice.reset_s(wanted)
-        if not sure and wanted >= p:
-            reset_s = min(reset_s, own_s * (1 if math.isinf(advice.most_p) else 2))
+        if not sure and p <= advice.most_p:
+            reset_s = min(reset_s, own_s * (1 if math.isinf(advice.most_p) or wanted <= p else 2))
         growth = growth if self.jolts is None else math.inf
         reset_s = min(max(reset_s, own_s * wanted / p / growth), _MOST_CHANGE * own_s)
         if self._ceiling and T_K < _NEAR * self._ceiling[0]:
-            wanted = min(wanted, 0.8 * self._ceiling[1])
-            reset_s = max(reset_s, wanted / (0.5 * self._ceiling[2] or math.inf))
+            reset_s = max(reset_s, wanted / (_AFTER_OSCILLATING * self._ceiling[2] or math.inf))
         if self.jolts and _apart(wanted / reset_s, p / own_s) < _WORTH_A_DIP:
             reset_s = own_s * wanted / p
         too_fine = wanted < 2 * self._spec.p[0] and self._looks[-1].output < 2 * _IDLE
