@@ -154,6 +154,10 @@ class Follower:
         return found
 
     def look(self) -> Pulse:
+        with self._record.held_open():
+            return self._look()
+
+    def _look(self) -> Pulse:
         record = self._record
         status = record.status()
         if status.pid != self._pid:  # Resumed, perhaps with new addresses in its profile.
