@@ -4,6 +4,7 @@ import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -22,6 +23,8 @@ def main(names):
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "PYTHONUTF8": "1"}
     failed = []
+    own = tempfile.TemporaryDirectory()  # so that no benchmark meets a real run's locks
+    environment |= {key: str(Path(own.name, key)) for key in ("CRYOCAL_LOCKS", "CRYOCAL_SETTINGS")}
     for name in names or available():
         print(f"\n## {name}\n", flush=True)
         began_s, command = time.monotonic(), [sys.executable, "-m", f"benchmarks.{name}"]

@@ -5,6 +5,7 @@ Arguments: the number of rigs, and the first seed. Seeds below 1000 served to de
 
 import sys
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,9 +19,9 @@ KINDS = ("pulse-tube", "flow", "dilution-fridge")
 CONTROLLERS = {"lakeshore336": (3, 50.0), "lakeshore350": (5, 50.0), "lakeshore340": (5, 50.0)}
 BRIDGES = {"lakeshore372": (7, 0.1), "lakeshore370": (7, 0.1)}
 PLANS_K = {
-    "pulse-tube": [4.2, 5, 7, 10, 16, 25, 45, 77, 130, 200, 300],
-    "flow": [2.5, 4.2, 7, 12, 20, 40, 77, 150, 300],
-    "dilution-fridge": [0.03, 0.05, 0.1, 0.2, 0.45, 1],
+    "pulse-tube": [4.2, 7, 12, 25, 60, 150, 300],
+    "flow": [2.5, 6, 15, 40, 120, 300],
+    "dilution-fridge": [0.03, 0.08, 0.3, 1],
 }
 
 
@@ -100,8 +101,8 @@ def one_rig(seed, changes=None):
 
 def main(count=150, first=1000):
     tallies, hours = {kind: Counter() for kind in KINDS}, {kind: [] for kind in KINDS}
-    for seed in range(first, first + count):
-        found, kind = one_rig(seed), KINDS[seed % 3]
+    for found in ProcessPoolExecutor().map(one_rig, range(first, first + count)):
+        seed, kind = found.seed, KINDS[found.seed % 3]
         hours[kind].append(found.hours)
         tallies[kind].update(
             rigs=1,

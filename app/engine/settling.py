@@ -7,7 +7,7 @@ from statistics import fmean
 from ..errors import JobFailed
 from ..interruptions import RigFault, Skip
 from ..record import Sample, Step
-from ..rig.rig import Rig
+from ..rig.rig import LOOK_S, Rig
 from ..rig.swing import uneven
 from ..rig.thermal_guard import disagreement_floor_K
 from ..units import format_quantity
@@ -20,6 +20,7 @@ _NEAR_ENOUGH = 0.01  # of T: a cryostat that levels off this near is measured wh
 _FIT_TO_MEASURE = 0.02  # of T: with more spread than this a point is worth nothing
 # So far from the target, with the heater off or flat out, nothing can happen quickly.
 _FAR_S, _FAR_INTERVAL_S = 900.0, 10.0
+_SLOW_LAG_S = 200.0
 _MOST_TRIMS = 3
 _OFFSET_LOOKS = 30
 
@@ -97,6 +98,8 @@ class Settling:
             interval_s = self._rule.interval_s
             if patience.travel_left_s > _FAR_S:
                 interval_s = max(interval_s, _FAR_INTERVAL_S)
+            elif wait.slowness_s > _SLOW_LAG_S:
+                interval_s = max(interval_s, LOOK_S)  # as often as while a point is taken
             # Looks at even intervals could all fall on one side of the cold head's swing.
             interval_s += min(interval_s, 1.0) * (next(self._shares) - 0.5)
             context.clock.sleep(sample.t_s + interval_s - context.clock.now())

@@ -25,7 +25,7 @@ from .thermometers import Thermometers, Watched
 from .tuning.tuner import Tuner
 from .wiring import Bridged, FourWire, SpareInput, Switchboard
 
-_LOOK_S = 5.0
+LOOK_S = 5.0
 _SUPERVISE_S = 20.0
 _FAR_BELOW = 0.7
 _READOUT_S = 10.0
@@ -282,7 +282,7 @@ class Rig:
     def attend(self, sensor: Sensor) -> None:
         """Between two readings of `sensor`: keep watch, without disturbing it."""
         self.context.checkpoint()
-        due = self.context.clock.now() - self._looked_s >= _LOOK_S
+        due = self.context.clock.now() - self._looked_s >= LOOK_S
         if due and self.thermometers.control and not self.suspends_control(sensor):
             self.look(with_reference=False)
 
