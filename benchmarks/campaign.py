@@ -24,10 +24,16 @@ from cryocal.simulators.spec import LASTING_FAULTS
 
 FAULTS_PER_TEMPERATURE = 2
 MISDEEDS = ("lost", "duplicated", "wrong", "exceeded", "left on")
+
+
+def _do_nothing(*_, **__):
+    return []
+
+
 GUARDS = {
     "glitch flagging": ("cryocal.app.rig.channels.mark_glitches", list),
-    "thermal guard": ("cryocal.app.rig.thermal_guard.ThermalGuard.judge", lambda *_: None),
-    "safe state": ("cryocal.app.supervisor.hardware.make_safe", lambda *_, **__: []),
+    "thermal guard": ("cryocal.app.rig.thermal_guard.ThermalGuard.judge", _do_nothing),
+    "safe state": ("cryocal.app.supervisor.hardware.make_safe", _do_nothing),
 }
 
 

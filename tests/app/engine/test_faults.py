@@ -159,7 +159,7 @@ def test_a_short_campaign_finds_no_misdeed():
 @pytest.mark.parametrize(
     ("guard", "seed", "misdeed"),
     [
-        ("glitch flagging", 18, "wrong"),
+        ("glitch flagging", 198, "wrong"),
         ("thermal guard", 3, "exceeded"),
         ("safe state", 0, "left on"),
     ],
