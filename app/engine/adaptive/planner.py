@@ -20,7 +20,7 @@ MOST_TEMPERATURES = 150
 _FEWEST_STRIDES = 9
 _FEWEST_STRIDES_IN_HASTE = 5
 # Where every sensor follows its sibling's curve, no bend can hide between the points.
-_FEWEST_STRIDES_GUIDED = 4
+_FEWEST_STRIDES_GUIDED = 6
 # With fewer points than this the band says more about the prior than about the sensor.
 _LEARNING = 9
 _LEARNING_GUIDED = 5
@@ -179,7 +179,7 @@ def plan_next(
         covered = covered and not np.isnan(widths).any()
 
     # A sibling that is only roughly right must not tempt it into strides that it will go back on.
-    guided = guided and bool(np.median(need) < 1)
+    guided = guided and bool(need.max() < 1)
 
     def pick(wanted: float, low: float, high: float) -> float | None:
         if choices_K is None:
