@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....fitting.points import Array
+from ....fitting.points import Array, Indices
 from ...jobs.monitor.history import History, Trace
 from ...jobs.monitor.log import Subject, Watched
 from ...jobs.monitor.pairing import MOST_CHANGE
@@ -27,6 +27,14 @@ def _scale(unit: str, values: list[Array]) -> Scale:
     known = known[known > 0]
     wide = len(known) and known.max() > _LOG_FROM_RATIO * known.min()
     return Scale(_NAMES[unit], unit, "log" if wide else "linear")
+
+
+def _outline(t_s: Array, values: Array) -> Indices:
+    """In a long log, the readings after the last whole stretch are many: they are thinned too."""
+    everything = -np.inf, np.inf
+    kept = thin_line(t_s, values, everything, _STRETCHES)
+    whole, rest = kept[: 2 * _STRETCHES], kept[2 * _STRETCHES :]
+    return np.concatenate([whole, rest[thin_line(t_s[rest], values[rest], everything, 4)]])
 
 
 def _reference_at(t_s: Array, kelvin: Trace) -> Array:
@@ -67,7 +75,7 @@ class Figures:
         for watched in self.plotted_in(unit):
             trace = self.history.trace(watched.name, unit)
             t_s, values = trace.t_s[(first := self._first(trace)) :], trace.values[first:]
-            kept = thin_line(t_s, values, (-np.inf, np.inf), _STRETCHES)
+            kept = _outline(t_s, values)
             if len(t_s) and in_view_s[1] - in_view_s[0] < 0.9 * (t_s[-1] - t_s[0]):  # Zoomed in.
                 kept = np.union1d(kept, thin_line(t_s, values, in_view_s, _STRETCHES))
             colour, dashed = look_of(self.subject, watched)
