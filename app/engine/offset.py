@@ -15,6 +15,10 @@ class Offsets:
         self._limits = limits
         self._found_K: dict[float, float] = {}
 
+    @property
+    def known(self) -> bool:
+        return bool(self._found_K)
+
     def note(self, T_K: float, offset_K: float, doubt_K: float) -> None:
         """An offset within `doubt_K` may be lag or noise, and leaves the setpoints as they are."""
         self._found_K[T_K] = offset_K if abs(offset_K) > doubt_K else 0.0

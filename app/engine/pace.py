@@ -60,7 +60,7 @@ class FixedPace:
         self._watch.look(sample, near=near, least_apart_s=rule.hold_s / _LOOKS_PER_HOLD)
         # A drift that the rule allows makes this much of a lag of half a minute.
         tolerated_K = max(_LAG_PER_BAND * self._band_K, rule.drift.at(self._control_K) / 2)
-        return by_rule or self._watch.waiting_for(tolerated_K, None)
+        return by_rule or self._watch.waiting_for(tolerated_K / 4, tolerated_K, None)
 
     def take(self, step: Step, sensor: Sensor, slot: int) -> tuple[Point, list[RawReading]]:
         point, raw = self._taker.take(step, sensor, slot)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from statistics import fmean, pstdev
 from typing import Literal
 
+import numpy as np
+
 from ..record import Sample
 from ..rig.rig import Rig
 from ..rig.thermal_guard import FULL_POWER_PERCENT
@@ -20,6 +22,7 @@ _NEVER_S = 30 * 86400.0
 _ROOM_K = 250.0  # A cryostat that stands still above this may not have been started yet.
 _OSCILLATES_S = 600.0
 _WIDE_BANDS = 4.0  # With less from peak to peak, it may yet stay in the band for long enough.
+_WANDER = 5e-4  # of T: what the cooling's own changes do to a good loop
 _LAG_STALLS_S = 120.0
 _RECENT_S = 600.0
 
@@ -63,7 +66,7 @@ class Patience:
             self._judged_s = sample.t_s
             if self._levels_off():
                 return self._out_of_reach(sample)
-        band_K = self._rule.band.at(self._target_K)
+        band_K = max(self._rule.band.at(self._target_K), _WANDER * self._target_K)
         wide = swinging and swinging.high_K - swinging.low_K > _WIDE_BANDS * band_K
         if (
             swinging
@@ -165,10 +168,11 @@ class Patience:
         recent = gaps[bisect_left(gaps, (gaps[-1][0] - min(0.75 * whole_s, 3600.0),)) :]
         if len(recent) < 9:
             return False
-        third, third_s = len(recent) // 3, (recent[-1][0] - recent[0][0]) / 3
-        first_K, second_K, left_K = (
-            fmean(gap_K for _, gap_K in recent[k * third : (k + 1) * third]) for k in range(3)
-        )
+        start_s, third_s = recent[0][0], (recent[-1][0] - recent[0][0]) / 3
+        t_s, gap_K = np.array(recent).T
+        # On an even grid, since the looks are not: they grow rarer on a long way.
+        even_K = np.interp(start_s + third_s * (np.arange(600) + 0.5) / 200, t_s, gap_K)
+        first_K, second_K, left_K = even_K.reshape(3, -1).mean(axis=1).tolist()
         earlier_K, later_K = first_K - second_K, second_K - left_K
         rate_K_per_s = (earlier_K + later_K) / 2 / third_s
         stands_still = rate_K_per_s * _NEVER_S < left_K
@@ -182,4 +186,4 @@ class Patience:
             return False
         # As an exponential goes on from here, with a margin of five.
         still_to_come_K = 5 * later_K * ratio / (1 - ratio)
-        return still_to_come_K < left_K - self._rule.band.at(self._target_K)
+        return bool(still_to_come_K < left_K - self._rule.band.at(self._target_K))

@@ -22,6 +22,7 @@ _USUAL_DIODE_A = 1e-5
 _LOOP_RECOVERS_S = 25.0  # after a scan away from its thermometer
 _TAIL_SIGHTINGS = 6  # With this many more looks that show a tail than not, one is expected.
 _WANDERING_TURNS = 4  # A lag that changes sign this often follows the wander, and never ends.
+SLOW_LAG_S = 200.0
 _LOOKS_PER_WAIT = 25  # The longer the wait has lasted, the less often a look brings news.
 
 
@@ -48,6 +49,8 @@ class SensorWatch:
         """The last digit of each reading, as a share of it."""
         self._outlooks: dict[str, Outlook] = {}
         self._earlier_tails, self._tails = self._tails, Counter()
+        self._had_tail: set[str] = set()
+        self._tolerated_K = 0.0
         self._turns: Counter[str] = Counter()
         self._before: dict[str, Outlook] = {}
         self._rested_s = -math.inf
@@ -115,6 +118,8 @@ class SensorWatch:
             now = outlook(np.array(trace), slope, self.point_s, step_K, swing_K, tail)
             before, self._before[name] = self._before.get(name, now), now
             self._tails[name] = max(self._tails[name] + (1 if now.tailed else -1), 0)
+            if self._tails[name] >= _TAIL_SIGHTINGS:
+                self._had_tail.add(name)
             self._turns[name] += now.too_warm != before.too_warm and bool(now.evident_K)
             # Two lags of opposite sign cancel for a moment, which must not pass for the end.
             self._outlooks[name] = replace(
@@ -124,13 +129,18 @@ class SensorWatch:
             )
         return self._outlooks[name]
 
-    def waiting_for(self, tolerated_K: float, by_rule: Wait | None) -> Wait | None:
-        """`by_rule` is what `[stability]` says, which decides where noise hides the lag."""
-        waits = []
+    def waiting_for(self, quick_K: float, slow_K: float, by_rule: Wait | None) -> Wait | None:
+        """What is tolerated of a quick lag, and of a slow one, which is dearer to wait for.
+
+        `by_rule` is what `[stability]` says, which decides where noise hides the lag.
+        """
+        waits, self._tolerated_K = [], slow_K
         for sensor in self._rig.sensors:
+            found = self.outlook(sensor)
+            tolerated_K = slow_K if found and found.tau_s > SLOW_LAG_S else quick_K
             if sensor.name in self._unreadable:
                 waits += [by_rule] if by_rule else []
-            elif (found := self.outlook(sensor)) is None:
+            elif found is None:
                 waits += [by_rule or Wait("hold", f"watching {sensor.name}")]
             elif self._turns[sensor.name] >= _WANDERING_TURNS and found.most_K < 3 * tolerated_K:
                 waits += [by_rule] if by_rule else []
@@ -149,7 +159,11 @@ class SensorWatch:
         if found is None or point.T_K is None:
             return point
         since_s = max(point.t_s - trace[-1][0], 0.0)
-        left_K = found.evident_K * math.exp(-since_s / (2 * found.tau_s))
+        # A tail is waited for until it is within the tolerance, and is then hard to see.
+        least_K = self._tolerated_K if sensor.name in self._had_tail else 0.0
+        left_K = max(found.evident_K, least_K) * math.exp(
+            -since_s / (2 * found.tau_s) * (not least_K)
+        )
         return replace(point, u_T_K=math.hypot(point.u_T_K or 0.0, left_K, found.bend_K) or None)
 
     def fastest_K_per_s(self) -> float | None:

@@ -14,13 +14,14 @@ from ..units import format_quantity
 from .offset import Offsets
 from .pace import Pace
 from .patience import Failure, Patience
+from .sensor_watch import SLOW_LAG_S
 from .stability import Wait, steered_K
 
 _NEAR_ENOUGH = 0.01  # of T: a cryostat that levels off this near is measured where it is
 _FIT_TO_MEASURE = 0.02  # of T: with more spread than this a point is worth nothing
 # So far from the target, with the heater off or flat out, nothing can happen quickly.
 _FAR_S, _FAR_INTERVAL_S = 900.0, 10.0
-_SLOW_LAG_S = 200.0
+_USUAL_ERROR = 0.035  # of T, by which an uncalibrated control thermometer may read low
 _MOST_TRIMS = 3
 _OFFSET_LOOKS = 30
 
@@ -41,10 +42,15 @@ class Settling:
         """None once it is stable. Otherwise the spread of a temperature to measure regardless."""
         rig, T_K = self._rig, step.setpoint_K
         self._skip_if_known_to_fail(T_K)
-        offset_K = self._offsets.expected_K(T_K) if rig.heater else 0.0
+        caution_K = self._caution_K(T_K)
+        offset_K, may_trim = (
+            (self._offsets.expected_K(T_K) - caution_K if rig.heater else 0.0),
+            True,
+        )
         for trims_left in range(_MOST_TRIMS, -1, -1):
             rig.aim(T_K, offset_K=offset_K)
-            failure = self._wait(step, rig.control_target_K, may_trim=bool(trims_left))
+            may_trim &= bool(trims_left)
+            failure = self._wait(step, rig.control_target_K, may_trim=may_trim)
             if failure and self._only_just_short(failure):
                 self._context.event(f"{T_K:g} K: {failure.text}. It is measured there.", "warning")
                 failure = self._wait(step, failure.level_K, may_trim=False)
@@ -55,10 +61,12 @@ class Settling:
                 self._context.event(text)
             found_K = self._agreed_offset_K(step)
             wanted_K = self._offsets.allowed_K(T_K, found_K)
-            trim = self._too_near_the_limit(T_K) or self._short_of_an_end(step)
-            if not (trim and trims_left) or abs(wanted_K - offset_K) < self._pace.reach_K(step) / 2:
+            news = abs(wanted_K - offset_K) > self._pace.reach_K(step) / 2
+            if may_trim and self._too_near_the_limit(T_K):
+                may_trim = news  # It has not settled yet, so it is waited for in any case.
+            elif not (news and (caution_K or self._short_of_an_end(step))):
                 break
-            offset_K = wanted_K
+            offset_K, caution_K = wanted_K, 0.0
         if self._short_of_an_end(step) and wanted_K < found_K:
             self._context.warn_once(
                 f"The control thermometer reads {format_quantity(found_K, 'K', 2)} above the "
@@ -68,6 +76,16 @@ class Settling:
         if rig.heater and rig.heater.tuner:
             rig.heater.tuner.settled(rig.control_target_K)
         return None
+
+    def _caution_K(self, T_K: float) -> float:
+        """How far short to stop at first, if the control thermometer's error could pass the limit."""
+        seen = self._rig.thermometers
+        if not self._rig.heater or self._offsets.known or seen.control is seen.reference:
+            return 0.0
+        if (seen.reference.last_K or 0.0) > T_K:
+            return 0.0
+        worst_K = T_K * (1 + _USUAL_ERROR) + disagreement_floor_K(T_K) * 0.6
+        return min(max(worst_K - self._rig.limits.max_temperature_K, 0.0), T_K / 5)
 
     def _wait(self, step: Step, control_K: float, *, may_trim: bool) -> Failure | None:
         rig, context, patience = self._rig, self._context, None
@@ -98,7 +116,7 @@ class Settling:
             interval_s = self._rule.interval_s
             if patience.travel_left_s > _FAR_S:
                 interval_s = max(interval_s, _FAR_INTERVAL_S)
-            elif wait.slowness_s > _SLOW_LAG_S:
+            elif wait.slowness_s > SLOW_LAG_S:
                 interval_s = max(interval_s, LOOK_S)  # as often as while a point is taken
             # Looks at even intervals could all fall on one side of the cold head's swing.
             interval_s += min(interval_s, 1.0) * (next(self._shares) - 0.5)
@@ -185,8 +203,7 @@ class Settling:
         text = failure.text
         if policy == "stop":
             raise JobFailed(f"Stopped at {T_K:g} K: {text}.")
-        again = last is not None and last.cause == failure.cause
-        if policy == "skip" and again and failure.cause in ("oscillation", "unsteady"):
+        if policy == "skip" and last and {last.cause, failure.cause} <= {"oscillation", "unsteady"}:
             # The rest of the night would go the same way.
             off_K = abs(failure.level_K - self._rig.control_target_K)
             if max(failure.spread_K, off_K / 2) > _FIT_TO_MEASURE * T_K or not failure.spread_K:

@@ -24,6 +24,7 @@ _RESPONSE_S = 1.0  # for a controller to act on a new setting
 _CLEARED_PERCENT = 8.0
 _MOST_DRAINS = 20
 _BRAKE_AT = 0.35  # of the way from the setpoint to the limit
+_MOST_OVERSHOOT = 1.12  # well short of what counts as a runaway
 _BRAKE_FORESIGHT_S = 1.0  # beyond half the loop's delay
 
 
@@ -286,6 +287,7 @@ class Heater:
             _BRAKE_FORESIGHT_S + tuner.delay_s / 2
         )
         high_K = self.target_K + _BRAKE_AT * (self._ceiling_K - self.target_K)
+        high_K = min(high_K, _MOST_OVERSHOOT * self.target_K)
         climbed = self._leg_K[0] < self.target_K < T_K
         if climbed and soon_K > max(high_K, T_K) and sample.heater_percent:
             self.supervise()

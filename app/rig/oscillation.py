@@ -7,6 +7,7 @@ from ..record import Sample
 from ..units import format_duration, format_quantity
 
 _HALVES = 4
+_REST_S = 60.0
 _SUSTAINED = 0.5  # A well-tuned loop keeps far less than this of its swing for a cycle.
 
 
@@ -41,10 +42,11 @@ class OscillationWatch:
     def __init__(self) -> None:
         self._halves: deque[_Half] = deque(maxlen=_HALVES + 2)
         self.found: Oscillation | None = None
+        self._calmer = 0
 
     def forget(self) -> None:
         self._halves.clear()
-        self.found = None
+        self.found, self._calmer = None, 0
 
     @property
     def crossings(self) -> int:
@@ -60,8 +62,8 @@ class OscillationWatch:
         if abs(error_K) > least_K and (not halves or error_K * halves[-1].peak_K < 0):
             halves.append(_Half(sample.t_s, error_K))
             self._judge(sample.setpoint_K)
-        elif len(halves) > 2 and sample.t_s - halves[-1].start_s > 3 * (
-            halves[-1].start_s - halves[-3].start_s
+        elif len(halves) > 2 and sample.t_s - halves[-1].start_s > max(
+            3 * (halves[-1].start_s - halves[-3].start_s), _REST_S
         ):
             self.forget()  # It has come to rest.
         if halves:
@@ -78,8 +80,11 @@ class OscillationWatch:
         *halves, newest = list(self._halves)[-_HALVES - 1 :]
         sizes_K = [abs(half.peak_K) for half in halves]
         if sum(sizes_K[2:]) < _SUSTAINED * sum(sizes_K[:2]):
-            self.found = None
+            # Looks that are slower than the loop catch its peaks only by chance.
+            self._calmer += 1
+            self.found = self.found if self._calmer < _HALVES else None
             return
+        self._calmer = 0
         peaks_K = [half.peak_K for half in halves[2:]]
         most = max(half.most_percent for half in halves[2:])
         self.found = Oscillation(

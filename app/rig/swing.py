@@ -17,7 +17,8 @@ FEWEST_READINGS = 12
 _HZ = 0.7, 2.6  # Gifford-McMahon heads and pulse tubes, on 50 and 60 Hz mains
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _ROUGH_LOOKS = 8
-_CALM = 8.0  # A burst that moves by more than this many times its scatter shows no swing.
+_SMOOTH = 2.0  # Noise scatters no more over a burst than from one reading to the next.
+_SLOWEST_HZ = 0.85  # What fits best below this is the loop oscillating.
 _STALE = 0.08  # of T
 _MATTERS = 5e-5  # of T
 
@@ -64,7 +65,8 @@ def find_wave(burst: Burst) -> Wave | None:
         k = int(explained.argmax())
         best_Hz, reach_Hz, step_Hz = float(Hz[k]), step_Hz, step_Hz / 10
     # Among so many frequencies, noise alone explains a good part of a few readings.
-    if explained[k] < (1 - 0.5 * (1e-3 / span_s) ** (2 / (len(t_s) - 4))) * (left @ left):
+    by_chance = 1 - 0.5 * (1e-3 / span_s) ** (2 / (len(t_s) - 4))
+    if explained[k] < by_chance * (left @ left):
         return None
     means = np.array([turns[k].real.mean(), turns[k].imag.mean()])
     dilution = 1 + len(t_s) * float(means @ np.linalg.solve(normal[k], means))
@@ -79,14 +81,14 @@ def without(wave: Wave, burst: Burst) -> Burst:
     return replace(burst, values=[replace(r, value=r.value - part) for r, part in pairs])
 
 
-def _scatter(burst: Burst) -> float | None:
-    """About a parabola, so that a slow oscillation does not count. None if it moved too fast."""
+def _noise(burst: Burst) -> float | None:
+    """Of readings that show no sine. None if they move smoothly, as in a step or an oscillation."""
     t_s, values = _good(burst)
-    if len(t_s) < 6 or not np.ptp(t_s):
+    if len(t_s) < 6:
         return None
-    trend = np.polynomial.Polynomial.fit(t_s, values, 2)(t_s)
-    rms = math.sqrt((values - trend) @ (values - trend) / (len(t_s) - 3))
-    return rms if np.ptp(trend) <= _CALM * rms else None
+    rough = math.sqrt(np.mean(np.diff(values, 2) ** 2) / 6)
+    spread = float(values.std())
+    return rough if spread <= max(_SMOOTH * rough, _MATTERS * abs(values.mean())) else None
 
 
 class SwingWatch:
@@ -94,7 +96,6 @@ class SwingWatch:
 
     def __init__(self) -> None:
         self.rms_K = 0.0
-        self.Hz: float | None = None
         self._looks: deque[float] = deque(maxlen=_ROUGH_LOOKS)
         self._measured_at_K: float | None = None
         self._since_burst = 0
@@ -126,10 +127,9 @@ class SwingWatch:
     def take(self, burst: Burst, T_K: float) -> None:
         burst.summary()  # It marks the glitches.
         self._since_burst = 0
-        rms_K = _scatter(burst)
+        wave = find_wave(burst)
+        rms_K = wave.amplitude / math.sqrt(2) if wave and wave.Hz > _SLOWEST_HZ else _noise(burst)
         self._measured_at_K = 0.0 if rms_K is None else T_K
         if rms_K is not None:
-            wave = find_wave(burst) if rms_K > _MATTERS * T_K else None
-            self.rms_K = wave.amplitude / math.sqrt(2) if wave else rms_K
+            self.rms_K = rms_K
             self._still_at_K = math.inf if self.matters(T_K) else T_K
-            self.Hz = wave.Hz if wave else None

@@ -53,7 +53,8 @@ class AdaptivePace:
         self._watch.look(sample, near=near)
         if sample.T_K is None or not near or astray_K > self._reach_K:
             return by_rule or Wait("band", "the temperature is still moving", astray_K)
-        if wait := self._watch.waiting_for(_LAG_SHARE * self._allowed_K, by_rule):
+        tolerated_K = _LAG_SHARE * self._allowed_K
+        if wait := self._watch.waiting_for(tolerated_K, tolerated_K, by_rule):
             return wait
         outlooks = filter(None, map(self._watch.outlook, rig.sensors))
         to_go_K = max((found.to_go_K for found in outlooks), default=0.0)

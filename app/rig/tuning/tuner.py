@@ -13,7 +13,6 @@ from ..oscillation import Oscillation
 from .loop_model import FULL, Advice, Look, advise
 
 _RANGE_STEP = 10.0  # Every maker's ranges are decades of power.
-_FIRST_RESET_S = 20.0
 # At first the proportional band is about three times the temperature: too wide to oscillate.
 _FIRST_OUTPUT_PER_T = 0.3
 _DAWDLING = 5.0
@@ -37,7 +36,7 @@ _TELLING_ERROR = 5e-4  # of T
 _STRAINED = 0.9  # The swing keeps a loop that has run out of power from showing 100 %.
 _STRAINED_S = 20.0
 _SOON_S = 60.0  # If full power gets there in this time, the range is high enough.
-_IDLE = 0.03  # An output below this holds as well on the next range down.
+_IDLE = 0.06  # An output below this holds as well on the next range down.
 _VIOLENT = 0.15  # The output of an oscillating loop swings by more than this share of its mean.
 
 
@@ -54,7 +53,7 @@ class Tuner:
         """`keep` puts what has been learned on record, and `say` tells the log."""
         self._spec, self._top_range, self._zones = spec, top_range, zones
         self._learned, self._keep, self._say = list(learned), keep, say
-        self.setting = Setting(1, spec.values(0.0, _FIRST_RESET_S))
+        self.setting = Setting(1, self.gentlest_pid)
         self.has_shown_effect = False
         """Whether the heater, on this range, has been seen to move the thermometer."""
         self._for_K = self._evidence_K = 0.0
@@ -124,7 +123,7 @@ class Tuner:
         elif zone and zone.pid and zone.heater_range <= self._top_range:
             self._set(zone.pid[0], self._spec.reset_s(zone.pid[1]), zone.heater_range)
         else:
-            self._set(0.0, _FIRST_RESET_S, 1)
+            self._set(0.0, self._most_delay_s(T_K) / 2, 1)
             self._probing = True
 
     def _nearest(self, T_K: float) -> Tuned | None:
@@ -215,7 +214,7 @@ class Tuner:
             most_p = min(most_p, _AFTER_OSCILLATING * self._ceiling[1])
         if noise_K and (per_p := self._output_per_p.get(1)):
             output = fmean(look.output for look in self._looks[-_FEWEST_LOOKS:])
-            most_p = min(most_p, _SWING_IN_OUTPUT * max(output, 2 * _IDLE) / (per_p * noise_K))
+            most_p = min(most_p, _SWING_IN_OUTPUT * max(output, _IDLE) / (per_p * noise_K))
         return most_p
 
     def _sluggish(self, band_K: float, noise_K: float) -> bool:
@@ -226,7 +225,10 @@ class Tuner:
         if span_s < delay_s / 2 or (half := len(errors_K) // 2) < 2:
             return False
         before_K, now_K = fmean(errors_K[:half]), fmean(errors_K[half:])
-        free = last.output < _STRAINED if now_K > 0 else last.output > 0
+        outputs = [look.output for look in self._looks[-len(errors_K) :]]
+        free = min(outputs[half:]) > max(outputs[half:]) / 4 and (
+            now_K < 0 or last.output < _STRAINED
+        )
         far = abs(now_K) > band_K + 2.5 * noise_K / math.sqrt(half) and before_K * now_K > 0
         # A tuned loop closes its error within a few delays.
         return (
@@ -359,14 +361,14 @@ class Tuner:
         wanted = max(min(wanted, growth * p, most_p), p / _MOST_CHANGE)
         reset_s = advice.reset_s(wanted)
         if not sure and p <= advice.most_p:
-            reset_s = min(reset_s, own_s * (1 if math.isinf(advice.most_p) or wanted <= p else 2))
+            reset_s = min(reset_s, own_s * (1 if math.isinf(advice.most_p) else 2))
         growth = growth if self.jolts is None else math.inf
         reset_s = min(max(reset_s, own_s * wanted / p / growth), _MOST_CHANGE * own_s)
         if self._ceiling and T_K < _NEAR * self._ceiling[0]:
             reset_s = max(reset_s, wanted / (_AFTER_OSCILLATING * self._ceiling[2] or math.inf))
         if self.jolts and _apart(wanted / reset_s, p / own_s) < _WORTH_A_DIP:
             reset_s = own_s * wanted / p
-        too_fine = wanted < 2 * self._spec.p[0] and self._looks[-1].output < 2 * _IDLE
+        too_fine = wanted < 2 * self._spec.p[0] and self._looks[-1].output < _IDLE
         if too_fine and self.setting.heater_range > 1:
             self._set(wanted * _RANGE_STEP**0.5, reset_s, self.setting.heater_range - 1)
         elif max(_apart(wanted, p), _apart(reset_s, self._reset_s)) > _NEAR:
