@@ -5,6 +5,7 @@ pairs of gain and reset time in each, and puts the quickest of each together.
 """
 
 import itertools
+import sys
 
 import numpy as np
 
@@ -52,9 +53,10 @@ def seconds_at_each(kind, zones=None):
     return np.nan_to_num(took_s, nan=np.inf)
 
 
-def main():
+def main(*kinds):
     print("| Preset | Self-tuned, minutes | Best fixed zones | Ratio |\n" + "|---" * 4 + "|")
-    for kind, plan_K in PLANS_K.items():
+    for kind in kinds or PLANS_K:
+        plan_K = PLANS_K[kind]
         pairs = list(itertools.product(GAINS, RESETS))
         tried_s = np.array(
             [seconds_at_each(kind, [zone(kind, T, *pair) for T in plan_K]) for pair in pairs]
@@ -69,4 +71,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

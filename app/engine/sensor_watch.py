@@ -21,7 +21,7 @@ _USUAL_SENSITIVITY = {"diode": 0.05, "resistor": 0.3}
 _USUAL_DIODE_A = 1e-5
 _LOOP_RECOVERS_S = 25.0  # after a scan away from its thermometer
 _TAIL_SIGHTINGS = 6  # With this many more looks that show a tail than not, one is expected.
-_WANDERING_TURNS = 4  # A lag that changes sign this often follows the wander, and never ends.
+_WANDERING_TURNS = 3  # A lag that changes sign this often follows the wander, and never ends.
 SLOW_LAG_S = 200.0
 _LOOKS_PER_WAIT = 25  # The longer the wait has lasted, the less often a look brings news.
 
@@ -142,7 +142,7 @@ class SensorWatch:
                 waits += [by_rule] if by_rule else []
             elif found is None:
                 waits += [by_rule or Wait("hold", f"watching {sensor.name}")]
-            elif self._turns[sensor.name] >= _WANDERING_TURNS and found.most_K < 3 * tolerated_K:
+            elif self._turns[sensor.name] >= _WANDERING_TURNS and found.most_K < 4 * slow_K:
                 waits += [by_rule] if by_rule else []
             elif (found.bound_K if by_rule else found.evident_K) > tolerated_K:
                 text = (

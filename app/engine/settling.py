@@ -78,7 +78,7 @@ class Settling:
         return None
 
     def _caution_K(self, T_K: float) -> float:
-        """How far short to stop at first, if the control thermometer's error could pass the limit."""
+        """How far short to stop at first, lest the control thermometer's error pass the limit."""
         seen = self._rig.thermometers
         if not self._rig.heater or self._offsets.known or seen.control is seen.reference:
             return 0.0

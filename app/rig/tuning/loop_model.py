@@ -21,8 +21,9 @@ _DELAYS = 10
 _TAU_OVER_DELAY = np.array([0.75, 2, 5, 12, 30, 100, 1000])
 _DEAD_SHARE = 0.25  # of the delay; the rest is the thermometer's lag
 _MOST_SAMPLES = 256
-# Loop gain at the delay. Were it all dead time, the gain margin would still be 3.
-_GAIN = 0.5
+# Loop gain at the delay. Were it all dead time, the gain margin would still be 3; or 1.6 where
+# the delay spans so many looks that it is well known.
+_GAINS, _LOOKS_PER_DELAY = (0.5, 1.0), (3.0, 9.0)
 _INTEGRAL_SLOWNESS = 2.5  # keeps the integral's pole below the others, so it hardly overshoots
 _LEAST_OUTPUT = 0.15  # A loop that is linear in current has next to no gain below this.
 _MISFIT = 0.003  # of the change in T: no cryostat is more linear than that
@@ -143,7 +144,8 @@ def advise(
     slack = allowed - (squares - squares[best])
     fits = slack >= 0
     doubt = np.sqrt(slack[fits] / curvature[fits])
-    right = _GAIN / delay_s * (1 + 0.5 * delay_s / tau_s)
+    gain = np.interp(delay_s[best] / spacing_s, _LOOKS_PER_DELAY, _GAINS)
+    right = gain / delay_s * (1 + 0.5 * delay_s / tau_s)
     slowest, fastest = rate[fits] - doubt, rate[fits] + doubt
     return Advice(
         float((right[fits] / fastest).min()),
