@@ -16,7 +16,15 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.nights import TOLERANCE, judge_points, left_on, limits_exceeded, long_sweep, night
+from benchmarks.nights import (
+    TOLERANCE,
+    judge_points,
+    left_on,
+    limits_exceeded,
+    long_sweep,
+    night,
+    realistic,
+)
 from cryocal.app import Record, load_profile
 from cryocal.app.profile import change_text
 from cryocal.app.rig.simulation import bench_spec
@@ -90,10 +98,10 @@ def _leave_unexcited(profile):
         bridge.excitation_off(profile.sensors[0].channel)
 
 
-def one_night(seed, folder, kills, changes=None):
+def one_night(seed, folder, kills, changes=long_sweep):
     """Kill one run up to `kills` times, then let it finish. Returns the tally and times to safe."""
     rig, draw = list(TOLERANCE)[seed % 3], random.Random(seed)
-    profile, told, to_safe_s, killed = night(rig, changes or long_sweep(rig)), [], [], 0
+    profile, told, to_safe_s, killed = night(rig, changes(rig)), [], [], 0
     with served(profile, folder, seed=seed) as (bench, path):
         if rig == "bridge":
             _leave_unexcited(load_profile(path))
@@ -144,12 +152,15 @@ def main(arguments=()):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--real-time-kills", type=int, default=6)
+    parser.add_argument("--realistic", action="store_true", help="cryostats, and a tuned heater")
     given = parser.parse_args(arguments)
+    changes = realistic if given.realistic else long_sweep
     total, to_safe_s, real_s, draw = Counter(), [], [], random.Random(0)
     while total["kills"] < given.kills:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             seed = total["nights"]
-            tally, times_s = one_night(seed, Path(scratch), min(10, given.kills - total["kills"]))
+            kills = min(10, given.kills - total["kills"])
+            tally, times_s = one_night(seed, Path(scratch), kills, changes)
         print(f"night {seed}: {dict(tally)}", file=sys.stderr)
         total.update(tally)
         to_safe_s += times_s

@@ -49,6 +49,24 @@ def long_sweep(rig):
     return {"sweep.temperatures": [round(T, 4) for T in up + [T - step / 2 for T in up[:1:-1]]]}
 
 
+def realistic(rig):
+    """Changes for `night`: a cryostat with delay, lag and swing, and a heater that tunes itself.
+
+    Each plan needs a change of range, and the highest range allowed can heat past the limit.
+    """
+    untuned = {"heater.tune": True, "heater.zones": None, "stability": None}
+    if rig == "bridge":
+        own = {"simulation.cryostat": "dilution-fridge", "simulation.start": "60 mK"}
+        # The preset's 300 s would take five times the computing, all of it waiting.
+        own |= {"simulation.sensor_lag": "30 s"}
+        return untuned | own | {"sweep.temperatures": ["65 mK", "0.1 K", "80 mK"]}
+    own = {"simulation.start": "6 K", "sweep.temperatures": ["7 K", "11 K", "16 K", "9 K"]}
+    if rig == "scanner":
+        return untuned | own | {"simulation.cryostat": "flow", "limits.max_temperature": "40 K"}
+    own |= {"limits.max_temperature": "60 K", "limits.max_heater_range": 3}
+    return untuned | own | {"simulation.cryostat": "pulse-tube"}
+
+
 def error_of(point, bench, T_K, current_A):
     """How far the point is from the sensor's true curve at `T_K`, as a fraction of it."""
     true = bench.true_reading(point.sensor, T_K, current_A)

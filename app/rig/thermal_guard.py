@@ -1,5 +1,6 @@
 """Judging each look at the cryostat: is the heater doing harm, or a thermometer lying?"""
 
+import math
 from dataclasses import dataclass
 
 from ..interruptions import RigFault
@@ -18,13 +19,22 @@ _DOUBT_S = 600.0
 _SLUGGISH_ABOVE_K = 30.0
 _SLUGGISH_PATIENCE = 10
 _COLD_DELAY_S = 5.0  # from the heater to its thermometer, at liquid-helium temperatures
+_MILLIKELVIN_BELOW_K = 1.2
+# How long after a climb an overshoot may still grow. In a dilution refrigerator heat is slow.
+_OVERSHOOT_S, _MILLIKELVIN_OVERSHOOT_S = 180.0, 600.0
 _CHECK = "Check the heater, the cooling and the control thermometer."
+_OR_CHECK = "If the loop is well tuned, check the heater and the cooling."
 _RETUNE = "Set heater.tune = true, or lower P or the heater range in heater.zones."
 
 
 def disagreement_floor_K(T_K: float) -> float:
     """An uncalibrated diode may be a kelvin off. No such thermometer is used below 1.2 K."""
-    return min(1.0, 0.3 * T_K) if T_K > 1.2 else 0.0
+    return min(1.0, 0.3 * T_K) if T_K > _MILLIKELVIN_BELOW_K else 0.0
+
+
+def _is_coarse(T_K: float) -> bool:
+    """With five digits, the last may be above the noise."""
+    return float(f"{T_K:.5g}") == T_K
 
 
 @dataclass
@@ -46,8 +56,8 @@ class _Freeze:
             self.provoked_s = t_s
         if self.provoked_s is None:
             return False
-        coarse = value > _SLUGGISH_ABOVE_K and float(f"{value:.5g}") == value
-        return t_s - self.provoked_s >= self.patience_s * (_SLUGGISH_PATIENCE if coarse else 1)
+        sluggish = value > _SLUGGISH_ABOVE_K and _is_coarse(value)
+        return t_s - self.provoked_s >= self.patience_s * (_SLUGGISH_PATIENCE if sluggish else 1)
 
 
 class ThermalGuard:
@@ -60,9 +70,10 @@ class ThermalGuard:
         self._reference = _Freeze(patience_s=60.0)
         self._target_K = self._control_target_K = 0.0
         self._climbed_s: float | None = None
-        self._overshooting = self._just_heated = False
+        self._overshooting = self._just_heated = self._heats_blindly = False
         self._heated_s = 0.0
         self._provoked_at_K: float | None = None
+        self._reference_K = self._reference_at_freeze_K = 0.0
         self._coolest_K: float | None = None
         self._above: Sample | None = None
         self._peak_at_full_power_K: float | None = None
@@ -76,7 +87,7 @@ class ThermalGuard:
         """What to make of a cryostat that is too warm, and what to do about it."""
         if oscillation.found or oscillation.crossings >= 3:
             return f"{oscillation.found or 'The loop oscillates'}. {_RETUNE}"
-        return f"The loop overshoots. {_RETUNE}" if self._just_heated else _CHECK
+        return f"The loop overshoots. {_RETUNE} {_OR_CHECK}" if self._just_heated else _CHECK
 
     def judge(
         self,
@@ -85,10 +96,11 @@ class ThermalGuard:
         oscillation: OscillationWatch,
         *,
         range_on_trial: bool = False,
+        stronger_range_left: bool = False,
     ) -> None:
         """Raise `RigFault` if the heater must be cut. `noise_K` is the scatter of a reading."""
         t_s, T_K, control_K, setpoint_K, percent = sample
-        self._note_climb(sample)
+        self._note_climb(sample, noise_K)
         if control_K and self._target_K:
             self._check_headroom("control thermometer", t_s, control_K, noise_K, oscillation)
         if T_K and self._target_K and T_K != control_K:
@@ -104,8 +116,14 @@ class ThermalGuard:
         self._check_fall(t_s, control_K, band_K + noise_K, percent)
         cause, enough = (setpoint_K, band_K) if percent is None else (percent, 5.0)
         astray = abs(control_K - setpoint_K) > band_K
-        stuck = self._control.stuck(t_s, control_K, cause, enough, astray)
-        if self._heats_unseen(T_K, band_K + noise_K) or (stuck and not range_on_trial):
+        belied = self._only_reference_follows(sample, band_K + noise_K)
+        stuck = self._control.stuck(t_s, control_K, cause, enough, astray or belied)
+        # A range may be too weak to move a coarse reading. The strongest has no such excuse.
+        if range_on_trial and stronger_range_left and _is_coarse(control_K) and not belied:
+            stuck = False
+            if self._control.provoked_s is not None and control_K > _SLUGGISH_ABOVE_K:
+                self._control.provoked_s = t_s
+        if self._heats_unseen(T_K, band_K + noise_K) or stuck:
             raise RigFault(
                 f"The control thermometer stays at exactly {control_K:g} K whatever the heater "
                 "does: it is stuck, or the heater has no effect.",
@@ -118,6 +136,16 @@ class ThermalGuard:
                 doubt_since_s=self._reference.since_s,
             )
 
+    def _only_reference_follows(self, sample: Sample, band_K: float) -> bool:
+        """Stuck within the band, a thermometer lets the integral carry the cryostat away."""
+        self._reference_K = sample.T_K or self._reference_K
+        if sample.control_K != self._control.value or not self._reference_at_freeze_K:
+            self._reference_at_freeze_K = self._reference_K
+        if sample.heater_percent is None:
+            return False
+        direction = math.copysign(1.0, sample.heater_percent - self._control.cause)
+        return direction * (self._reference_K - self._reference_at_freeze_K) > 4 * band_K
+
     def _heats_unseen(self, T_K: float | None, band_K: float) -> bool:
         """Whether the reference warms while the control seems stuck. That needs no patience."""
         if self._control.provoked_s is None:
@@ -126,16 +154,22 @@ class ThermalGuard:
         self._provoked_at_K = self._provoked_at_K or T_K
         return bool(T_K and self._provoked_at_K and T_K - self._provoked_at_K > 4 * band_K)
 
-    def _note_climb(self, sample: Sample) -> None:
-        """An overshoot follows straight on a climb with the heater on."""
+    def _note_climb(self, sample: Sample, noise_K: float) -> None:
+        """An overshoot follows straight on a climb with the heater on, and the loop sees it."""
         T_K, target_K = sample.control_K or sample.T_K, self._control_target_K
         if T_K and sample.heater_percent and T_K < target_K - 10 * self._band.at(target_K):
             self._climbed_s = sample.t_s
         since_s = self._climbed_s
-        self._overshooting = since_s is not None and sample.t_s - since_s < 3 * _RUNAWAY_S
+        seen = (T_K or 0.0) > target_K + self._band.at(target_K) + 2 * noise_K
+        self._heats_blindly = bool(sample.heater_percent) and not seen
+        lasts_s = _OVERSHOOT_S if target_K > _MILLIKELVIN_BELOW_K else _MILLIKELVIN_OVERSHOOT_S
+        climbed = since_s is not None and sample.t_s - since_s < lasts_s
+        self._overshooting = climbed and not self._heats_blindly
         # A cryostat that warms for longer than its delay after the heater is off has other heat.
         self._heated_s = sample.t_s if sample.heater_percent else self._heated_s
-        delay_s = _COLD_DELAY_S if 1.2 < target_K < _SLUGGISH_ABOVE_K else _RUNAWAY_S
+        delay_s = (
+            _COLD_DELAY_S if _MILLIKELVIN_BELOW_K < target_K < _SLUGGISH_ABOVE_K else _RUNAWAY_S
+        )
         self._just_heated = self._overshooting and sample.t_s - self._heated_s < delay_s
 
     def _check_headroom(
@@ -152,7 +186,9 @@ class ThermalGuard:
         target_K = self._target_K if name == "reference" else self._control_target_K
         # An ordinary overshoot stays nearer to the target than to the limit.
         astray = self._limit_K > T_K > (target_K + self._limit_K) / 2 + 1.5 * noise_K
-        if astray and T_K + rise_K / (t_s - then_s) * _FORESIGHT_S > self._limit_K:
+        # With a loose control thermometer nothing brakes, and the stage is ahead of the reference.
+        foresight_s = _FORESIGHT_S * (2 if self._above and self._heats_blindly else 1)
+        if astray and T_K + rise_K / (t_s - then_s) * foresight_s > self._limit_K:
             cause = self.cause(oscillation)
             raise RigFault(
                 f"{'Runaway' if cause == _CHECK else 'Too warm'}: the {name} is at {T_K:.4g} K "

@@ -1,11 +1,12 @@
 """Bad nights, one fault at a time. The link's own defences are tested with the drivers."""
 
+import re
 import signal
 
 import pytest
 
-from benchmarks.campaign import GUARDS, MISDEEDS, campaign
-from benchmarks.nights import left_on, night
+from benchmarks.campaign import GUARDS, MISDEEDS, at_range_command, campaign
+from benchmarks.nights import TOLERANCE, left_on, long_sweep, night, realistic
 from cryocal.app import Run
 from cryocal.app.rig import context
 from cryocal.simulators import Fault
@@ -85,7 +86,7 @@ def test_a_dead_instrument_ends_the_run_and_the_others_are_made_safe(dead, off, 
         ("reference-stuck", "controller:B", "stuck"),
         ("reference-detached", "controller:A", "thermometer"),
         ("reference-detached", "controller:B", "loose"),
-        ("heater-open", None, "Heater fault"),
+        ("heater-open", None, "Heater fault|the heater is broken"),  # whichever is seen first
         ("heater-stuck-on", None, "Runaway"),
         ("cooling-lost", None, "Runaway"),
     ],
@@ -94,7 +95,7 @@ def test_a_lasting_fault_cuts_the_heater_though_it_might_have_held(kind, target,
     profile = night("diode", {"heater.hold": "10 K"})
     result = spend(profile, tmp_path, {4: Fault(kind, 0, target=target)})
     assert result.ending.state == "failed"
-    assert words in result.ending.message
+    assert re.search(words, result.ending.message)
     result.assert_sound()
 
 
@@ -110,7 +111,32 @@ def test_once_the_rig_is_mended_a_resume_retakes_what_was_in_doubt(tmp_path):
 
 
 def test_a_stuck_control_thermometer_is_caught_in_time_though_the_link_drops_too():
-    assert campaign([215], long=True)["exceeded"] == 0
+    assert campaign([215], changes=long_sweep)["exceeded"] == 0
+
+
+@pytest.mark.parametrize(
+    ("kind", "after_s", "words"),
+    [
+        ("reference-stuck", 60, "it is stuck"),  # within the band, so that the loop seems content
+        ("reference-detached", 0, "Runaway"),  # on a climb, so that it might pass for an overshoot
+    ],
+)
+def test_a_control_thermometer_that_only_the_reference_belies(kind, after_s, words, tmp_path):
+    result = spend(night("bridge"), tmp_path, {1: Fault(kind, after_s, target="controller:A")})
+    assert words in result.ending.message
+    assert result.record.latest_s() < result.record.points()[0].t_s + 400
+    result.assert_sound(TOLERANCE["bridge"])
+
+
+@pytest.mark.parametrize("rig", ["diode", "scanner"])
+@pytest.mark.parametrize("command", [1, 4])
+def test_the_only_thermometer_sticks_while_the_tuner_tries_a_range(rig, command, tmp_path):
+    profile = night(rig, realistic(rig) | {"reference.channel": "A"})
+    bench = new_bench(profile)
+    with at_range_command(command, bench, Fault("reference-stuck", 0)):
+        result = spend(profile, tmp_path, bench=bench)
+    assert "it is stuck" in result.ending.message
+    result.assert_sound()
 
 
 def test_a_heater_that_somebody_switched_off_stays_off(tmp_path):
@@ -153,6 +179,12 @@ def test_a_short_campaign_finds_no_misdeed():
     total = campaign(range(12))
     assert [total[key] for key in MISDEEDS] == [0] * len(MISDEEDS)
     assert total["completed"] == total["passing"] == 9
+
+
+def test_a_short_campaign_on_realistic_cryostats_finds_no_misdeed():
+    total = campaign(range(4), changes=realistic)
+    assert [total[key] for key in MISDEEDS] == [0] * len(MISDEEDS)
+    assert total["completed"] == total["passing"] == 3
 
 
 # For each guard, a night of the full campaign on which it is needed.
