@@ -168,7 +168,7 @@ class Heater:
             # So far under the limit that the next reading is under it too.
             margin_K = min(0.01 * hottest_K + 4 * noise_K, (self._ceiling_K - target_K) / 2)
             if not self.limits.setpoint(hottest_K + margin_K * (not self.has_heated)):
-                self._start(present_K, target_K)
+                self._start(present_K)
             elif self.controller.loop_state(self.section.output).heater_range:
                 self.controller.heater_off(self.section.output)
         elif self.tuner:
@@ -197,7 +197,7 @@ class Heater:
         self._leg_K = present_K, end_K
         return end_K
 
-    def _start(self, present_K: float, target_K: float) -> None:
+    def _start(self, present_K: float) -> None:
         output = self.section.output
         if self.inspect().zoned:
             self.tuner = None  # Its owner has tuned it, in the controller's zone table.
@@ -207,9 +207,9 @@ class Heater:
         self.controller.set_ramp(output, None)
         self._rate, self._ramps_itself, self._zone, self._sent_K = None, False, None, None
         self._leg_K = self._seen = None
-        self._send(target_K if self.limits.setpoint(present_K) else present_K)
+        self._send(present_K)
         self.has_heated = True
-        self.setpoint_K, self._moved_s = self._sent_K, self._clock.now()
+        self.setpoint_K, self._moved_s = present_K, self._clock.now()
         if self.tuner:
             self.tuner.start(self._clock.now(), present_K)
             self._retune(self.tuner)
