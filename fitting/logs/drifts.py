@@ -9,6 +9,7 @@ from ..calibration_fields import Component
 from ..curves import Span
 from ..points import Array, Indices, Points
 from ..verdict import Reason
+from ..verdict.examination import WIDE_BAND
 from .bins import Bins, bin_log
 from .faults import Findings
 from .trace import Trace, local_noise, windows
@@ -63,6 +64,9 @@ def drift_points(
         if (these := side & unknown & wanted).any():
             text = "the thermal lag is unknown, since the temperature moved one way only"
             found.reasons.append(Reason("doubtful", T_K[these].min(), T_K[these].max(), text))
+    if (poor := wanted & ~unknown & (1.96 * u_K > WIDE_BAND * T_K)).any():
+        text = "the temperature moved too fast for the thermal lag to be corrected well"
+        found.reasons.append(Reason("doubtful", T_K[poor].min(), T_K[poor].max(), text))
     note = "measured: what the correction leaves" if bins.lag else "log both cooling and warming"
     lag = Component("thermal lag", systematic=True, note=note)
     if wanted.any() and (bins.lag or trace.timed):

@@ -65,11 +65,12 @@ def _unit_s(heading: str, values: Array) -> float:
 def _without_restarts(t_s: Array, counted: bool) -> Array:
     """A logger that was started again counts from zero; a clock goes back when summer time ends."""
     steps = np.diff(t_s)
-    usual_s = np.median(steps)
+    usual_s = float(np.median(steps))
+    lost_s: Array
     if counted:
         lost_s = ((steps < 0) & (t_s[1:] < t_s[:-1] / 2)) * (usual_s - steps)
     else:
-        lost_s = ((steps < 0) & (abs(steps + _HOUR_S - usual_s) <= usual_s)) * _HOUR_S
+        lost_s = np.where((steps < 0) & (abs(steps + _HOUR_S - usual_s) <= usual_s), _HOUR_S, 0.0)
     return np.asarray(t_s + np.r_[0, np.cumsum(lost_s)])
 
 

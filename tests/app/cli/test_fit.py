@@ -62,7 +62,7 @@ def test_an_outlier_is_named_and_stays_in_the_saved_calibration(cli):
 def test_a_comparison_lists_every_model_for_a_resistor(cli):
     output = cli(GERMANIUM, "--range 2.6:8 --compare --tolerance 0.1% --json")
     rows = json.loads(output.out)["comparison"]
-    assert len(rows) == 12
+    assert len(rows) == 13
     assert "diode-exp" not in [row["model"] for row in rows]
     errors = [row["cv_ppm"] for row in rows if row["cv_ppm"]]
     assert errors == sorted(errors)
