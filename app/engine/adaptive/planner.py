@@ -5,14 +5,14 @@ is slow, so it does that only for a gap whose band later points will not bring d
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from ....fitting import Calibration, FitError, Points, fit
-from ....fitting.points import Array
+from ....fitting.points import Array, Mask
 from ....fitting.verdict.examination import least_uncertainty
 from ...units import Tolerance
 
@@ -30,6 +30,9 @@ _STRIDE_AIM = 1.5
 _NARROWEST_GAP = 1 / 200
 _NEAR = 0.05  # of the range: going this far costs about as much as a point
 _CHECKS_TO_GIVE_UP = 3
+# Each temperature that gives no point costs a whole time-out. After this many between two points
+# that stretch is left alone; after more than this in a row, so are all the others.
+_BARREN_TO_GIVE_UP = 3
 _WITHIN_GAP = np.array([0.3, 0.5, 0.7])
 
 
@@ -145,20 +148,32 @@ def _stride(goal: Goal, done: Array, last_band: float, guided: bool) -> float:
     return float(np.clip(growth * (done[-1] - done[-2]), 2 * _NARROWEST_GAP, longest))
 
 
+def _given_up(order: Array, barren: Mask, starts: Array) -> Mask:
+    """For the gaps that begin at `starts`: whether going back there has kept giving no point."""
+    if len(barren) > _BARREN_TO_GIVE_UP and barren[-_BARREN_TO_GIVE_UP - 1 :].all():
+        return np.ones(len(starts), dtype=bool)
+    measured = np.sort(order[~barren])
+    in_vain = order[barren & (order < np.maximum.accumulate(order))]
+    tries = np.bincount(np.searchsorted(measured, in_vain), minlength=len(measured) + 1)
+    return np.asarray(tries[np.searchsorted(measured, starts, "right")] >= _BARREN_TO_GIVE_UP)
+
+
 def plan_next(
     goal: Goal,
     series: Sequence[Points],
     visited_K: Sequence[float],
     *,
     likes: Sequence[Calibration | None] = (),
+    barren_K: Collection[float] = (),
     affordable: int = MOST_TEMPERATURES,
     choices_K: Array | None = None,
     pulse: Callable[[], None] = lambda: None,
 ) -> Plan:
     """Each series' points, and `visited_K`, are in the order in which they were taken.
 
-    `likes` holds each series' sibling curve, if any. `affordable` is how many more temperatures
-    there is time for. `choices_K` limits it to those temperatures. `pulse` is called between fits.
+    `likes` holds each series' sibling curve, if any. `barren_K` are the visited temperatures that
+    gave no point. `affordable` is how many more temperatures there is time for. `choices_K` limits
+    it to those temperatures. `pulse` is called between fits.
     """
     spare = min(MOST_TEMPERATURES - len(visited_K), affordable)
     order = goal.progress(np.array(visited_K, dtype=float))
@@ -192,7 +207,8 @@ def plan_next(
         pick(low + gap / 2, low, low + gap) if gap > _NARROWEST_GAP else None
         for low, gap in zip(done, gaps, strict=False)
     ]
-    open_gaps = [i for i, middle in enumerate(middles) if middle]
+    given_up = _given_up(order, np.isin(visited_K, list(barren_K)), done[:-1])
+    open_gaps = [i for i, middle in enumerate(middles) if middle and not given_up[i]]
     distance = np.abs(inside_K[:, 1] - visited_K[-1]) / abs(goal.to_K - goal.from_K)
     # A margin while the gap is near, so that no later refit calls for a long way back.
     slack = np.where((distance < 4 * _NEAR) & ~arrived, 0.85, 1.0)
