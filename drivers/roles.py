@@ -10,14 +10,31 @@ from typing import Literal, Protocol, runtime_checkable
 
 from .specs import ModelInfo
 
+Flag = Literal[
+    # From the instrument:
+    "overflow",
+    "underrange",
+    "compliance",
+    "bad-status",
+    # From whoever reads it:
+    "no-reply",
+    "stale",
+    "glitch",
+    "reversed",
+    "short",
+    "over-limit",
+    "outside-reference-curve",
+]
+"""Why a reading is no measurement. A plug-in's own words pass too, and are stored as they are."""
+
 
 @dataclass(frozen=True, slots=True)
 class Reading:
     """One value. With any flag it is no measurement, and may be NaN."""
 
     value: float
-    flags: tuple[str, ...] = ()
-    """`overflow`, `underrange`, `compliance` or `bad-status`."""
+    flags: tuple[Flag, ...] = ()
+    """A driver gives `overflow`, `underrange`, `compliance` or `bad-status`."""
     step: float = field(default=0.0, compare=False)
     """The size of the last digit that the instrument printed; 0 where it is not known."""
 

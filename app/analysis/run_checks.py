@@ -11,6 +11,7 @@ from ...fitting import Calibration, FitError, InputError, Points, Reason, fit
 from ...fitting.points import Array, Mask
 from ...fitting.verdict.examination import WIDE_BAND
 from ..record import Point
+from ..record.rows import WIRING_FAULTS, PointFlag
 from ..units import format_quantity
 from .run_series import Series, column
 
@@ -22,14 +23,13 @@ _BEYOND_CHANCE = 3.0  # standard uncertainties
 _TYPICAL_LAG_S = 10.0
 _LAG_REACHES = 1.15  # A measured lag holds this far, as a ratio in T, beyond both branches.
 
-_LOST = {
+_LOST: dict[PointFlag, str] = {
     "compliance": "open",
     "reversed": "negative",
     "short": "shorted",
     "overflow": "open or over range",
     "underrange": "under range",
 }
-_WIRING_FAULTS = {"compliance", "reversed", "short"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +178,7 @@ def faults(series: Series) -> Iterator[Reason]:
     T_K = series.points.T_K
     for points, where_K, text in lost_points(series):
         # Running off an instrument's range only ends the curve. A contact that fails does more.
-        broken = any(_WIRING_FAULTS & set(point.flags) for point in points)
+        broken = any(WIRING_FAULTS & set(point.flags) for point in points)
         inside_K = where_K[(where_K > T_K.min()) & (where_K < T_K.max())]
         if len(inside_K) and any(set(_LOST) & set(point.flags) for point in points):
             yield Reason("doubtful", *_around(inside_K, T_K), text)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from ..units import Tolerance, format_quantity
 
 # With this many, a sweep takes the place of the cooldown that led up to it.
 _STEPS_TO_TAKE_OVER = 4
-RETURN = "return"
+RETURN: Final = "return"
 
 
 class Check(NamedTuple):

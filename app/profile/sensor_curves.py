@@ -1,7 +1,7 @@
 """The curve files that a profile's sensors name: a sibling's, and a check sensor's own."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Final
 
 from ...fitting import InputError
 from ...fitting.files import read_calibration
@@ -11,7 +11,7 @@ from .loading import suggest
 from .schema import Profile
 from .sensors import Sensor
 
-META_KEY = "sensor_curves"
+META_KEY: Final = "sensor_curves"
 USUAL_DIODE_A = 1e-5
 """At which a diode's curve holds, unless its file says otherwise."""
 # Sources and controllers echo a current that is this near the one asked for.

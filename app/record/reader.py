@@ -16,6 +16,7 @@ from typing import Any
 from ..errors import BadInput, JobFailed
 from ..profile import Profile, parse_profile
 from ..system.processes import find_process
+from .meta import MetaKey
 from .rows import LIVE_STATES, Event, Point, RawReading, Sample, Status, Step
 from .schema import FILE_NAME, POINT_COLUMNS, open_database
 
@@ -74,7 +75,7 @@ class Record:
         with self._transaction() as database:
             return database.execute(query, values).fetchall()
 
-    def meta(self, key: str, default: Any = None) -> Any:
+    def meta(self, key: MetaKey, default: Any = None) -> Any:
         rows = self._rows("SELECT json FROM meta WHERE key = ?", key)
         return json.loads(rows[0][0]) if rows else default
 

@@ -3,11 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from ...drivers.roles import Flag
+
 Quantity = Literal["R_ohm", "V_volt"]
 State = Literal[
     "starting", "running", "paused", "stopping", "complete", "stopped", "failed", "interrupted"
 ]
 Level = Literal["info", "warning", "error"]
+PointFlag = Literal[Flag, "frozen-reference", "unsettled", "return"]
+"""A point may also carry any `Flag` of the reference's readings, with `reference-` before it."""
+WIRING_FAULTS: frozenset[Flag] = frozenset({"compliance", "reversed", "short"})
 LIVE_STATES = ("starting", "running", "paused", "stopping")
 RESUMED = "Resumed."
 """The text of the event with which a resumed run begins."""

@@ -3,13 +3,15 @@
 import json
 import os
 import sqlite3
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import closing, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Unpack
 
 from ...fitting.replacing import patiently
 from ..errors import BadInput, JobFailed
+from .meta import Meta
 from .reader import Record
 from .rows import Event, Point, RawReading, Sample, Status, Step
 from .schema import FILE_NAME, POINT_COLUMNS, TABLES, open_database
@@ -37,7 +39,7 @@ def require_unused(folder: Path) -> None:
         raise BadInput(f"{folder} already has a {taken[0]}, which a run would overwrite.")
 
 
-def create_record(folder: Path, meta: Mapping[str, object], plan_K: Iterable[float]) -> Record:
+def create_record(folder: Path, meta: Meta, plan_K: Iterable[float]) -> Record:
     """Built aside and then renamed, so that a record either is whole or does not exist."""
     path, draft = folder / FILE_NAME, folder / f".{FILE_NAME}.new"
     require_unused(folder)
@@ -104,7 +106,7 @@ class Writer:
     def _put(self, key: str, value: object) -> None:
         self._database.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
 
-    def set_meta(self, **values: object) -> None:
+    def set_meta(self, **values: Unpack[Meta]) -> None:
         with self._database:
             for key, value in values.items():
                 self._put(key, value)

@@ -6,14 +6,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from statistics import fmean
 
-from ...drivers.roles import Reading
+from ...drivers.roles import Flag, Reading
 from ..profile import Sensor
 from ..profile.limits import loading_current_A, within_load
 from ..record import RawReading
+from ..record.rows import WIRING_FAULTS
 from .context import Context
 from .statistics import GLITCH, Summary, mark_glitches, summarise
 
-OVER_LIMIT = "over-limit"
+OVER_LIMIT: Flag = "over-limit"
 _UNKNOWN_OHM = 1e8
 _STEEPEST = 15  # |d ln R / d ln T| of any thermometer within its useful range
 _HEADROOM = 0.8
@@ -33,7 +34,7 @@ class Burst:
     values: list[Reading] = field(default_factory=list)
     times_s: list[float] = field(default_factory=list)
     raw: list[RawReading] = field(default_factory=list)
-    spoiled: tuple[str, ...] = ()
+    spoiled: tuple[Flag, ...] = ()
     """Flags that hold for every reading."""
 
     @property
@@ -135,7 +136,7 @@ class Channel(ABC):
         if summary.mean is not None:
             return None
         finding = describe(summary.flags, self.sensor)
-        if self.sensor.kind == "diode" or {"compliance", "reversed", "short"} & {*summary.flags}:
+        if self.sensor.kind == "diode" or WIRING_FAULTS & {*summary.flags}:
             return finding
         # At another temperature a resistor may well be within range.
         self._context.event(f"{self.sensor.name}, at the start: {finding}.", "warning")
@@ -145,7 +146,7 @@ class Channel(ABC):
         self._raw.append(raw_reading(self._clock.now(), self.sensor.name, current_A, reading, unit))
         return reading
 
-    def _verdict(self) -> tuple[str, ...]:
+    def _verdict(self) -> tuple[Flag, ...]:
         """Flags that the instruments raise for the burst as a whole."""
         return ()
 
@@ -211,7 +212,7 @@ class Channel(ABC):
         voltage_V = reading.value * (current_A if self.sensor.kind == "resistor" else 1.0)
         return not within_load(self.sensor, current_A, voltage_V)
 
-    def _refusal(self, *flags: str) -> Burst:
+    def _refusal(self, *flags: Flag) -> Burst:
         burst = Burst(spoiled=flags)
         burst.add(self._clock.now(), Reading(math.nan, flags))
         return burst
@@ -290,7 +291,7 @@ class Channel(ABC):
 def describe(flags: tuple[str, ...], sensor: Sensor) -> str:
     """What a failed reading's flags say about the sensor."""
     backwards = ", or connected backwards" if sensor.kind == "diode" else ""
-    meanings = {
+    meanings: dict[Flag, str] = {
         "compliance": f"the source is at its voltage limit: it is open{backwards}, "
         "or needs a higher max_voltage",
         OVER_LIMIT: "it would be past its max_voltage or max_power",

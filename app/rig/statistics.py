@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from statistics import fmean, linear_regression, median
 
-from ...drivers.roles import Reading
+from ...drivers.roles import Flag, Reading
 
-GLITCH = "glitch"
+GLITCH: Flag = "glitch"
 _MOST_FLAGGED = 0.25
 
 
@@ -20,7 +20,7 @@ class Summary:
     sd: float | None
     standard_error: float | None
     n: int
-    flags: tuple[str, ...]
+    flags: tuple[Flag, ...]
 
 
 def mark_glitches(readings: Sequence[Reading]) -> list[Reading]:

@@ -8,6 +8,7 @@ from typing import Any, cast
 from ...drivers.roles import (
     BridgeSetting,
     CurrentSource,
+    Flag,
     InputSetup,
     Reading,
     ResistanceBridge,
@@ -94,7 +95,7 @@ class FourWire(Channel):
         self._read("stale")
         self._asked_A = current_A
 
-    def _read(self, *flags: str) -> Reading:
+    def _read(self, *flags: Flag) -> Reading:
         reading = self._meter.read_voltage()
         self._log(self._current_A, Reading(reading.value, (*reading.flags, *flags)), "V")
         return reading
@@ -141,7 +142,7 @@ class FourWire(Channel):
                 resistance_ohm = (reading.value - other.value) / (current_A - self._current_A)
                 yield Reading(resistance_ohm, tuple({*reading.flags, *other.flags}))
 
-    def _verdict(self) -> tuple[str, ...]:
+    def _verdict(self) -> tuple[Flag, ...]:
         if not self._source.in_compliance():
             return ()
         self._raw = [raw._replace(flags=f"{raw.flags} compliance".strip()) for raw in self._raw]

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 from ...simulators import Bench
 from ..errors import BadInput
 from ..profile import Profile
 from ..record import Record
+from ..record.meta import Meta
 from ..rig.connections import Connections, addresses_of
 from ..rig.context import Context, RunClock
 from ..rig.safe_state import all_delivered, make_safe
@@ -52,7 +53,7 @@ class Hardware:
                 now_s = self._clock.now()
                 self._traffic_file.write(f"{now_s:.3f} {address} {direction} {data!r}\n")
 
-    def look_over(self, earlier: Record | None, speed: float | None) -> dict[str, Any]:
+    def look_over(self, earlier: Record | None, speed: float | None) -> Meta:
         """Changes nothing, and raises if the run must not start. Gives entries for a new record."""
         found = survey(self._profile, self.connections, self._clock)
         if speed and not found.all_simulated:

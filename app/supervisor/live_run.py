@@ -7,7 +7,6 @@ from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import psutil
 
@@ -15,6 +14,7 @@ from ..errors import JobFailed
 from ..interruptions import Stop
 from ..profile import Profile
 from ..record import Record, Status, requests
+from ..record.meta import Meta
 from ..record.rows import RESUMED
 from ..record.writer import Writer, create_record
 from ..rig.cautions import profile_advice
@@ -47,7 +47,7 @@ class LiveRun:
         self,
         profile: Profile,
         folder: Path,
-        meta: dict[str, Any],
+        meta: Meta,
         options: Options,
         earlier: Record | None,
     ) -> None:

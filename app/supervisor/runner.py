@@ -9,6 +9,7 @@ from ..errors import BadInput
 from ..profile import Profile
 from ..profile.sensor_curves import META_KEY, sensor_curves
 from ..record import Record
+from ..record.meta import Meta
 from ..record.reader import utc_now
 from ..record.writer import require_unused
 from ..rig.profile_rules import check_profile, readdressed
@@ -24,7 +25,7 @@ def start_run(
     """Until the record exists nothing has been switched, and mistakes are raised."""
     check_profile(profile, simulate=simulate)
     curve = reference_curve(profile)
-    meta = {
+    meta: Meta = {
         "profile": {"text": profile.text, "source": profile.source, "folder": str(profile.folder)},
         "cryocal": metadata.version("cryocal"),
         "started_utc": utc_now(),
@@ -57,8 +58,13 @@ def resume_run(
     """`addresses` has those that have changed, by instrument, as a USB port's may on a reboot."""
     record = Record(folder)
     with hold_folder(record.folder):
-        keys = "embedded", "seed", "speed", "scripted", "reference_curve"
-        meta = {key: record.meta(key) for key in keys}
+        meta = Meta(
+            embedded=record.meta("embedded"),
+            seed=record.meta("seed"),
+            speed=record.meta("speed"),
+            scripted=record.meta("scripted"),
+            reference_curve=record.meta("reference_curve"),
+        )
         if meta["scripted"] and not options.planner and not record.meta("finished"):
             raise BadInput(
                 f"A script chose the temperatures of {folder}. Resume it from that script, with "

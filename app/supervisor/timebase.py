@@ -2,12 +2,12 @@
 
 import time
 from dataclasses import replace
-from typing import Any
 
 from ...drivers import RealClock
 from ...simulators import Bench, VirtualClock
 from ..profile import Profile
 from ..record import Record
+from ..record.meta import Meta
 from ..rig.context import RunClock
 from ..rig.simulation import bench_spec
 
@@ -15,7 +15,7 @@ _SIMULATED_GAP_S = 60.0  # A resumed rehearsal is taken to have been away this l
 
 
 def bench_and_clock(
-    profile: Profile, meta: dict[str, Any], earlier: Record | None, bench: Bench | None
+    profile: Profile, meta: Meta, earlier: Record | None, bench: Bench | None
 ) -> tuple[Bench | None, RunClock]:
     """`earlier` is the record of a run that is being resumed."""
     speed, start_s = meta["speed"], _start_s(meta, earlier)
@@ -31,7 +31,7 @@ def bench_and_clock(
     return None, RunClock(RealClock(speed or 1.0), speed or 1.0, start_s)
 
 
-def _start_s(meta: dict[str, Any], earlier: Record | None) -> float:
+def _start_s(meta: Meta, earlier: Record | None) -> float:
     if not earlier:
         return 0.0
     away_s = max(time.time() - earlier.status().updated_unix_s, 1.0) * (meta["speed"] or 1.0)

@@ -12,7 +12,7 @@ from ..base import Driver, LinkedInstrument
 from ..borrowing import Conflict, Found, Plan
 from ..links.link import Dialect
 from ..parsing import matching
-from ..roles import Reading
+from ..roles import Flag, Reading
 from ..specs import ModelInfo, SourceRange, SourceSpec, VoltmeterSpec
 from .electrical import (
     compliance_for,
@@ -270,7 +270,7 @@ class Keithley182(LinkedInstrument):
         # Each range has 3,000,000 steps. Under autorange the reading tells which it is on.
         ranges_V, code = voltmeter_spec(self).ranges_V, self._wanted["R"]
         range_V = ranges_V[code - 1] if code else voltmeter_spec(self).range_for(value_V)
-        flags = () if found[1] == "N" else ("bad-status",)
+        flags: tuple[Flag, ...] = () if found[1] == "N" else ("bad-status",)
         return Reading(value_V, flags, (range_V or ranges_V[-1]) / 3e6)
 
 

@@ -8,7 +8,7 @@ from ..borrowing import Conflict, Found, Plan, SensorLimits
 from ..curve_checks import check_slot
 from ..listing import ListedInput, LiveReading
 from ..parsing import integer, integers, number, printed
-from ..roles import BridgeSetting, InputSetup, Reading
+from ..roles import BridgeSetting, Flag, InputSetup, Reading
 from .bridge_ranges import (
     HEADROOM,
     RANGES,
@@ -23,6 +23,7 @@ from .loop_survey import SharedLoop
 CONTROL_INPUT = "A"
 _TRANSIENT_S = 1.2
 """The hardware's own filter, which is always on, with a margin."""
+_STATUS_BITS: dict[Flag, int] = {"compliance": 1, "overflow": 2 | 4 | 8 | 16, "underrange": 32}
 _OFF_THE_CURVE = 64 | 128
 
 
@@ -132,11 +133,7 @@ class Bridge(SharedLoop):
         """Whatever the channel last read, however long ago."""
         value, step = self.link.ask(f"{query} {channel}", printed)
         status = self.link.ask(f"RDGST? {channel}", integer) & ~ignored
-        flags = tuple(
-            name
-            for name, bits in (("compliance", 1), ("overflow", 2 | 4 | 8 | 16), ("underrange", 32))
-            if status & bits
-        )
+        flags = tuple(flag for flag, bits in _STATUS_BITS.items() if status & bits)
         return Reading(value, flags or (("bad-status",) if status or value == 0 else ()), step)
 
     def read_kelvin(self, channel: str) -> Reading:

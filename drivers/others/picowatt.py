@@ -8,7 +8,7 @@ from ..borrowing import Conflict, Found, Plan
 from ..errors import InstrumentError
 from ..links.link import Dialect
 from ..parsing import number
-from ..roles import BridgeSetting, Reading
+from ..roles import BridgeSetting, Flag, Reading
 from ..specs import ModelInfo
 from .voltage_ranging import plan_by_voltage
 
@@ -131,7 +131,7 @@ class Avs47(LinkedInstrument):
             self.confirm(name, self._get(name), self._wanted[name])
         if overloaded or value_ohm >= _OVERLOAD_OHM:
             return Reading(math.nan, ("overflow",))
-        flags = () if value_ohm > 0 else ("bad-status",)
+        flags: tuple[Flag, ...] = () if value_ohm > 0 else ("bad-status",)
         return Reading(value_ohm, flags, setting.range_ohm / _COUNTS)
 
     def excitation_off(self, channel: str) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict, astuple, dataclass, replace
 from pathlib import Path
-from typing import Literal, Self
+from typing import Final, Literal, Self
 
 import tomlkit
 
@@ -15,7 +15,7 @@ from ...record.schema import POINT_COLUMNS, open_database
 from ..inputs import Overview, curve_in_words, input_title, own_name
 from .pairing import Pairing
 
-META_KEY = "monitor"
+META_KEY: Final = "monitor"
 _ROWS_AT_ONCE = 20_000
 
 

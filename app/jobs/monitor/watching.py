@@ -17,6 +17,7 @@ from ....drivers import Bus, InstrumentError, Reading
 from ....drivers.listing import LiveReading, list_heaters, list_inputs, read_live
 from ...errors import BadInput, InUse, JobFailed
 from ...record import LIVE_STATES, Event, RawReading, Record, Sample, Status, is_run, requests
+from ...record.meta import Meta
 from ...record.reader import utc_now
 from ...record.rows import Level
 from ...record.table import PointsTable
@@ -127,7 +128,7 @@ def _subject(found: Overview, wishes: Wishes) -> Subject:
     return subject.with_reference(wishes.reference) if wishes.reference else subject
 
 
-def _meta(found: Overview, subject: Subject, wishes: Wishes) -> dict[str, object]:
+def _meta(found: Overview, subject: Subject, wishes: Wishes) -> Meta:
     me = psutil.Process()
     status = Status(
         "running",
