@@ -11,7 +11,7 @@ from ...fitting import Calibration, FitError, InputError, Points, Reason, fit
 from ...fitting.points import Array, Mask
 from ...fitting.verdict.examination import WIDE_BAND
 from ..record import Point
-from ..record.rows import WIRING_FAULTS, PointFlag
+from ..record.rows import FROZEN_REFERENCE, UNSETTLED, WIRING_FAULTS, PointFlag
 from ..units import format_quantity
 from .run_series import Series, column
 
@@ -168,7 +168,7 @@ def lost_points(series: Series) -> Iterator[tuple[list[Point], Array, str]]:
 
 def _stuck(points: list[Point]) -> list[Point]:
     """A steady cryostat can also still a five-digit reading, but not from one step to the next."""
-    still = [point for point in points if "frozen-reference" in point.flags]
+    still = [point for point in points if FROZEN_REFERENCE in point.flags]
     visits = Counter(T_K for T_K, _ in {(p.T_K, p.setpoint_K if p.step else p.id) for p in still})
     return [point for point in still if visits[point.T_K] > 1]
 
@@ -187,7 +187,7 @@ def faults(series: Series) -> Iterator[Reason]:
             yield Reason("doubtful", *_around(nearest_K, T_K), f"beyond this, {text}")
     used = [point for point in series.rows if point.usable]
     for points, words in (
-        ([p for p in used if "unsettled" in p.flags], "taken before the temperature had settled"),
+        ([p for p in used if UNSETTLED in p.flags], "taken before the temperature had settled"),
         (_stuck(used), "taken while the reference's reading was stuck"),
     ):
         if points:

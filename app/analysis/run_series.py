@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Final, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,11 +15,12 @@ from ...fitting.points import Array, Mask
 from ..profile import Profile, Sensor
 from ..profile.sensor_curves import META_KEY, USUAL_DIODE_A
 from ..record import Point, Record
+from ..record.rows import PointFlag
 from ..units import Tolerance, format_quantity
 
 # With this many, a sweep takes the place of the cooldown that led up to it.
 _STEPS_TO_TAKE_OVER = 4
-RETURN: Final = "return"
+RETURN: PointFlag = "return"
 
 
 class Check(NamedTuple):

@@ -12,6 +12,9 @@ State = Literal[
 Level = Literal["info", "warning", "error"]
 PointFlag = Literal[Flag, "frozen-reference", "unsettled", "return"]
 """A point may also carry any `Flag` of the reference's readings, with `reference-` before it."""
+# Look for a flag by its constant: mypy lets a misspelt `"word" in flags` pass.
+FROZEN_REFERENCE: PointFlag = "frozen-reference"
+UNSETTLED: PointFlag = "unsettled"
 WIRING_FAULTS: frozenset[Flag] = frozenset({"compliance", "reversed", "short"})
 LIVE_STATES = ("starting", "running", "paused", "stopping")
 RESUMED = "Resumed."

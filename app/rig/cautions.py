@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ..profile import Profile, Sensor
 from ..profile.roles import info_of, wiring_of
 from ..record import Point
+from ..record.rows import FROZEN_REFERENCE
 from ..units import format_quantity
 
 _LOADING = 1e-4
@@ -65,7 +66,7 @@ def profile_advice(profile: Profile) -> Iterator[str]:
 def point_advice(profile: Profile, point: Point) -> Iterator[str]:
     """The wording is the same for every point of a sensor, so that it is said once."""
     sensor = profile.sensor(point.sensor)
-    if "frozen-reference" in point.flags:
+    if FROZEN_REFERENCE in point.flags:
         yield "The reference has stopped scattering altogether; it may be stuck."
     if not sensor.source or not point.reading or not point.I_A:
         return

@@ -15,6 +15,7 @@ from .context import Context
 from .statistics import GLITCH, Summary, mark_glitches, summarise
 
 OVER_LIMIT: Flag = "over-limit"
+_UNDERRANGE: Flag = "underrange"
 _UNKNOWN_OHM = 1e8
 _STEEPEST = 15  # |d ln R / d ln T| of any thermometer within its useful range
 _HEADROOM = 0.8
@@ -269,7 +270,7 @@ class Channel(ABC):
             self._context.writer.loose_readings += burst.raw
             sizes = [abs(reading.value) for reading in burst.values if not reading.flags]
             flags = {*burst.spoiled, *(flag for reading in burst.values for flag in reading.flags)}
-            if burst.spoiled or (len(sizes) < 2 and flags != {"underrange"}):
+            if burst.spoiled or (len(sizes) < 2 and flags != {_UNDERRANGE}):
                 overflows += 1
                 if overflows == 3 or bound_ohm >= _UNKNOWN_OHM:
                     return self._refusal(*sorted(flags))
