@@ -49,6 +49,7 @@ class SensorWatch:
         """The last digit of each reading, as a share of it."""
         self._outlooks: dict[str, Outlook] = {}
         self._earlier_tails, self._tails = self._tails, Counter()
+        self._too_warm: dict[str, bool] = {}
         self._had_tail: set[str] = set()
         self._tolerated_K = 0.0
         self._turns: Counter[str] = Counter()
@@ -120,7 +121,9 @@ class SensorWatch:
             self._tails[name] = max(self._tails[name] + (1 if now.tailed else -1), 0)
             if self._tails[name] >= _TAIL_SIGHTINGS:
                 self._had_tail.add(name)
-            self._turns[name] += now.too_warm != before.too_warm and bool(now.evident_K)
+            if now.evident_K:
+                self._turns[name] += self._too_warm.get(name, now.too_warm) != now.too_warm
+                self._too_warm[name] = now.too_warm
             # Two lags of opposite sign cancel for a moment, which must not pass for the end.
             self._outlooks[name] = replace(
                 now,

@@ -88,7 +88,7 @@ class Settling:
         return min(max(worst_K - self._rig.limits.max_temperature_K, 0.0), T_K / 5)
 
     def _wait(self, step: Step, control_K: float, *, may_trim: bool) -> Failure | None:
-        rig, context, patience = self._rig, self._context, None
+        rig, context, patience, slowness_s = self._rig, self._context, None, 0.0
         while True:
             context.checkpoint()
             if rig.pause_if_asked() or context.was_asleep() or patience is None:
@@ -114,9 +114,10 @@ class Settling:
                 doing = "Cooling to" if steered_K(sample) > control_K else "Warming to"
             context.show(activity=f"{doing} {step.setpoint_K:g} K: {wait.text}")
             interval_s = self._rule.interval_s
+            slowness_s = max(slowness_s, wait.slowness_s)
             if patience.travel_left_s > _FAR_S:
                 interval_s = max(interval_s, _FAR_INTERVAL_S)
-            elif wait.slowness_s > SLOW_LAG_S:
+            elif slowness_s > SLOW_LAG_S and wait.cause != "band":
                 interval_s = max(interval_s, LOOK_S)  # as often as while a point is taken
             # Looks at even intervals could all fall on one side of the cold head's swing.
             interval_s += min(interval_s, 1.0) * (next(self._shares) - 0.5)

@@ -13,6 +13,8 @@ from ..rig.thermometers import Thermometers
 from ..units import format_quantity
 
 _RECENT_LOOKS = 8
+# A drift that has changed sign this often within the band is the cooling's wander, and never ends.
+_WANDERING_TURNS = 3
 _SURE = 2.5  # standard errors by which a mean may seem to break the rule, and still keep it
 
 
@@ -47,6 +49,7 @@ class Hold:
     def __init__(self, rule: Stability, target_K: float, thermometers: Thermometers) -> None:
         self._rule, self._target_K, self._thermometers = rule, target_K, thermometers
         self._window: deque[tuple[float, float]] = deque()
+        self._turns, self._slope = 0, 0.0
         self._offs_K: deque[float] = deque()
         self._recent_K: deque[float] = deque(maxlen=_RECENT_LOOKS)
         self.astray_K = math.inf
@@ -86,10 +89,15 @@ class Hold:
         off_K, swing_K = fmean(self._offs_K), self._thermometers.steered.swing.rms_K
         if abs(off_K) > band_K + _SURE * swing_K / math.sqrt(len(window)):
             return Wait("band", _out_of_band(sample, off_K, band_K), abs(off_K))
-        drift, allowed = abs(slope_per_min(window)), rule.drift.at(self._target_K)
+        slope, allowed = slope_per_min(window), rule.drift.at(self._target_K)
+        drift = abs(slope)
         swing_K = self._thermometers.reference.swing.rms_K
         unseen = 60 * swing_K * math.sqrt(12 / len(window)) / held_s
         if drift <= math.hypot(allowed, unseen):
+            return None
+        self._turns += slope * self._slope < 0
+        self._slope = slope
+        if self._turns >= _WANDERING_TURNS:
             return None
         text = (
             f"drifting by {format_quantity(drift, 'K', 2)}/min, "
