@@ -4,16 +4,17 @@ import math
 from dataclasses import replace
 from functools import partial
 from statistics import linear_regression
+from typing import cast
 
 from ..profile import Sensor
 from ..record import Point, RawReading, Step
 from ..record.reader import utc_now
+from ..record.rows import FROZEN_REFERENCE, PointFlag
 from ..rig import swing
 from ..rig.channels import Burst, Enough
 from ..rig.rig import Rig
 from ..rig.statistics import Summary, summarise
 
-FROZEN_REFERENCE = "frozen-reference"
 # Of an automatic excitation: a resistance can double while the temperature moves fast.
 SHARE_ON_THE_MOVE = 0.35
 _SAME_NOISE = 0.2  # of T
@@ -117,7 +118,8 @@ class PointTaker:
         if swings and T_K:
             rms_K = rig.thermometers.reference.swing.rms_K
             u_T_K = math.hypot(u_T_K or 0.0, _RECTIFIED * rms_K**2 / T_K) or None
-        flags = [*summary.flags, *sorted({f"reference-{f}" for f in first.flags + last.flags})]
+        of_reference = sorted({f"reference-{flag}" for flag in first.flags + last.flags})
+        flags = [*summary.flags, *cast(list[PointFlag], of_reference)]
         if self._frozen(before, after):
             flags.append(FROZEN_REFERENCE)
         point = Point(

@@ -12,9 +12,11 @@ from ..profile import Sensor
 from ..profile.estimate import step_durations_s
 from ..record import Point, Record, Step
 from ..record.requests import Request
+from ..record.rows import UNSETTLED
 from ..rig.channels import describe
 from ..rig.recovery import despite_faults
 from ..rig.rig import Rig
+from ..rig.statistics import GLITCH
 from ..units import format_quantity
 from .adaptive.pace import AdaptivePace
 from .adaptive.steering import Steering
@@ -25,7 +27,6 @@ from .settling import Settling
 Planner = Callable[[Record], float | None]
 """Asked whenever no temperature is waiting: gives the next, or None to finish."""
 
-UNSETTLED = "unsettled"
 _RETAKES = 2
 _BARREN_STEPS = 3
 _FEWEST_FOR_A_CURVE = 3
@@ -235,7 +236,7 @@ class Sweep:
             return None
         moved = self._spread_K is None and self._pace.moved(point, sample)
         key = step.id, sensor.name, slot
-        doubtful = moved or point.T_K is None or (point.reading is None and "glitch" in point.flags)
+        doubtful = moved or point.T_K is None or (point.reading is None and GLITCH in point.flags)
         if doubtful and self._retakes.setdefault(key, 0) < _RETAKES:
             self._retakes[key] += 1
             self._writer.loose_readings += raw

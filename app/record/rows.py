@@ -52,7 +52,7 @@ class Point:
     u_reading: float | None
     """Standard error of `reading`, allowing for correlation between readings."""
     n_readings: int
-    flags: tuple[str, ...] = ()
+    flags: tuple[PointFlag, ...] = ()
     usable: bool = True
     """False where the flags mean that this is no measurement of the sensor."""
 

@@ -10,7 +10,7 @@ from ...drivers.roles import Flag, Reading
 from ..profile import Sensor
 from ..profile.limits import loading_current_A, within_load
 from ..record import RawReading
-from ..record.rows import WIRING_FAULTS
+from ..record.rows import WIRING_FAULTS, PointFlag
 from .context import Context
 from .statistics import GLITCH, Summary, mark_glitches, summarise
 
@@ -289,7 +289,7 @@ class Channel(ABC):
         return bound_ohm
 
 
-def describe(flags: tuple[str, ...], sensor: Sensor) -> str:
+def describe(flags: tuple[PointFlag, ...], sensor: Sensor) -> str:
     """What a failed reading's flags say about the sensor."""
     backwards = ", or connected backwards" if sensor.kind == "diode" else ""
     meanings: dict[Flag, str] = {

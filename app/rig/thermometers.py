@@ -5,13 +5,14 @@ from collections.abc import Callable
 from statistics import median
 
 from ...drivers.clock import Clock
+from ...drivers.roles import Flag
 from ...fitting import Calibration
 from ..interruptions import RigFault
 from . import swing
 from .reference import Reference
 
 _JUMP = 0.01  # of T: a larger change since the last look is read three times
-_OFF_ITS_CURVE = {"outside-reference-curve", "bad-status", "underrange"}
+_OFF_ITS_CURVE: set[Flag] = {"outside-reference-curve", "bad-status", "underrange"}
 _NEAR = 0.02
 _LAG_S = 120.0  # for the reference to follow the control thermometer onto its curve
 
@@ -24,7 +25,7 @@ class Watched:
         self.last_K: float | None = None
         self.step_K = 0.0
         """What its last digit is worth."""
-        self.flags: set[str] = set()
+        self.flags: set[Flag] = set()
         self.swing = swing.SwingWatch()
         self._swing_due = False
 

@@ -62,6 +62,7 @@ class Steering:
             [_in_order_taken(found) for found in series],
             visited_K,
             likes=[found.like for found in series],
+            barren_K=set(visited_K) - {point.setpoint_K for point in stepped if point.usable},
             affordable=affordable,
             pulse=self._context.heartbeat,
         )
