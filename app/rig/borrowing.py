@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ...drivers.borrowing import Found, Lender, LoopPlan, Plan, SensorLimits
@@ -12,6 +13,7 @@ from ..record import Point
 from .safe_state import Outcome, all_delivered
 
 _TRIES = 2
+_FAR_BELOW = 0.7  # of the lowest planned temperature
 
 
 def _loop_plan(profile: Profile, name: str) -> LoopPlan | None:
@@ -73,17 +75,26 @@ def as_found(profile: Profile, instruments: Mapping[str, Any]) -> dict[str, dict
     return {name: settings for name, settings in found.items() if settings}
 
 
+def _at_any_resistance(plan: Plan) -> Plan:
+    """Far below its sweep a thermistor may be at gigaohms, where any excitation overloads it."""
+    sensors = {name: replace(one, seen_ohm=(1.0, math.inf)) for name, one in plan.sensors.items()}
+    return replace(plan, sensors=sensors)
+
+
 def give_back(
     profile: Profile,
     instrument: Callable[[str], Any],
     borrowed: Mapping[str, Found],
     points: Sequence[Point],
     safe_state: Sequence[Outcome],
+    T_K: float = math.inf,
 ) -> tuple[list[Outcome], dict[str, Found]]:
     """After the safe state. Returns what became of each instrument, and what is still borrowed."""
     outcomes, still = [], {}
     for name, found in borrowed.items():
         plan, what = plan_for(profile, name, points), f"Settings of {name} given back"
+        if T_K < _FAR_BELOW * min(profile.plan_K, default=0.0):
+            plan = _at_any_resistance(plan)
         # Relays must not move while any current may still flow.
         own = [o for o in safe_state if o.instrument == name or "scanner" in plan.roles]
         held, failure = None, "its safe state comes first"

@@ -88,7 +88,9 @@ class Hardware:
             text = f"Safe state: {'; '.join(map(str, outcomes))}."
             context.event(text, "info" if safe else "error")
         with context.undisturbed():
-            returned = give_back_to(self.connections, context.record, self._borrowed, outcomes)
+            returned = give_back_to(
+                self.connections, context.record, self._borrowed, outcomes, context.status
+            )
         if returned:
             whole = all(outcome.verdict == "confirmed" and not outcome.why for outcome in returned)
             context.event(f"{'; '.join(map(str, returned))}.", "info" if whole else "warning")

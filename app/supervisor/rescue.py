@@ -1,5 +1,6 @@
 """Making a rig safe from outside its run, which may be alive, hung or dead."""
 
+import math
 import sqlite3
 from collections.abc import Mapping
 from contextlib import closing, suppress
@@ -13,7 +14,7 @@ from ...drivers.borrowing import Found
 from ..errors import BadInput, JobFailed
 from ..profile import Profile
 from ..profile.heater import Zone
-from ..record import LIVE_STATES, Record, requests
+from ..record import LIVE_STATES, Record, Status, requests
 from ..record.tuning import zones_for
 from ..rig.borrowing import give_back
 from ..rig.connections import Connections, addresses_of
@@ -32,14 +33,18 @@ def give_back_to(
     record: Record,
     borrowed: Mapping[str, Found],
     safe_state: list[Outcome],
+    status: Status | None = None,
 ) -> list[Outcome]:
     """Give the instruments their settings back, and leave on record what is still borrowed."""
     if not borrowed:
         return []
-    points = []
+    points, T_K = [], math.inf
     with suppress(*_UNREADABLE):
-        points = record.points()
-    outcomes, still = give_back(connections.profile, connections.get, borrowed, points, safe_state)
+        points, status = record.points(), status or record.status()
+        T_K = min(status.T_K or T_K, status.control_K or T_K)
+    outcomes, still = give_back(
+        connections.profile, connections.get, borrowed, points, safe_state, T_K
+    )
     with suppress(*_UNREADABLE):
         record.note_borrowed(still)
     return outcomes
