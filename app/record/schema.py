@@ -7,7 +7,7 @@ from pathlib import Path
 from ..errors import BadInput
 from .rows import Point
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # The same tables as 1, with more `meta` entries, status fields and flags.
 FILE_NAME = "run.sqlite"
 POINT_COLUMNS = tuple(field.name for field in fields(Point))
 _APPLICATION_ID = 0x4352594F

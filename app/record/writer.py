@@ -14,7 +14,7 @@ from ..errors import BadInput, JobFailed
 from .meta import Meta
 from .reader import Record
 from .rows import Event, Point, RawReading, Sample, Status, Step
-from .schema import FILE_NAME, POINT_COLUMNS, TABLES, open_database
+from .schema import FILE_NAME, FORMAT_VERSION, POINT_COLUMNS, TABLES, open_database
 
 _DERIVED = (
     "points.csv",
@@ -71,6 +71,8 @@ class Writer:
         self._database = open_database(folder)
         # The write-ahead log needs shared memory, which network drives do not give.
         self._database.execute(f"PRAGMA journal_mode = {'DELETE' if shared_drive else 'WAL'}")
+        if self._database.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:
+            self._database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")  # An old run resumes.
         self._reserve = folder / _RESERVE
         with suppress(OSError):
             self._reserve.write_bytes(os.urandom(_RESERVE_BYTES))  # Zeros could be compressed.

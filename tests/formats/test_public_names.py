@@ -1,4 +1,4 @@
-"""What programs may rely on. Add a new public name to `public.txt`; never take one out."""
+"""What programs may rely on. Each release lists what it adds in a `public*.txt`. Take none out."""
 
 import inspect
 from importlib import import_module

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from cryocal.app import Run, load_profile, resume
+from cryocal.app.record.schema import FORMAT_VERSION
 from cryocal.app.rig.profile_rules import check_profile
 from cryocal.fitting import Calibration
 
@@ -48,3 +49,5 @@ def test_a_stopped_run_opens_and_resumes(tmp_path):
     assert "MODEL336" in run.instruments["controller"]["identity"]
     *earlier, last = resume(tmp_path, quiet=True).points()
     assert (earlier, last.setpoint_K) == (points, 20)
+    with closing(sqlite3.connect(tmp_path / "run.sqlite")) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (FORMAT_VERSION,)

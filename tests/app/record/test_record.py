@@ -100,7 +100,7 @@ def test_a_simulated_run_resumes_on_a_new_simulator_and_its_clock_goes_on(tmp_pa
 def test_a_record_from_a_newer_release_or_of_another_kind_is_refused(tmp_path):
     writer.create_record(tmp_path, {}, [])
     with closing(sqlite3.connect(tmp_path / "run.sqlite")) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 99")
     with pytest.raises(BadInput, match="upgrade"):
         Record(tmp_path)
     (tmp_path / "run.sqlite").write_text("T,R\n" * 100, encoding="utf-8")
