@@ -11,18 +11,16 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...calibration import Calibration
 from ...curves import BreakpointCurve, Scale, Span, scaled, unscaled
 from ...errors import FitError, InputError
-from ...points import Array
+from ...points import Array, Indices
 from .target import Deviation, Target
 
 _CANDIDATES_PER_POINT = 40
 _FINEST = 2e-7  # of T
 _NEXT_TO = 1e-4  # of T: the error that an end may have for the sake of reaching
-_Indices = NDArray[np.intp]
 _Knot = tuple[int, float]
 
 
@@ -248,8 +246,8 @@ class _Tube:
         return [*path, (int(at[0]), float(y[0]))]
 
     def _segment(
-        self, at: _Indices, y: Array, window: slice, centre: Array, allowed: Array
-    ) -> tuple[int, _Indices, Array] | None:
+        self, at: Indices, y: Array, window: slice, centre: Array, allowed: Array
+    ) -> tuple[int, Indices, Array] | None:
         """From the best of several starts, the farthest end and some nearer ones on the same line.
 
         The nearer ones make better starts where the curve changes its bend. None means that the

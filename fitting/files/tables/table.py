@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...points import Array, Origin
+from ...points import Array, Mask, Origin
 from ..series import Series
 from ..text import STAMP, plain_text
 from ..unit_names import CELSIUS, Unit
@@ -21,7 +21,6 @@ from .plausible import correlation, guesses, like_millikelvin
 from .reference import Reference
 from .times import seconds
 
-Mask = NDArray[np.bool_]
 _OVERFLOW = 1e30  # meters answer 9.9e37
 _NO = ("", "0", "no", "false", "ok", "good", "none", "-")
 _MOST_SENSORS = 256
