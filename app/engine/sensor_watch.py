@@ -89,7 +89,7 @@ class SensorWatch:
         if sample.t_s - self._tried_s.get(sensor.name, -math.inf) >= apart_s:
             self._tried_s[sensor.name] = sample.t_s
             self._read(sensor, sample.t_s, T_K)
-            if rig.suspends_control(sensor):
+            if rig.suspends_control(sensor.instrument):
                 self._rested_s = rig.context.clock.now() + _LOOP_RECOVERS_S
 
     def _read(self, sensor: Sensor, t_s: float, T_K: float) -> None:

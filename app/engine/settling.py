@@ -22,6 +22,7 @@ _FIT_TO_MEASURE = 0.02  # of T: with more spread than this a point is worth noth
 # So far from the target, with the heater off or flat out, nothing can happen quickly.
 _FAR_S, _FAR_INTERVAL_S = 900.0, 10.0
 _USUAL_ERROR = 0.035  # of T, by which an uncalibrated control thermometer may read low
+_LOOP_ALONE_S = 30.0
 _MOST_TRIMS = 3
 _OFFSET_LOOKS = 30
 
@@ -122,6 +123,18 @@ class Settling:
             # Looks at even intervals could all fall on one side of the cold head's swing.
             interval_s += min(interval_s, 1.0) * (next(self._shares) - 0.5)
             context.clock.sleep(sample.t_s + interval_s - context.clock.now())
+            self._let_the_loop_work()
+
+    def _let_the_loop_work(self) -> None:
+        """Where reading the reference stops the loop, it must have most of the time to itself."""
+        rig, clock = self._rig, self._context.clock
+        separate = rig.thermometers.control is not rig.thermometers.reference
+        if rig.heater and separate and rig.suspends_control(rig.profile.reference.instrument):
+            until_s = clock.now() + _LOOP_ALONE_S
+            while clock.now() < until_s:
+                self._context.checkpoint()
+                rig.look(with_reference=False)
+                clock.sleep(LOOK_S)
 
     def _latest(self) -> tuple[float, float]:
         """The reference and the control thermometer, over enough looks to even out the swing."""

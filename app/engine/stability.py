@@ -15,6 +15,7 @@ from ..units import format_quantity
 _RECENT_LOOKS = 8
 # A drift that has changed sign this often within the band is the cooling's wander, and never ends.
 _WANDERING_TURNS = 3
+_LONGEST_LOOK_S = 120.0  # A scanning bridge takes most of a minute to come round.
 _SURE = 2.5  # standard errors by which a mean may seem to break the rule, and still keep it
 
 
@@ -74,7 +75,9 @@ class Hold:
         if self.astray_K > band_K:
             window.clear()
             return Wait("band", _out_of_band(sample, off_K, band_K), abs(off_K))
-        if window and sample.t_s - window[-1][0] > max(rule.hold_s, 60.0, 3 * rule.interval_s):
+        if window and sample.t_s - window[-1][0] > max(
+            rule.hold_s, _LONGEST_LOOK_S, 3 * rule.interval_s
+        ):
             window.clear()  # Nobody knows what it did in between.
         window.append((sample.t_s, sample.T_K))
         self._offs_K.append(steered_K(sample) - self._target_K)

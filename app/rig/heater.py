@@ -19,6 +19,7 @@ _LONGEST_LEG = 1.8  # as a ratio of temperatures
 # and so that an overshoot of a third of the leg is only half-way to the temperature limit.
 _LEG_PER_HEADROOM = 1.5
 _LEG_DONE = 0.85
+_SAGGED = 0.9  # as while the range is still too low
 _OFF_S = 1.5  # for which the heater is off, so that the controller clears its integral
 _RESPONSE_S = 1.0  # for a controller to act on a new setting
 _CLEARED_PERCENT = 8.0
@@ -181,15 +182,21 @@ class Heater:
             if self.setpoint_K != leg_K:
                 self._advance(self.setpoint_K, leg_K)
 
+    def _by_limit_K(self, from_K: float) -> float:
+        end_K = (from_K + _LEG_PER_HEADROOM * self._ceiling_K) / (1 + _LEG_PER_HEADROOM)
+        return float(f"{end_K:.5g}")
+
     def _leg_end_K(self, present_K: float, target_K: float) -> float:
         if self._leg_K:
             from_K, end_K = self._leg_K
+            if self.tuner and present_K < _SAGGED * min(from_K, target_K):
+                # It has fallen back, so the leg is now longer than the headroom allows.
+                self._leg_K = from_K, end_K = present_K, min(end_K, self._by_limit_K(present_K))
             if end_K == target_K or present_K < from_K + _LEG_DONE * (end_K - from_K):
                 return end_K
         end_K = target_K
         if self.tuner and present_K < target_K:
-            by_limit_K = (present_K + _LEG_PER_HEADROOM * self._ceiling_K) / (1 + _LEG_PER_HEADROOM)
-            end_K = float(f"{min(_LONGEST_LEG * present_K, by_limit_K):.5g}")
+            end_K = min(float(f"{_LONGEST_LEG * present_K:.5g}"), self._by_limit_K(present_K))
             if end_K > target_K - self.limits.band.at(target_K):
                 end_K = target_K
             if self._leg_K:

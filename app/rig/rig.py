@@ -275,16 +275,16 @@ class Rig:
                 if isinstance(self._channels[sensor.name], SpareInput):
                     self.glance(sensor, 0, 1.0)
 
-    def suspends_control(self, sensor: Sensor) -> bool:
-        """A bridge with no control input has to scan away from its loop to read a sensor."""
+    def suspends_control(self, instrument: str | None) -> bool:
+        """A bridge with no control input has to scan away from its loop to read any other."""
         heater = self.profile.heater
-        return bool(heater and heater.instrument == sensor.instrument and heater.input.isdigit())
+        return bool(heater and heater.instrument == instrument and heater.input.isdigit())
 
     def attend(self, sensor: Sensor) -> None:
         """Between two readings of `sensor`: keep watch, without disturbing it."""
         self.context.checkpoint()
         due = self.context.clock.now() - self._looked_s >= LOOK_S
-        if due and self.thermometers.control and not self.suspends_control(sensor):
+        if due and self.thermometers.control and not self.suspends_control(sensor.instrument):
             self.look(with_reference=False)
 
     def fend(self, *passing: type[Exception]) -> None:

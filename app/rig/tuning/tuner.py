@@ -15,11 +15,11 @@ from .loop_model import FULL, Advice, Look, advise
 _RANGE_STEP = 10.0  # Every maker's ranges are decades of power.
 # At first the proportional band is about three times the temperature: too wide to oscillate.
 _FIRST_OUTPUT_PER_T = 0.3
-_DAWDLING = 5.0
+_DAWDLING = 5.0  # An error that lasts for this many times the longest delay is not being worked on.
 _AFTER_OSCILLATING = 0.4  # of the P and the integral that did
 _SWING_IN_OUTPUT = 0.08  # RMS, as a share of the output
 _WORTH_A_DIP = 1.8  # as a ratio of the integral's strength
-_LIGHT_BELOW_K = 50.0
+_LIGHT_BELOW_K = 50.0  # Here a jump in the output is a jump in temperature.
 _SURE = 6.0  # Advice that spans less than this ratio of P is taken as a measurement.
 _MOST_CHANGE = 3.0  # Some controllers scale their integral with P, so a change is also a jolt.
 _NEAR = 1.2  # as a ratio of temperatures: here the same values serve
@@ -383,6 +383,9 @@ def _capacity_ratio(from_K: float, to_K: float) -> float:
     """A solid's heat capacity falls no faster than T³, and above 100 K no faster than T."""
 
     def capacity(T_K: float) -> float:
-        return min(T_K / 100, (T_K / 100) ** 3)
+        # Below a kelvin it goes as T; a bridge's P may be relative, which makes it up to T².
+        cold = min(T_K / _MILLIKELVIN_BELOW_K, 1.0) ** 1.5
+        warm = max(T_K, _MILLIKELVIN_BELOW_K) / 100
+        return float(min(warm, warm**3) * cold)
 
     return capacity(to_K) / capacity(from_K)
