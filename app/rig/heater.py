@@ -19,6 +19,7 @@ _LONGEST_LEG = 1.8  # as a ratio of temperatures
 # and so that an overshoot of a third of the leg is only half-way to the temperature limit.
 _LEG_PER_HEADROOM = 1.5
 _LEG_DONE = 0.85
+_LONG_WAY_DOWN = 1.3  # as a ratio of temperatures
 _SAGGED = 0.9  # as while the range is still too low
 _OFF_S = 1.5  # for which the heater is off, so that the controller clears its integral
 _RESPONSE_S = 1.0  # for a controller to act on a new setting
@@ -62,6 +63,7 @@ class Heater:
         self._leg_K: tuple[float, float] | None = None
         """Where the present leg of the way began, and where it ends."""
         self._ceiling_K = limits.max_temperature_K
+        self._integral_is_stale = False
         self._seen: tuple[float, float] | None = None
         self._sent_K: float | None = None
         self._moved_s = 0.0
@@ -177,6 +179,7 @@ class Heater:
                 self.oscillation.forget()
             self._retune(self.tuner)
             self._brake(self.tuner, sample, present_K - 2 * noise_K)
+            self._let_go(sample.heater_percent, present_K / self.setpoint_K)
         if self.setpoint_K is not None:
             leg_K = self._leg_end_K(present_K, target_K)
             if self.setpoint_K != leg_K:
@@ -285,6 +288,16 @@ class Heater:
             self.controller.set_pid(output, *tuner.pid_with_half_the_integral)
             tuner.jolts = self._mean_percent() < 0.78 * before
             self.controller.set_pid(output, *tuner.setting.pid)
+
+    def _let_go(self, percent: float | None, over_setpoint: float) -> None:
+        """On a long way down, the integral of the warmer temperature would come back as heat."""
+        if percent:
+            self._integral_is_stale = True
+        elif self._integral_is_stale and over_setpoint > _LONG_WAY_DOWN and self._zone:
+            self._integral_is_stale = False
+            self.supervise()
+            self._clear_integral(self._zone.heater_range)
+            self._enter(self._zone, again=True)
 
     def _brake(self, tuner: Tuner, sample: Sample, T_K: float) -> None:
         then, self._seen = self._seen, (sample.t_s, T_K)

@@ -11,6 +11,7 @@ from ...record import Sample
 from ...record.tuning import Setting, Tuned
 from ..oscillation import Oscillation
 from .loop_model import FULL, Advice, Look, advise
+from .priors import MOST_DELAY_S, capacity_ratio, most_delay_s
 
 _RANGE_STEP = 10.0  # Every maker's ranges are decades of power.
 # At first the proportional band is about three times the temperature: too wide to oscillate.
@@ -26,8 +27,7 @@ _NEAR = 1.2  # as a ratio of temperatures: here the same values serve
 _LOST = 3.0  # and here they tell nothing
 _LINEAR = 2.0  # over this ratio one model describes the cryostat
 _FEWEST_LOOKS = 10
-# From the heater to its thermometer. Below 1 K or so, heat crosses a contact very slowly.
-_MOST_DELAY_S, _MOST_MILLIKELVIN_DELAY_S, _MILLIKELVIN_BELOW_K = 45.0, 150.0, 1.3
+_SOONEST_FIT_S = 15.0
 _LONGEST_WINDOW_S = 2400.0
 _BEFORE_S = 40.0  # of the calm before a step, which shows the model where it set out from
 _SATURATED_KEPT_S = 240.0
@@ -59,7 +59,7 @@ class Tuner:
         self._for_K = self._evidence_K = 0.0
         self._probing = False
         self._looks: list[Look] = []
-        self._aimed_s = self._fitted_s = -math.inf
+        self._aimed_s = self._fitted_s = self._idle_s = -math.inf
         self.delay_s = 0.0
         self._delay_bound = math.inf, 1.0
         """The longest that the delay can be, and the temperature at which that was found."""
@@ -132,7 +132,7 @@ class Tuner:
 
     def _adopt(self, known: Tuned, T_K: float) -> None:
         p, i, _ = known.setting.pid
-        p *= min(_capacity_ratio(known.T_K, T_K), 1.0)
+        p *= min(capacity_ratio(known.T_K, T_K), 1.0)
         self._set(p, self._spec.reset_s(i), known.setting.heater_range)
         self._for_K, self._evidence_K = T_K, known.T_K
 
@@ -174,6 +174,11 @@ class Tuner:
         self._looks.append(Look(t_s, T_K, setpoint_K, percent / 100, self._p, self._reset_s))
         if t_s - self._looks[0].t_s > 1.5 * _LONGEST_WINDOW_S:
             del self._looks[: self._since(t_s - _LONGEST_WINDOW_S)]
+        # Fits grow rarer while nothing new happens. The end of a long cooldown is news.
+        self._idle_s = self._idle_s if percent else t_s
+        quiet_s = min(t_s - max(self._aimed_s, self._idle_s), _LONGEST_WINDOW_S / 2)
+        if percent / 100 >= FULL and not self._held_K and T_K < self._looks[-2:][0].T_K:
+            self.has_shown_effect = False  # It cools at full power, on a range that is untried.
         if oscillation and oscillation.output_swing > _VIOLENT:
             self._calm(oscillation, setpoint_K)
             return True
@@ -187,7 +192,7 @@ class Tuner:
             self._set(p, self._reset_s, self.setting.heater_range + 1)
             self._aimed_s = self._fitted_s = t_s
             self._for_K = self._evidence_K = T_K
-        elif t_s - self._fitted_s >= max((t_s - self._aimed_s) / 5, 2 * self.delay_s, 15.0):
+        elif t_s - self._fitted_s >= max(quiet_s / 5, 2 * self.delay_s, _SOONEST_FIT_S):
             self._fitted_s = t_s
             self._refit(noise_K, sluggish=self._sluggish(band_K, noise_K))
         return False
@@ -220,7 +225,7 @@ class Tuner:
     def _sluggish(self, band_K: float, noise_K: float) -> bool:
         """Whether the loop has power to spare, and has had time to use it, and still dawdles."""
         last, delay_s = self._looks[-1], self._most_delay_s(self._looks[-1].T_K)
-        span_s = min(last.t_s - max(self._changed_s, self._aimed_s), 3 * _MOST_DELAY_S + delay_s)
+        span_s = min(last.t_s - max(self._changed_s, self._aimed_s), 3 * MOST_DELAY_S + delay_s)
         errors_K = [k.setpoint_K - k.T_K for k in self._looks[self._since(last.t_s - span_s) :]]
         if span_s < delay_s / 2 or (half := len(errors_K) // 2) < 2:
             return False
@@ -234,13 +239,12 @@ class Tuner:
         return (
             free
             and far
-            and now_K / before_K > math.exp(-span_s / (_DAWDLING * max(delay_s, _MOST_DELAY_S / 3)))
+            and now_K / before_K > math.exp(-span_s / (_DAWDLING * max(delay_s, MOST_DELAY_S / 3)))
         )
 
     def _most_delay_s(self, T_K: float) -> float:
         bound_s, at_K = self._delay_bound
-        usual_s = _MOST_DELAY_S if T_K > _MILLIKELVIN_BELOW_K else _MOST_MILLIKELVIN_DELAY_S
-        return min(bound_s * _apart(at_K, T_K) ** 1.5, usual_s)
+        return min(bound_s * _apart(at_K, T_K) ** 1.5, most_delay_s(T_K))
 
     def _since(self, t_s: float) -> int:
         return bisect_left(self._looks, t_s, key=lambda look: look.t_s)
@@ -255,7 +259,7 @@ class Tuner:
         elif idle and T_K < self._for_K and T_K * _LOST < (self._evidence_K or math.inf):
             self._begin_at(T_K)
         elif T_K < self._for_K and not self._probing:
-            self._set(self._p * _capacity_ratio(self._for_K, T_K), self._reset_s)
+            self._set(self._p * capacity_ratio(self._for_K, T_K), self._reset_s)
         self._for_K, self._held_K = T_K, min(self._held_K, T_K) if idle else self._held_K
 
     def _probe(self, look: Look, noise_K: float) -> None:
@@ -377,15 +381,3 @@ class Tuner:
 
 def _apart(a: float, b: float) -> float:
     return max(a / b, b / a)
-
-
-def _capacity_ratio(from_K: float, to_K: float) -> float:
-    """A solid's heat capacity falls no faster than T³, and above 100 K no faster than T."""
-
-    def capacity(T_K: float) -> float:
-        # Below a kelvin it goes as T; a bridge's P may be relative, which makes it up to T².
-        cold = min(T_K / _MILLIKELVIN_BELOW_K, 1.0) ** 1.5
-        warm = max(T_K, _MILLIKELVIN_BELOW_K) / 100
-        return float(min(warm, warm**3) * cold)
-
-    return capacity(to_K) / capacity(from_K)
