@@ -14,36 +14,55 @@ _SIMULATED = re.compile(
 )
 
 
-def _confine(manager):
+def _refuse_real(name):
+    if not _SIMULATED.fullmatch(name):
+        raise OSError(f"tests may not open {name}, which could be a real instrument")
+
+
+def _confine_visa(highlevel):
+    manager = highlevel.ResourceManager
     open_any = manager.open_resource
 
     def open_resource(self, resource_name, *arguments, **options):
-        if not _SIMULATED.fullmatch(resource_name):
-            raise OSError(f"tests may not open {resource_name}, which could be a real instrument")
+        _refuse_real(resource_name)
         return open_any(self, resource_name, *arguments, **options)
 
     manager.open_resource = open_resource
     manager.list_resources = lambda self, query="": ()
 
 
+def _confine_locks(ports):
+    """A serial device is opened to be locked, before VISA hears of it."""
+    lock_any = ports._lock_device
+
+    def lock_device(address, library):
+        if address.port.startswith("ASRL/"):
+            _refuse_real(address.port)
+        return lock_any(address, library)
+
+    ports._lock_device = lock_device
+
+
+_CONFINED = {"pyvisa.highlevel": _confine_visa, "cryocal.drivers.links.ports": _confine_locks}
+
+
 class _ConfineOnImport:
-    """Importing pyvisa here would slow the start of every process."""
+    """Importing them here would slow the start of every process."""
 
     @staticmethod
     def find_spec(name, path=None, target=None):
-        spec = PathFinder.find_spec(name, path) if name == "pyvisa.highlevel" else None
+        spec = PathFinder.find_spec(name, path) if name in _CONFINED else None
         if spec:
             load = spec.loader.exec_module
 
             def load_and_confine(module):
                 load(module)
-                _confine(module.ResourceManager)
+                _CONFINED[name](module)
 
             spec.loader.exec_module = load_and_confine
         return spec
 
 
-if "pyvisa.highlevel" in sys.modules:
-    _confine(sys.modules["pyvisa.highlevel"].ResourceManager)
-else:
-    sys.meta_path.insert(0, _ConfineOnImport)
+for _name in _CONFINED.keys() & sys.modules.keys():
+    _CONFINED[_name](sys.modules[_name])
+sys.meta_path.insert(0, _ConfineOnImport)

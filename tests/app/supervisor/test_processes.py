@@ -1,13 +1,11 @@
 """Real processes on real sockets: killed, hung, in each other's way, and taken over."""
 
-import math
 import subprocess
 import sys
 
 import psutil
 import pytest
 
-from benchmarks import kills
 from benchmarks.kills import begin, served, wait_for
 from benchmarks.nights import TOLERANCE, judge_points, left_on, limits_exceeded
 from cryocal.app import InUse, JobFailed, Record, Run, load_profile, resume, run
@@ -22,6 +20,8 @@ from tests.app.nights import brief
 
 # It holds one temperature for an hour, so it is at work whenever it is wanted.
 WAITING = {"stability.hold": "1 h", "stability.timeout": "2 h"}
+# A served rig's clock runs on while it is being read, and under Wine each reading is slow.
+SPEED = 30 if sys.platform == "win32" else 150
 
 
 def _hang(folder, bench):
@@ -33,7 +33,8 @@ def _hang(folder, bench):
 
 def test_a_sweep_through_pyvisa_py_against_cryocal_simulate(tmp_path, capsys):
     models = {"controller": "lakeshore336", "source": "keithley224", "meter": "keithley182"}
-    command = [sys.executable, "-m", "cryocal.app", "simulate", *models.values(), "--speed=200"]
+    speed = f"--speed={SPEED}"
+    command = [sys.executable, "-m", "cryocal.app", "simulate", *models.values(), speed]
     with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as server:
         try:
             addresses = {
@@ -41,7 +42,7 @@ def test_a_sweep_through_pyvisa_py_against_cryocal_simulate(tmp_path, capsys):
             }
             path, out = tmp_path / "rig.toml", tmp_path / "run"
             path.write_text(change_text(brief().text, addresses), encoding="utf-8")
-            assert main(["run", str(path), "--out", str(out), "--speed=200", "--traffic"]) == 0
+            assert main(["run", str(path), "--out", str(out), speed, "--traffic"]) == 0
             assert main(["safe", str(path)]) == 0
         finally:
             server.terminate()
@@ -57,31 +58,33 @@ def test_a_sweep_through_pyvisa_py_against_cryocal_simulate(tmp_path, capsys):
 
 def test_kills_lose_and_double_nothing(tmp_path):
     changes = {"sensors.1.currents": ["1 µA", "10 µA"], "sweep.temperatures": [10, 11, 12, 13]}
-    profile, lines, to_safe_s = brief(changes), [], []
-    with served(profile, tmp_path) as (bench, path):
+    profile, lines = brief(changes), []
+    with served(profile, tmp_path, SPEED) as (bench, path):
         for killed in (True, True, False):
-            with begin(path, kills.SPEED) as sweep:
+            with begin(path, SPEED) as sweep:
                 if killed:  # Just after a point, not after a time: a slow machine may need longer.
                     lines.append(sweep.stdout.readline())
-                    to_safe_s.append(kills.kill(sweep, bench))
+                    assert left_on(bench)
+                    psutil.Process(Record(tmp_path / "run").status().pid).kill()
+                    assert sweep.wait() != 0
+                    assert wait_for(lambda: not left_on(bench), 120)
                 lines += [line for line in sweep.stdout if line.endswith("\n")]
         told = [tuple(line.split()) for line in lines]
         tally = judge_points(Record(tmp_path / "run"), bench, told, TOLERANCE["diode"])
         assert (sweep.returncode, left_on(bench), limits_exceeded(profile, bench)) == (0, [], [])
-    assert all(seconds is not None and seconds < math.inf for seconds in to_safe_s)
     assert [tally[key] for key in ("points", "lost", "duplicated", "wrong")] == [8, 0, 0, 0]
 
 
 def test_a_resume_finds_instruments_at_new_addresses(tmp_path, capsys):
     profile, out = brief({"sensors.1.currents": ["10 µA"]}, "diode"), tmp_path / "run"
-    options = Options(kills.SPEED, listeners=Listeners([lambda _: Run(out).stop()]), derive=False)
-    with served(profile, tmp_path) as (_, path):
+    options = Options(SPEED, listeners=Listeners([lambda _: Run(out).stop()]), derive=False)
+    with served(profile, tmp_path, SPEED) as (_, path):
         assert (
             start_run(load_profile(path), out, simulate=False, options=options).state == "stopped"
         )
     assert main(["resume", str(out), "--address=metre=COM5"]) == 2
     assert "Did you mean 'meter'?" in capsys.readouterr().err
-    with served(profile, tmp_path) as (_, path):
+    with served(profile, tmp_path, SPEED) as (_, path):
         moved = {name: entry.address for name, entry in load_profile(path).instruments.items()}
         assert main(["resume", str(out), *(f"--address={n}={at}" for n, at in moved.items())]) == 0
     assert len(Record(out).points()) == 2
