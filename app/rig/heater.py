@@ -64,6 +64,7 @@ class Heater:
         """Where the present leg of the way began, and where it ends."""
         self._ceiling_K = limits.max_temperature_K
         self._integral_is_stale = False
+        self._short_s = 0.0
         self._seen: tuple[float, float] | None = None
         self._sent_K: float | None = None
         self._moved_s = 0.0
@@ -196,6 +197,11 @@ class Heater:
                 # It has fallen back, so the leg is now longer than the headroom allows.
                 self._leg_K = from_K, end_K = present_K, min(end_K, self._by_limit_K(present_K))
             if end_K == target_K or present_K < from_K + _LEG_DONE * (end_K - from_K):
+                self._short_s = self._clock.now()
+                return end_K
+            # Near the limit, a leg's overshoot must be over before the next adds its own.
+            near_limit = end_K >= self._by_limit_K(from_K)
+            if near_limit and self.tuner and self._clock.now() - self._short_s < self.tuner.calm_s:
                 return end_K
         end_K = target_K
         if self.tuner and present_K < target_K:

@@ -80,6 +80,11 @@ class Tuner:
         return self._spec.reset_s(self.setting.pid[1])
 
     @property
+    def calm_s(self) -> float:
+        """About how long an overshoot lasts."""
+        return min(2 * self._reset_s, 4 * MOST_DELAY_S)
+
+    @property
     def may_raise_range(self) -> bool:
         return self.setting.heater_range < self._top_range
 

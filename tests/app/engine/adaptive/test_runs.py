@@ -40,11 +40,11 @@ def test_a_sensor_that_lags_its_reference_is_waited_for():
 
 
 def test_the_deadline_is_kept_and_the_miss_is_said():
-    with rehearsed(short({"adaptive.deadline": "18 min"})) as (ending, _):
+    with rehearsed(short({"adaptive.deadline": "13 min"})) as (ending, _):
         assert ending.state == "complete"
         assert "NOT met" in ending.message
         assert 4 <= len(ending.record.points()) <= 10
-        assert ending.record.status().t_s < 19 * 60
+        assert ending.record.status().t_s < 14 * 60
 
 
 def test_a_target_beyond_the_rig_is_said_early():
