@@ -118,7 +118,7 @@ class Heater:
             self._leg_K = None
             self.oscillation.forget()
             if tuner := self.tuner:
-                if tuner.jolts is None and tuner.holds(self.setpoint_K):
+                if tuner.jolts is None and self.setpoint_K and tuner.at_rest:
                     self._try_for_jolts(tuner)
                 tuner.aim(self._clock.now(), target_K)
         self.target_K, self._asked_rate = target_K, rate_K_per_min

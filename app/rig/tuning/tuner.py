@@ -68,6 +68,8 @@ class Tuner:
         self.jolts: bool | None = None
         """Whether a change of P or I makes this controller's integral jump; None until tried."""
         self._held_K = self._safe_p = 0.0
+        self._measured: tuple[float, float] | None = None
+        """The temperature of the last sure fit on this range, and its best P."""
         self._ceiling: tuple[float, float, float] | None = None
         """The temperature, P and P over the reset time at which the loop has oscillated."""
 
@@ -92,7 +94,7 @@ class Tuner:
         if heater_range and heater_range != self.setting.heater_range:
             self._looks.clear()
             self._held_K = self._safe_p = 0.0
-            self._ceiling, self.has_shown_effect = None, False
+            self._ceiling, self._measured, self.has_shown_effect = None, None, False
         pid = self._spec.values(p, reset_s)
         # Where P has met its step or its end, the integral keeps the strength that was meant.
         if p:
@@ -158,8 +160,11 @@ class Tuner:
         jolts = limit_K / _NEAR**2 < T_K < _LIGHT_BELOW_K if self.jolts is None else self.jolts
         return jolts and self._p / self._reset_s > _NEAR * own
 
-    def holds(self, setpoint_K: float | None) -> bool:
-        return setpoint_K == self._held_K
+    @property
+    def at_rest(self) -> bool:
+        recent = self._looks[-_FEWEST_LOOKS:]
+        off = [look.T_K / look.setpoint_K - 1 for look in recent]
+        return len(recent) == _FEWEST_LOOKS and abs(fmean(off)) < _TELLING_OUTPUT / 2
 
     def settled(self, T_K: float) -> None:
         """The loop holds this temperature, so its values are worth keeping."""
@@ -207,7 +212,7 @@ class Tuner:
         advice = window and advise(window, noise_K, self._most_delay_s(T_K), self._output_per_p)
         p, own_s, most_p = self._p, min(self._reset_s, _LONGEST_WINDOW_S), self._most_p(noise_K)
         if advice and (advice.most_p < _SURE * advice.least_p or not sluggish):
-            self._take(advice, T_K, most_p)
+            self._take(advice, T_K, noise_K)
         elif sluggish:
             # A smooth approach tells little. A jump in P makes the output jump, which tells much.
             wanted = _MOST_CHANGE * p
@@ -218,10 +223,13 @@ class Tuner:
             self._set(wanted, own_s if wanted > _NEAR * p else own_s * wanted / p / 2)
 
     def _most_p(self, noise_K: float) -> float:
-        """Well short of where it has oscillated, and of chasing the cold head's swing."""
+        """Near what was last measured, well short of oscillating, and deaf to the swing."""
         most_p, last = self._spec.p[1], self._looks[-1]
         if self._ceiling and last.T_K < _LINEAR * self._ceiling[0]:
             most_p = min(most_p, _AFTER_OSCILLATING * self._ceiling[1])
+        if self._measured:
+            at_K, best_p = self._measured
+            most_p = min(most_p, _LINEAR * best_p * max(capacity_ratio(at_K, last.T_K), 1.0))
         if noise_K and (per_p := self._output_per_p.get(1)):
             output = fmean(look.output for look in self._looks[-_FEWEST_LOOKS:])
             most_p = min(most_p, _SWING_IN_OUTPUT * max(output, _IDLE) / (per_p * noise_K))
@@ -354,20 +362,20 @@ class Tuner:
         moved = max(outputs) - min(outputs) > _TELLING_OUTPUT * fmean(outputs)
         return window if astray and moved else None
 
-    def _take(self, advice: Advice, T_K: float, most_p: float) -> None:
+    def _take(self, advice: Advice, T_K: float, noise_K: float) -> None:
         p, own_s = self._p, min(self._reset_s, _LONGEST_WINDOW_S)
         self._safe_p, sure = advice.least_p, advice.most_p < _SURE * advice.least_p
         if sure:
             wanted = math.sqrt(advice.least_p * advice.best_p)
             self.delay_s, self._for_K, self._evidence_K = advice.delay_s, T_K, T_K
             self._delay_bound = min(2 * advice.most_delay_s, self._most_delay_s(T_K)), T_K
-            self.has_shown_effect = True
+            self.has_shown_effect, self._measured = True, (T_K, advice.best_p)
         elif p > advice.most_p:
             wanted = advice.best_p
         else:
             wanted = max(p, advice.least_p)
         growth = _MOST_CHANGE if self.has_shown_effect else _RANGE_STEP
-        wanted = max(min(wanted, growth * p, most_p), p / _MOST_CHANGE)
+        wanted = max(min(wanted, growth * p, self._most_p(noise_K)), p / _MOST_CHANGE)
         reset_s = advice.reset_s(wanted)
         if not sure and p <= advice.most_p:
             reset_s = min(reset_s, own_s * (1 if math.isinf(advice.most_p) else 2))
