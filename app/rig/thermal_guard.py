@@ -76,6 +76,7 @@ class ThermalGuard:
         self._reference_K = self._reference_at_freeze_K = 0.0
         self._coolest_K: float | None = None
         self._above: Sample | None = None
+        self._below: Sample | None = None
         self._peak_at_full_power_K: float | None = None
 
     def aim(self, target_K: float, control_target_K: float) -> None:
@@ -111,6 +112,8 @@ class ThermalGuard:
             return
         band_K = self._band.at(setpoint_K)
         self._check_runaway(sample, control_K, noise_K, oscillation)
+        if T_K:
+            self._check_reference_fall(sample, T_K, control_K, band_K + 2 * noise_K)
         if range_on_trial and not (T_K and T_K > 1.1 * control_K + disagreement_floor_K(T_K)):
             self._peak_at_full_power_K = None
         self._check_fall(t_s, control_K, band_K + noise_K, percent)
@@ -221,6 +224,24 @@ class ThermalGuard:
             raise RigFault(
                 f"Runaway: the cryostat is at {T_K:.4g} K and not coming down, though the "
                 f"target is {self._target_K:g} K. {_CHECK}",
+                doubt_since_s=then.t_s - _DOUBT_S,
+            )
+
+    def _check_reference_fall(
+        self, sample: Sample, T_K: float, control_K: float, band_K: float
+    ) -> None:
+        """A reference that merely lags moves towards the control thermometer, never away."""
+        if control_K < max(_RUNAWAY_FACTOR * T_K, T_K + disagreement_floor_K(T_K)):
+            self._below = None
+            return
+        then = self._below = self._below or sample
+        if sample.t_s - then.t_s < _RUNAWAY_S:
+            return
+        self._below = sample
+        if T_K < (then.T_K or 0.0) - band_K and control_K > (then.control_K or 0.0) - band_K:
+            raise RigFault(
+                f"The reference has fallen to {T_K:.5g} K while the control thermometer stays at "
+                f"{control_K:.5g} K. The reference is loose, or the control thermometer is stuck.",
                 doubt_since_s=then.t_s - _DOUBT_S,
             )
 

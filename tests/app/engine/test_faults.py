@@ -85,7 +85,7 @@ def test_a_dead_instrument_ends_the_run_and_the_others_are_made_safe(dead, off, 
         ("reference-stuck", "controller:A", "stuck"),
         ("reference-stuck", "controller:B", "stuck"),
         ("reference-detached", "controller:A", "thermometer"),
-        ("reference-detached", "controller:B", "loose"),
+        ("reference-detached", "controller:B", "reference is loose"),
         ("heater-open", None, "Heater fault|the heater is broken"),  # whichever is seen first
         ("heater-stuck-on", None, "Runaway"),
         ("cooling-lost", None, "Runaway"),
@@ -136,6 +136,14 @@ def test_the_only_thermometer_sticks_while_the_tuner_tries_a_range(rig, command,
     with at_range_command(command, bench, Fault("reference-stuck", 0)):
         result = spend(profile, tmp_path, bench=bench)
     assert "it is stuck" in result.ending.message
+    result.assert_sound()
+
+
+def test_a_thermistor_is_not_given_its_excitation_back_far_below_the_sweep(tmp_path):
+    profile = night("bridge", realistic("bridge"))
+    bench = new_bench(profile, faults=[Fault("heater-open", 300)])
+    result = spend(profile, tmp_path, bench=bench)
+    assert "it is set, but switched off" in result.log
     result.assert_sound()
 
 
