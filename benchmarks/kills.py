@@ -81,7 +81,8 @@ def kill(sweep, bench):
     """Returns the real seconds until all was off: None if nothing was on, inf if it stayed on."""
     # On Windows an environment's python.exe is a launcher, with Python as its child.
     launcher = psutil.Process(sweep.pid)
-    victim = next((c for c in launcher.children() if "-c" in c.cmdline()), launcher)
+    children = launcher.children() if sys.platform == "win32" else []
+    victim = next((c for c in children if "-c" in c.cmdline()), launcher)
     was_on, killed_s = left_on(bench), bench.clock.now()
     victim.kill()
     sweep.wait()
