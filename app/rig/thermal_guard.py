@@ -24,7 +24,9 @@ _MILLIKELVIN_BELOW_K = 1.2
 _OVERSHOOT_S, _MILLIKELVIN_OVERSHOOT_S = 180.0, 600.0
 _CHECK = "Check the heater, the cooling and the control thermometer."
 _OR_CHECK = "If the loop is well tuned, check the heater and the cooling."
-_RETUNE = "Set heater.tune = true, or lower P or the heater range in heater.zones."
+_RETUNE = (
+    "Lower P or the heater range, or set heater.tune = true; if it is set, allow more headroom."
+)
 
 
 def disagreement_floor_K(T_K: float) -> float:

@@ -28,6 +28,8 @@ class Watched:
         self.flags: set[Flag] = set()
         self.swing = swing.SwingWatch()
         self._swing_due = False
+        self.jumped = False
+        """Whether the last look was far from the one before."""
 
     def measure_swing_if_due(self) -> None:
         if self._swing_due and self.last_K:
@@ -49,6 +51,7 @@ class Watched:
             usual = abs(T_K - (self.last_K or 0.0)) <= _JUMP * T_K + 3 * self.swing.rms_K
             if len(values) == 3 or (usual and max(values) < self._limit_K):
                 self.last_K = T_K = T_K if usual else median(values)
+                self.jumped = not usual
                 self._swing_due = self.swing.wants_burst(T_K, reading.step)
                 return T_K
         return None
@@ -83,7 +86,9 @@ class Thermometers:
     ) -> tuple[float | None, float | None]:
         """The reference and the control thermometer. With a target, a failed one is a fault."""
         for one in (self.steered, self.reference) if with_reference else ():
-            one.measure_swing_if_due()
+            # On a scanning bridge a burst takes many seconds, in which nobody sees a runaway.
+            if one is self.steered or not self.steered.jumped:
+                one.measure_swing_if_due()
         control_K = self._look(self.control, target_K) if self.control else None
         if self.control is self.reference:
             return control_K, control_K

@@ -93,7 +93,9 @@ class Tuner:
     def _set(self, p: float, reset_s: float, heater_range: int | None = None) -> None:
         if heater_range and heater_range != self.setting.heater_range:
             self._looks.clear()
-            self._held_K = self._safe_p = 0.0
+            # What a range has held, the next one up holds too.
+            self._held_K *= heater_range > self.setting.heater_range
+            self._safe_p = 0.0
             self._ceiling, self._measured, self.has_shown_effect = None, None, False
         pid = self._spec.values(p, reset_s)
         # Where P has met its step or its end, the integral keeps the strength that was meant.
