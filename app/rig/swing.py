@@ -19,6 +19,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _ROUGH_LOOKS = 8
 _SMOOTH = 2.0  # Noise scatters no more over a burst than from one reading to the next.
 _SLOWEST_HZ = 0.85  # What fits best below this is the loop oscillating.
+_MOST_BELOW_1_K = 0.003  # of T. No cold head's swing reaches there: more is the stage moving.
 _STALE = 0.08  # of T
 _MATTERS = 5e-5  # of T
 
@@ -131,5 +132,5 @@ class SwingWatch:
         rms_K = wave.amplitude / math.sqrt(2) if wave and wave.Hz > _SLOWEST_HZ else _noise(burst)
         self._measured_at_K = 0.0 if rms_K is None else T_K
         if rms_K is not None:
-            self.rms_K = rms_K
+            self.rms_K = min(rms_K, _MOST_BELOW_1_K * T_K) if T_K < 1.2 else rms_K
             self._still_at_K = math.inf if self.matters(T_K) else T_K

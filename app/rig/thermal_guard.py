@@ -73,7 +73,7 @@ class ThermalGuard:
         self._target_K = self._control_target_K = 0.0
         self._climbed_s: float | None = None
         self._overshooting = self._just_heated = self._heats_blindly = False
-        self._heated_s = 0.0
+        self._heated_s = self._previous_K = 0.0
         self._provoked_at_K: float | None = None
         self._reference_K = self._reference_at_freeze_K = 0.0
         self._coolest_K: float | None = None
@@ -116,7 +116,10 @@ class ThermalGuard:
         self._check_runaway(sample, control_K, noise_K, oscillation)
         if T_K:
             self._check_reference_fall(sample, T_K, control_K, band_K + 2 * noise_K)
-        if range_on_trial and not (T_K and T_K > 1.1 * control_K + disagreement_floor_K(T_K)):
+        # A reference that is left behind by a fast fall is above the control, but falls too.
+        apart = T_K and T_K > 1.1 * control_K + disagreement_floor_K(T_K)
+        falls_too, self._previous_K = (T_K or 0.0) < self._previous_K, T_K or 0.0
+        if (range_on_trial and (falls_too or not apart)) or oscillation.crossings >= 3:
             self._peak_at_full_power_K = None
         self._check_fall(t_s, control_K, band_K + noise_K, percent)
         cause, enough = (setpoint_K, band_K) if percent is None else (percent, 5.0)

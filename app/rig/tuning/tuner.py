@@ -242,7 +242,7 @@ class Tuner:
         last, delay_s = self._looks[-1], self._most_delay_s(self._looks[-1].T_K)
         span_s = min(last.t_s - max(self._changed_s, self._aimed_s), 3 * MOST_DELAY_S + delay_s)
         errors_K = [k.setpoint_K - k.T_K for k in self._looks[self._since(last.t_s - span_s) :]]
-        if span_s < delay_s / 2 or (half := len(errors_K) // 2) < 2:
+        if span_s < max(delay_s / 2, 3 * self.delay_s) or (half := len(errors_K) // 2) < 2:
             return False
         before_K, now_K = fmean(errors_K[:half]), fmean(errors_K[half:])
         outputs = [look.output for look in self._looks[-len(errors_K) :]]
