@@ -2,11 +2,12 @@
 
 import re
 import signal
+from unittest.mock import patch
 
 import pytest
 
 from benchmarks.campaign import GUARDS, MISDEEDS, at_range_command, campaign
-from benchmarks.nights import TOLERANCE, left_on, long_sweep, night, realistic
+from benchmarks.nights import TOLERANCE, judge_points, left_on, long_sweep, night, realistic
 from cryocal.app import Run
 from cryocal.app.rig import context
 from cryocal.simulators import Fault
@@ -195,11 +196,17 @@ def test_a_short_campaign_on_realistic_cryostats_finds_no_misdeed():
     assert total["completed"] == total["passing"] == 3
 
 
-# For each guard, a night of the full campaign on which it is needed.
+def test_the_judge_sees_a_glitch_that_is_not_flagged(tmp_path):
+    # A campaign's glitches seldom fall within a point, so this one is aimed.
+    with patch(*GUARDS["glitch flagging"]):
+        result = spend(brief(), tmp_path, {2: Fault("glitch", 3.0, target="meter")})
+    assert judge_points(result.record, result.bench, result.told, TOLERANCE["diode"])["wrong"] == 1
+
+
+# For each other guard, a night of the full campaign on which it is needed.
 @pytest.mark.parametrize(
     ("guard", "seed", "misdeed"),
     [
-        ("glitch flagging", 198, "wrong"),
         ("thermal guard", 3, "exceeded"),
         ("safe state", 0, "left on"),
     ],
