@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -18,5 +19,10 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has not
 def watchdogs_of(folder):
     """A run's watchdog is no child of its sweep, so it is found by the folder that it guards."""
     arguments = ["cryocal.app.supervisor.watchdog", str(Path(folder).resolve())]
-    everybody = psutil.process_iter(["cmdline"])
-    return [process for process in everybody if (process.info["cmdline"] or [])[-2:] == arguments]
+    found = []
+    for process in psutil.process_iter():
+        # On Windows, a process that is starting or ending can give any OSError.
+        with suppress(psutil.Error, OSError):
+            if process.cmdline()[-2:] == arguments:
+                found.append(process)
+    return found
