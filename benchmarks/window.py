@@ -29,6 +29,7 @@ from cryocal.app.record import Sample, is_run, requests
 from cryocal.app.record.schema import FILE_NAME
 from cryocal.app.supervisor.options import Options
 from cryocal.app.supervisor.runner import start_run
+from cryocal.app.system.processes import PROCESS_ERRORS
 
 SIZES = (10_000, 1_000_000)
 ROUNDS = 3
@@ -133,7 +134,7 @@ def measure(folder):
         timer.stop()
 
     def weigh():
-        with suppress(psutil.Error):
+        with suppress(*PROCESS_ERRORS):
             peaks.append(sum(p.memory_info().rss for p in family))
 
     began_s = time.perf_counter()
@@ -194,7 +195,7 @@ def one_round(seed, folder, readings):
         command = [sys.executable, "-m", "benchmarks.window", str(folder)]
         return json.loads(subprocess.check_output(command, env=environment(folder), timeout=600))
     finally:
-        with suppress(psutil.Error):
+        with suppress(*PROCESS_ERRORS):
             family = [*sweep.children(recursive=True), sweep]
             for process in family:
                 process.kill()

@@ -16,18 +16,25 @@ _START_AFTER_S = 1.0
 
 
 class LiveFits:
-    """The sweep's end: it starts the process, and ends it."""
+    """The sweep's end: it starts the process, and ends it.
 
-    def __init__(self, folder: Path) -> None:
+    With real instruments that is done `at_once`, before anything is on. Windows can take seconds
+    over it, and a sweep that is killed meanwhile leaves a half-made process that never ends.
+    """
+
+    def __init__(self, folder: Path, *, at_once: bool) -> None:
         self._folder = folder.resolve()
         self._wall = RealClock()
-        self._process: subprocess.Popen[bytes] | None = None
+        self._process = self._spawn() if at_once else None
+
+    def _spawn(self) -> subprocess.Popen[bytes]:
+        return spawn("supervisor.live", str(self._folder), stdin=subprocess.PIPE)
 
     def on_point(self, _: Point) -> None:
         running = self._process is not None and self._process.poll() is None
         if not running and self._wall.now() > _START_AFTER_S:
             self.close()
-            self._process = spawn("supervisor.live", str(self._folder), stdin=subprocess.PIPE)
+            self._process = self._spawn()
 
     def close(self) -> None:
         if self._process:
@@ -36,9 +43,13 @@ class LiveFits:
             self._process = None
 
 
-def main(folder: Path) -> None:
+def _refit(record: Record) -> None:
     from ..analysis.fits import refit
 
+    refit(record, carry_on=lambda: read_input(0) is None)
+
+
+def main(folder: Path) -> None:
     lower_priority()
     record, wall, fitted, rest_s = Record(folder), RealClock(), None, 0.0
     # Nothing is ever sent: the pipe only closes, when the sweep is gone.
@@ -47,8 +58,8 @@ def main(folder: Path) -> None:
         # Whatever fails is for the next round.
         with suppress(Exception), record.held_open():
             seen = record.status().points_done, record.excluded()
-            if seen != fitted:
-                refit(record, carry_on=lambda: read_input(0) is None)
+            if seen[0] and seen != fitted:
+                _refit(record)
                 fitted = seen
         rest_s = max(_POLL_S - (wall.now() - began_s), _LEAST_REST_S)
 

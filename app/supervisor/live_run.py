@@ -1,19 +1,15 @@
 """A run in this process, from taking the instruments to the complete folder."""
 
-import socket
 import sqlite3
-import time
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
-import psutil
-
 from ..errors import JobFailed
 from ..interruptions import Stop
 from ..profile import Profile
-from ..record import Record, Status, requests
+from ..record import Record, requests
 from ..record.meta import Meta
 from ..record.rows import RESUMED
 from ..record.writer import Writer, create_record
@@ -22,7 +18,6 @@ from ..rig.connections import addresses_of
 from ..rig.context import Context, Listeners
 from ..system.awake import kept_awake
 from ..system.drives import drive_hazard
-from ..system.processes import start_mark
 from ..system.shutdown import shutdown_held_off
 from ..system.signals import signals_as_requests
 from .conclusion import conclude, reason_of
@@ -31,6 +26,7 @@ from .live import LiveFits
 from .measuring import completed, measure
 from .notify import log_event
 from .options import Ending, Options
+from .own_status import own_status
 from .timebase import bench_and_clock
 from .watchdog import Watchdog
 
@@ -94,7 +90,7 @@ class LiveRun:
         """If the rig is in order, the run goes on record."""
         found = self.hardware.look_over(self.earlier, self.meta["speed"])
         self.warnings += self.hardware.warnings
-        meta = self.meta | found | {"status": asdict(_own_status())}
+        meta = self.meta | found | {"status": asdict(own_status())}
         return self.earlier or create_record(self.folder, meta, self.profile.plan_K)
 
     def _open(self, stack: ExitStack, record: Record) -> Context:
@@ -114,7 +110,7 @@ class LiveRun:
         given = self.options.listeners
         log = partial(log_event, self.folder)
         listeners = Listeners([*given.point], [log, *given.event], [*given.status])
-        status = replace(_own_status(), points_done=writer.point_count())
+        status = replace(own_status(), points_done=writer.point_count())
         self.context = Context(record, writer, self.clock, status, listeners)
         stack.enter_context(signals_as_requests(self._signalled))
         reason = None if self.embedded else _NO_SHUTDOWN.format(self.folder.resolve().name)
@@ -132,6 +128,9 @@ class LiveRun:
             with ExitStack() as stack:
                 context.event(RESUMED if self.earlier else "Started.")
                 context.flush()
+                if self.options.derive:
+                    live = LiveFits(self.folder, at_once=not self.embedded)
+                    context.listeners.point.append(stack.enter_context(closing(live)).on_point)
                 if not self.embedded:
                     watchdog = Watchdog(self.folder)
                     context.heartbeat = hardware.heartbeat = watchdog.beat
@@ -139,9 +138,6 @@ class LiveRun:
                         self.warnings.append(_TIED_TO_TERMINAL)
                 if not context.record.simulated:
                     stack.enter_context(kept_awake(self.warnings.append))
-                if self.options.derive:
-                    live = stack.enter_context(closing(LiveFits(self.folder)))
-                    context.listeners.point.append(live.on_point)
                 for text in self.warnings:
                     context.warn_once(text)
                 measure(self.profile, context, hardware, self.options.planner)
@@ -161,14 +157,3 @@ class LiveRun:
                 watchdog.leave(rig_is_safe=safe)
             context.show(safe=safe, heater_percent=None, remaining_s=None)
         return ending
-
-
-def _own_status() -> Status:
-    me = psutil.Process()
-    return Status(
-        activity="Starting",
-        updated_unix_s=time.time(),
-        host=socket.gethostname(),
-        pid=me.pid,
-        process_start_s=start_mark(me),
-    )

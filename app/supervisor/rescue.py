@@ -7,8 +7,6 @@ from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
-import psutil
-
 from ...drivers import RealClock
 from ...drivers.borrowing import Found
 from ..errors import BadInput, JobFailed
@@ -20,7 +18,7 @@ from ..rig.borrowing import give_back
 from ..rig.connections import Connections, addresses_of
 from ..rig.safe_state import Outcome, all_delivered, make_safe
 from ..system.locks import Owner, hold_instruments, owners
-from ..system.processes import find_process
+from ..system.processes import find_process, kill
 
 _GRACE_S = 4.0
 _WATCHDOG_S = 60.0
@@ -107,8 +105,7 @@ def _dislodge(profile: Profile, owner: Owner) -> None:
     clock = RealClock()
     while owner in owners(addresses_of(profile)) and find_process(owner.pid, owner.start_s):
         if clock.now() > _GRACE_S:
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
+            kill(process)
             return
         clock.sleep(0.05)
 

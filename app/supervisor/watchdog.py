@@ -7,26 +7,28 @@ import os
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-import psutil
-
 from ...drivers import RealClock
 from ..errors import InUse, JobFailed
 from ..record import Event, Record
 from ..record.reader import utc_now
-from ..rig.safe_state import all_delivered
+from ..rig.connections import addresses_of
+from ..rig.safe_state import Outcome, all_delivered
+from ..system.locks import owners
 from ..system.pipes import read_input
-from ..system.processes import find_process, is_in_job, spawn
+from ..system.processes import find_process, is_in_job, kill, spawn
 from ..system.shutdown import LAST_TO_END, shutdown_held_off
 from ..system.signals import signals_as_requests
 
 _BEAT, _DISMISS, _READY, _READY_IN_JOB = b".", b"q", b"r", b"j"
 _BEAT_S = 0.25
 _RETRY_S = 15.0
+_DYING_S = 30.0  # On a busy computer, a killed process keeps its locks for a while.
 
 
 class Watchdog:
@@ -88,6 +90,19 @@ def _listen(patience_s: float) -> str | None:
     return f"hung for {patience_s:g} s and was killed"
 
 
+def _once_let_go(
+    make_safe: Callable[..., list[Outcome]], addresses: list[str], sweep_pid: int
+) -> list[Outcome]:
+    """Raises `InUse` if somebody else has the instruments by now, such as a resumed run."""
+    wall = RealClock()
+    while True:
+        try:
+            return make_safe(wait_s=2)
+        except InUse:
+            if wall.now() > _DYING_S or any(o.pid != sweep_pid for o in owners(addresses)):
+                raise
+
+
 def _watch(record: Record, time_is_up: threading.Event) -> None:
     # All is loaded beforehand: the disk may be the very thing that fails.
     from .notify import log_event, notify
@@ -101,20 +116,18 @@ def _watch(record: Record, time_is_up: threading.Event) -> None:
     if fate is None:
         return
     if fate.startswith("hung") and (hung := find_process(sweep.pid, sweep.process_start_s)):
-        with suppress(psutil.Error):
-            hung.kill()
+        kill(hung)
     clock = RealClock(speed)
     make_safe = partial(
         apply_safe_state, profile, "the watchdog", may_hold=False, speed=speed, record=record
     )
     try:
-        # Whoever holds the instruments by now, such as a resumed run, is in charge of them.
-        outcomes = make_safe(wait_s=2)
+        outcomes = _once_let_go(make_safe, addresses_of(profile), sweep.pid)
         while not all_delivered(outcomes) and clock.now() < profile.limits.max_outage_s:
             if time_is_up.wait(_RETRY_S / speed):
                 break
             outcomes = make_safe()
-    except InUse:
+    except InUse:  # Whoever holds the instruments is in charge of them.
         return
     safe, t_s = all_delivered(outcomes), sweep.t_s
     text = f"The sweep {fate}. The watchdog stepped in: {'; '.join(map(str, outcomes))}."

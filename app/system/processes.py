@@ -8,6 +8,9 @@ from typing import IO
 
 import psutil
 
+PROCESS_ERRORS = (psutil.Error, OSError)
+"""On Windows, psutil passes on any error that a starting or ending process gives."""
+
 
 def start_mark(process: psutil.Process) -> float:
     """Tells a process from a later one with its pid. Unaffected by changes of the clock."""
@@ -21,8 +24,14 @@ def find_process(pid: int, start_s: float) -> psutil.Process | None:
         process = psutil.Process(pid)
         alive = process.status() != psutil.STATUS_ZOMBIE
         return process if alive and abs(start_mark(process) - start_s) < 2 else None
-    except psutil.Error:
+    except PROCESS_ERRORS:
         return None
+
+
+def kill(process: psutil.Process) -> None:
+    """If it cannot be killed it is ending already, or its locks will tell that it is not."""
+    with suppress(*PROCESS_ERRORS):
+        process.kill()
 
 
 def spawn(
@@ -82,5 +91,5 @@ def end(process: subprocess.Popen[bytes]) -> None:
 
 def lower_priority() -> None:
     """Of this process, so that its fits never take the processor from a sweep."""
-    with suppress(psutil.Error):
+    with suppress(*PROCESS_ERRORS):
         psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 5))

@@ -1,7 +1,6 @@
 """The monitor's loop: read every input, put it on record, rest. It never sends a command."""
 
 import math
-import socket
 import sqlite3
 import time
 from collections.abc import Callable, Mapping
@@ -11,22 +10,20 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from ....drivers import Bus, InstrumentError, Reading
 from ....drivers.listing import LiveReading, list_heaters, list_inputs, read_live
 from ...errors import BadInput, InUse, JobFailed
-from ...record import LIVE_STATES, Event, RawReading, Record, Sample, Status, is_run, requests
+from ...record import LIVE_STATES, Event, RawReading, Record, Sample, is_run, requests
 from ...record.meta import Meta
 from ...record.reader import utc_now
 from ...record.rows import Level
 from ...record.table import PointsTable
 from ...record.writer import Writer, create_record, require_unused
+from ...supervisor.own_status import own_status
 from ...supervisor.products import CURVES, write_products
 from ...system.awake import kept_awake
 from ...system.drives import drive_hazard
 from ...system.locks import held_runs, hold_folder
-from ...system.processes import start_mark
 from ...system.signals import signals_as_requests
 from ..inputs import Overview, completed, input_title, looking_at
 from .log import META_KEY, Subject, pair_afresh, store_subject, watched_inputs
@@ -129,15 +126,8 @@ def _subject(found: Overview, wishes: Wishes) -> Subject:
 
 
 def _meta(found: Overview, subject: Subject, wishes: Wishes) -> Meta:
-    me = psutil.Process()
-    status = Status(
-        "running",
-        updated_unix_s=time.time(),
-        safe=True,  # It owns no output, however it ends.
-        host=socket.gethostname(),
-        pid=me.pid,
-        process_start_s=start_mark(me),
-    )
+    # Safe however it ends, since it owns no output.
+    status = replace(own_status(), state="running", activity="", safe=True)
     settings = {input_title(each.channel): each.curve or "no curve" for each in subject.inputs}
     about = {"model": subject.model, "address": found.address, "identity": found.identity}
     return {

@@ -17,7 +17,7 @@ from cryocal.app.rig.simulation import bench_spec
 from cryocal.drivers import connect
 from cryocal.drivers.discovery import KnownPort
 from cryocal.simulators import Bench, FreeRunningClock, serve
-from tests.app.gui.user import kill_sweep
+from tests.support import kill_sweep
 
 SPEED = 150
 # Served that fast, a realistic rig would see each of this computer's hiccups as minutes of delay.

@@ -18,8 +18,8 @@ from cryocal.app.profile import load_profile
 from cryocal.app.record import is_run
 from cryocal.fitting.files import read_calibration
 from cryocal.simulators import serve
-from tests.app.gui.user import kill_sweep, never_left_running
 from tests.app.nights import brief
+from tests.support import kill_sweep, never_left_running
 
 ONE_CURRENT = {"sensors.1.currents": ["10 µA"], "sensors.1.models": ["polynomial"]}
 SCRIPT = """

@@ -16,7 +16,7 @@ from cryocal.app.profile import load_profile
 from cryocal.app.supervisor.options import Options
 from cryocal.app.supervisor.runner import start_run
 from tests.app.gui.test_analysis import labelled
-from tests.app.gui.user import never_left_running
+from tests.support import never_left_running
 
 
 @pytest.fixture(scope="module")

@@ -1,9 +1,7 @@
 """Someone at the window, who clicks, types and waits for what is shown."""
 
 import time
-from contextlib import contextmanager, suppress
 
-import psutil
 from PySide6.QtCore import QEventLoop, QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
 from PySide6.QtGui import QDropEvent, QKeyEvent, QMouseEvent
 from PySide6.QtWidgets import (
@@ -16,11 +14,6 @@ from PySide6.QtWidgets import (
     QPushButton,
     QRadioButton,
 )
-
-from cryocal.app import Record
-from cryocal.app.record import is_run
-from cryocal.app.system.processes import find_process
-from tests.support import watchdogs_of
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 NONE = Qt.MouseButton.NoButton
@@ -136,23 +129,3 @@ class User:
 
 def _reads(button, text):
     return button.text() == text and button.isVisible()
-
-
-def kill_sweep(folder):
-    """With its watchdog, so that nothing is left to tidy up."""
-    status = Record(folder).status()
-    if sweep := find_process(status.pid, status.process_start_s):
-        with suppress(psutil.NoSuchProcess):
-            sweep.suspend()
-            for process in [*watchdogs_of(folder), *sweep.children(recursive=True), sweep]:
-                with suppress(psutil.NoSuchProcess):
-                    process.kill()
-
-
-@contextmanager
-def never_left_running(folder):
-    try:
-        yield folder
-    finally:
-        if is_run(folder):
-            kill_sweep(folder)

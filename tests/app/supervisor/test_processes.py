@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import psutil
 import pytest
@@ -12,16 +13,32 @@ from cryocal.app import InUse, JobFailed, Record, Run, load_profile, resume, run
 from cryocal.app.cli.main import main
 from cryocal.app.profile import change_text
 from cryocal.app.rig.context import Listeners
+from cryocal.app.supervisor import watchdog
 from cryocal.app.supervisor.options import Options
 from cryocal.app.supervisor.runner import start_run
+from cryocal.app.system.locks import Owner
+from cryocal.app.system.processes import find_process, kill, start_mark
 from cryocal.drivers import LinkError
 from cryocal.simulators import Fault
 from tests.app.nights import brief
+from tests.support import never_left_running, watchdogs_of
 
 # It holds one temperature for an hour, so it is at work whenever it is wanted.
 WAITING = {"stability.hold": "1 h", "stability.timeout": "2 h"}
 # A served rig's clock runs on while it is being read, and under Wine each reading is slow.
 SPEED = 30 if sys.platform == "win32" else 150
+# Longer than the sweep's own silences, as when it loads a library on a busy machine.
+HUNG_S = 15 if sys.platform == "win32" else 6
+
+
+@pytest.fixture(autouse=True)
+def tidy(tmp_path):
+    with never_left_running(tmp_path / "run"):
+        yield
+
+
+def _all_ended(processes):
+    return not any(find_process(*each) for each in processes)
 
 
 def _hang(folder, bench):
@@ -65,9 +82,14 @@ def test_kills_lose_and_double_nothing(tmp_path):
                 if killed:  # Just after a point, not after a time: a slow machine may need longer.
                     lines.append(sweep.stdout.readline())
                     assert left_on(bench)
-                    psutil.Process(Record(tmp_path / "run").status().pid).kill()
+                    process = psutil.Process(Record(tmp_path / "run").status().pid)
+                    children = [(each.pid, start_mark(each)) for each in process.children()]
+                    kill(process)
                     assert sweep.wait() != 0
-                    assert wait_for(lambda: not left_on(bench), 120)
+                    # The watchdog keeps the instruments until it has given their settings back.
+                    assert wait_for(lambda: not watchdogs_of(tmp_path / "run"), 120)
+                    assert left_on(bench) == []
+                    assert children and wait_for(partial(_all_ended, children), 120)
                 lines += [line for line in sweep.stdout if line.endswith("\n")]
         told = [tuple(line.split()) for line in lines]
         tally = judge_points(Record(tmp_path / "run"), bench, told, TOLERANCE["diode"])
@@ -92,7 +114,7 @@ def test_a_resume_finds_instruments_at_new_addresses(tmp_path, capsys):
 
 
 def test_the_watchdog_kills_a_hung_sweep_and_a_resume_wants_the_same_instruments(tmp_path):
-    profile = brief(WAITING | {"limits.watchdog": "3 s"})
+    profile = brief(WAITING | {"limits.watchdog": f"{HUNG_S} s"})
     with served(profile, tmp_path, speed=50) as (bench, path), begin(path, 50) as process:
         try:
             _hang(tmp_path / "run", bench)
@@ -102,7 +124,7 @@ def test_the_watchdog_kills_a_hung_sweep_and_a_resume_wants_the_same_instruments
             process.kill()
         assert left_on(bench) == []
         assert record.status().state == "interrupted"
-        assert "hung for 3 s and was killed" in record.status().activity
+        assert f"hung for {HUNG_S} s and was killed" in record.status().activity
         bench._lab.instruments["controller"].serial = "CRYOSIM9"
         with pytest.raises(JobFailed, match="One run cannot mix instruments"):
             resume(record.folder, quiet=True)
@@ -118,10 +140,36 @@ def test_instruments_have_one_owner_and_safe_takes_them_from_a_hung_one(tmp_path
             assert main(["check", str(path)]) == 1
             assert main(["safe", str(tmp_path / "run")]) == 0
             assert left_on(bench) == []
-            assert process.wait(20) != 0
+            assert process.wait(120) != 0
         finally:
             process.kill()
         assert Record(tmp_path / "run").status().safe
+
+
+def test_an_ending_process_may_give_any_error(monkeypatch):
+    def refuse(_):
+        raise OSError(87, "Invalid parameter")
+
+    me = psutil.Process()
+    monkeypatch.setattr(psutil.Process, "kill", refuse)
+    kill(me)
+    assert find_process(me.pid, start_mark(me)) == me
+    monkeypatch.setattr(psutil.Process, "status", refuse)
+    assert find_process(me.pid, start_mark(me)) is None
+
+
+def test_the_watchdog_waits_for_a_dying_sweeps_locks_but_gives_way_to_another(monkeypatch):
+    def make_safe(wait_s):
+        if refusals:
+            raise refusals.pop()
+        return ["confirmed"]
+
+    monkeypatch.setattr(watchdog, "owners", lambda _: {Owner(pid=7)})
+    refusals = [InUse("held")] * 3
+    assert watchdog._once_let_go(make_safe, ["COM3"], sweep_pid=7) == ["confirmed"]
+    refusals = [InUse("held")]
+    with pytest.raises(InUse):
+        watchdog._once_let_go(make_safe, ["COM3"], sweep_pid=8)
 
 
 def test_a_failed_connect_holds_nothing_and_safe_names_what_it_cannot_reach(tmp_path, capsys):

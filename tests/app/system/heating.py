@@ -12,6 +12,7 @@ from benchmarks.nights import left_on
 from cryocal.app import Record
 from cryocal.simulators import Bench
 from tests.app.nights import brief
+from tests.support import never_left_running
 
 SPEED = 20
 PATIENCE_S = 300
@@ -44,12 +45,13 @@ def heating(folder, prelude="", **options):
         out = folder / "run"
         arguments = "run", str(path), f"--out={out}", f"--speed={SPEED}"
         command = [sys.executable, "-c", f"{prelude}\n{RUN}", *arguments]
-        with subprocess.Popen(command, **options) as process:
+        with subprocess.Popen(command, **options) as process, never_left_running(out):
             try:
                 wait_for(lambda: process.poll() or "controller:1" in left_on(bench), PATIENCE_S)
                 assert process.poll() is None
                 record = Record(out)
-                assert wait_for(lambda: record.status().T_K)
+                assert wait_for(lambda: record.status().T_K, PATIENCE_S)
                 yield Heating(bench, record, psutil.Process(record.status().pid))
-            finally:
-                process.kill()
+            except BaseException:
+                process.kill()  # It may have no record yet by which to find it.
+                raise

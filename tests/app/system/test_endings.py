@@ -1,11 +1,9 @@
 """However the sweep's process is ended from outside, the heater goes off."""
 
 import os
-from contextlib import suppress
-
-import psutil
 
 from benchmarks.kills import wait_for
+from cryocal.app.system.processes import kill
 from tests.app.system.heating import PATIENCE_S, heating
 from tests.support import posix_only, watchdogs_of
 
@@ -14,8 +12,7 @@ def test_a_kill_of_the_sweep_and_all_its_descendants(tmp_path):
     with heating(tmp_path) as run:
         began_s = run.record.status().t_s
         for process in [*run.sweep.children(recursive=True), run.sweep]:
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
+            kill(process)
         assert run.goes_safe()
         assert run.says("The watchdog stepped in")
     (line,) = (line for line in run.log.splitlines() if "The watchdog" in line)
@@ -25,9 +22,9 @@ def test_a_kill_of_the_sweep_and_all_its_descendants(tmp_path):
 def test_a_killed_watchdog_is_replaced(tmp_path):
     with heating(tmp_path) as run:
         (first,) = watchdogs_of(run.record.folder)
-        first.kill()
+        kill(first)
         assert wait_for(lambda: set(watchdogs_of(run.record.folder)) - {first}, PATIENCE_S)
-        run.sweep.kill()
+        kill(run.sweep)
         assert run.goes_safe()
 
 
