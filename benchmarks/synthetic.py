@@ -58,6 +58,47 @@ SENSORS = {
 }
 
 
+TYPES: dict[str, tuple[Quantity, float, float]] = {
+    "platinum": ("R_ohm", 14, 400),
+    "ruthenium oxide": ("R_ohm", 0.05, 40),
+    "Cernox": ("R_ohm", 1.4, 325),
+    "germanium film": ("R_ohm", 2.6, 310),
+    "silicon diode": ("V_volt", 1.4, 400),
+    "GaAlAs diode": ("V_volt", 10, 300),
+}
+
+
+def specimen(kind: str, spread: float, rng: np.random.Generator) -> Sensor:
+    """One of a type whose seven constants each vary by `spread`, as a share."""
+    a, b, c, d, e, f, g = np.exp(spread * rng.standard_normal(7))
+
+    def platinum(T: Array) -> Array:
+        frozen = (1 + (48 * c**0.3 / T) ** (2.5 * d**0.3)) ** 1.5
+        return 0.4 * a**4 + 0.4 * b * T / frozen * (1 - 1.5e-4 * e * T)
+
+    def ruthenium_oxide(T: Array) -> Array:
+        return 60 * a**3 + 800 * b * np.exp((1.1 * c / T) ** (0.43 * d**0.5))
+
+    def cernox(T: Array) -> Array:
+        hopping = 3000 * a * T ** (-0.6 * b) * np.exp((2 * c / T) ** 0.7)
+        return hopping / (1 + (T / (120 * d)) ** 1.5) ** (0.25 * e) + 8 * f
+
+    def germanium(T: Array) -> Array:
+        hopping = 3600 * b * T ** (-0.24 * c) * np.exp(2.7 * d / T)
+        return 40 * a + hopping / (1 + (T / (150 * e)) ** 5)
+
+    def silicon(T: Array) -> Array:
+        frozen = 0.5 * d * np.exp(-((T / (22 * e)) ** 1.5)) * (1 - (T / (24 * f**0.7)) ** 4)
+        return 1.17 * a**0.1 - 1.6e-3 * b**0.5 * T - 1.6e-6 * c * T**2 + _corner(frozen, 0.004 * g)
+
+    def gaalas(T: Array) -> Array:
+        frozen = _corner(3.9 * d * np.exp(-T / (26 * e)) - 1.15, 0.06 * f)
+        return 1.514 * a**0.1 - 8.977e-4 * b * T - 3.975e-6 * c * T**2 + frozen
+
+    laws = platinum, ruthenium_oxide, cernox, germanium, silicon, gaalas
+    return Sensor(*TYPES[kind], dict(zip(TYPES, laws, strict=True))[kind])
+
+
 def random_thermistor(rng: np.random.Generator) -> tuple[Points, float]:
     """80 points of a hopping law, with 0.001 to 1 % of noise, and its exponent."""
     R0, T0, p = 10 ** rng.uniform(-1, 4), 10 ** rng.uniform(-0.5, 2.5), rng.uniform(0.25, 1)

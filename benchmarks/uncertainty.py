@@ -81,7 +81,7 @@ def _stated_gradient(bench, ends_K):
     return {"budget.gradient": ", ".join(sizes)}
 
 
-def _check_sensor(profile, bench, ends_K, random, folder):
+def _check_sensor(profile, bench, ends_K, seed, folder):
     """A second sensor on the controller, whose curve is no better than the reference's."""
     limit, first = profile.reference.accuracy, profile.sensors[0]
     kind, channel = (first.simulate, 2) if bench.design.millikelvin else ("cernox", "C")
@@ -90,7 +90,8 @@ def _check_sensor(profile, bench, ends_K, random, folder):
     if bench.design.millikelvin:
         check |= {"max_current": "1 µA", "max_voltage": "60 µV"}
     sensors = [tomllib.loads(profile.text)["sensors"][0], check]
-    mounted = Bench(bench_spec(changed(profile, {"sensors": sensors})), VirtualClock())
+    mounted = Bench(bench_spec(changed(profile, {"sensors": sensors}), seed), VirtualClock())
+    random = Random(seed)
     T_K = np.geomspace(0.9 * ends_K[0], 1.05 * ends_K[1], 60)
     R_ohm = [mounted.true_reading("check", T) for T in T_K]
     said_K = T_K * (1 + random.uniform(-1, 1) * limit.gain) + random.uniform(-1, 1) * limit.offset
@@ -119,7 +120,7 @@ def realistic_profile(seed, folder):
     profile = load_profile(name, changes)
     bench = Bench(bench_spec(profile, seed), VirtualClock())
     if checked:
-        return changed(profile, _check_sensor(profile, bench, ends_K, Random(seed), folder))
+        return changed(profile, _check_sensor(profile, bench, ends_K, seed, folder))
     return changed(profile, _stated_gradient(bench, ends_K))
 
 

@@ -115,8 +115,8 @@ def _gradient(
     if not seen:
         yield stated
         return
-    seen_K = np.max([_spread_K(found, T_K) for found in seen.values()], axis=0) / _LIMIT
-    beyond_K = _beyond(seen_K, _total_K(reference, T_K))
+    seen_K = np.max([_spread_K(found.averaged(), T_K) for found in seen.values()], axis=0)
+    beyond_K = _beyond(seen_K / _LIMIT, _total_K(reference, T_K))
     note = "measured: " + "; ".join(
         f"check sensor {name} differs from the reference by up to {found.largest()}"
         for name, found in seen.items()

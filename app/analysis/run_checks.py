@@ -20,6 +20,7 @@ _FEWEST_BETWEEN = 3  # Fewer points between the others cannot tell hysteresis fr
 # Two good calibrations agree to about this. A larger difference is a fault, and not only a term.
 _AGREE_K, _AGREE_SHARE, _AGREE_MOST_SHARE = 0.010, 0.001, 0.05
 _BEYOND_CHANCE = 3.0  # standard uncertainties
+_GRADIENT_REACH = 0.15  # in ln T: the heater's power, and so a gradient, changes little within it
 _TYPICAL_LAG_S = 10.0
 _LAG_REACHES = 1.15  # A measured lag holds this far, as a ratio in T, beyond both branches.
 
@@ -45,6 +46,13 @@ class Difference:
     def beyond_noise_K(self) -> Array:
         """Its size, less what is in the budget already: two standard uncertainties."""
         return np.asarray(np.sqrt(np.maximum(self.difference_K**2 - (2 * self.u_K) ** 2, 0)))
+
+    def averaged(self) -> "Difference":
+        """As a share of T, over neighbours: they share a gradient, but not their noise."""
+        ln_T = np.log(self.T_K)
+        near = np.exp(-0.5 * ((ln_T[:, None] - ln_T) / _GRADIENT_REACH) ** 2)
+        shares = near / near.sum(axis=1, keepdims=True) * (self.T_K[:, None] / self.T_K)
+        return Difference(self.T_K, shares @ self.difference_K, np.sqrt(shares**2 @ self.u_K**2))
 
     def largest(self, among: Mask | slice = slice(None)) -> str:
         T_K, size_K = self.T_K[among], np.abs(self.difference_K[among])

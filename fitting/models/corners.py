@@ -91,6 +91,20 @@ def without_overshoot(
     return mean, sd
 
 
+def tail_doubt(corner: Corner, ln_T: Array, at_nodes: Indices, mean: Array) -> Array:
+    """The standard uncertainty over the step after the corner, where the bend may not be over.
+
+    What the smooth stretch does not explain of the corner's own point may end almost at once.
+    """
+    i, way = corner.index, corner.way
+    first, *calm = at_nodes[i + way * np.arange(5)]
+    excess = mean[first] - Polynomial.fit(ln_T[calm], mean[calm], 3)(ln_T[first])
+    step, doubt = np.arange(first, calm[0], way), np.zeros(len(ln_T))
+    fading = (ln_T[step] - ln_T[calm[0]]) / (ln_T[first] - ln_T[calm[0]])
+    doubt[step] = abs(excess) * (fading**2 - fading**30) / 3
+    return doubt
+
+
 def knee_doubt(corner: Corner | None, ln_T: Array, at_nodes: Indices, mean: Array) -> Array:
     """The standard uncertainty of a diode's voltage over each step that may hide its knee.
 

@@ -22,6 +22,8 @@ AXIS_HANDICAP = 1.0
 BENEFIT_OF_DOUBT = 1.5
 # Ten points that are rougher than 1.5 % of T show a knee, not noise. More can tell them apart.
 MOST_NOISE_PER_POINT = 1.5e-3
+# However little its neighbours can check a point, it is believed to within this factor.
+MOST_UNDERSTATED = 6.0
 
 
 class Ensemble:
@@ -132,6 +134,17 @@ class Ensemble:
     def left_out(self) -> Array:
         """Each condensed point less its prediction from the others."""
         return np.asarray((self.weights(self.data.ln_T, blind=True) * self._errors).sum(axis=0))
+
+    def hidden_noise(self, ln_T: Array) -> Array:
+        """What the points may scatter by beyond `noise`, unseen where the curve's bends hide it.
+
+        Stated uncertainties are often too small, and only its neighbours can check a point. So its
+        noise may be halfway, in the logarithm, to the error with which they predict it.
+        """
+        missed = np.pad(np.log1p(np.abs(self.left_out()) / self.noise), 1, "edge")
+        excess = np.expm1(np.convolve(missed, [0.25, 0.5, 0.25], "valid")) - 1
+        hidden = self.noise * np.sqrt(np.clip(excess, 1e-6, MOST_UNDERSTATED**2))
+        return np.asarray(np.exp(np.interp(ln_T, self.data.ln_T, np.log(hidden))))
 
     def shares(self) -> dict[str, float]:
         shares = self.weights(self.data.ln_T).mean(axis=1).tolist()

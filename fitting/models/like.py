@@ -17,11 +17,13 @@ from .smooth import Table, auto_ensemble, auto_fitted, table_rows, tabulated
 _ROWS = 900
 #: The sibling has half the say where its uncertainty is this share of that of the points alone.
 #: A resistor of another type claims more than it knows. A diode's points alone do so at its knee.
-_EVEN_SAY = {"R_ohm": 0.45, "V_volt": 1.0}
+_EVEN_SAY = {"R_ohm": 0.35, "V_volt": 1.0}
 #: The chance that three points agree with a semiconducting resistor of another type.
 _COINCIDENCE = 0.05
 #: From so many inner points on, a sibling that predicts them this much worse loses half its say.
-_ENOUGH_TO_TEST, _WORSE = 3, 1.4
+_ENOUGH_TO_TEST, _WORSE = 2, 1.4
+#: Diodes of one type span the same volts, within this factor. Silicon and GaAlAs differ by more.
+_OTHER_DIODE = 1.5
 _NEGLIGIBLE = 0.03
 
 
@@ -86,8 +88,11 @@ def _objection(sibling: Calibration, alone: Fitted, T_K: Array) -> str:
         theirs = np.nan * T_K
     if not np.isfinite(scaled(theirs, scale_of(sibling.quantity))).all():
         return "it cannot be extended over the points' range"
-    if (theirs[-1] - theirs[0]) * np.diff(alone.curve(T_K[[0, -1]]))[0] <= 0:
+    gain = (theirs[-1] - theirs[0]) / np.diff(alone.curve(T_K[[0, -1]]))[0]
+    if gain <= 0:
         return "its reading changes with temperature in the opposite direction"
+    if sibling.quantity == "V_volt" and max(gain, 1 / gain) > _OTHER_DIODE:
+        return f"its voltage changes {gain:.2g} times as much as the points': it is of another type"
     return ""
 
 

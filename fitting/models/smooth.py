@@ -10,7 +10,7 @@ from ..curves import SmoothCurve, scale_of, scaled, unscaled
 from ..errors import FitError, require_points
 from ..points import Array, Indices, Mask, Points
 from .common import Fitted, Piece, Settings, T_span, join, make_link
-from .corners import Corner, kinked, knee_doubt, without_overshoot
+from .corners import Corner, kinked, knee_doubt, tail_doubt, without_overshoot
 from .ensemble import Ensemble
 from .merge_repeats import Condensed, condense
 
@@ -79,9 +79,11 @@ def _table(points: Points, ensemble: Ensemble) -> Table:
     corners: tuple[int, ...] = ()
     if corner:
         mean, sd = without_overshoot(corner, ln_T, at_nodes, mean, sd)
+        sd = np.maximum(sd, tail_doubt(corner, ln_T, at_nodes, mean))
         corners = at_nodes[corner.index - corner.way], at_nodes[corner.index]
     if points.quantity == "V_volt":
         sd = np.maximum(sd, knee_doubt(corner, ln_T, at_nodes, mean))
+    sd = np.maximum(sd, ensemble.hidden_noise(ln_T))
     return Table(ln_T, mean, sd, at_nodes, data.slope, corners)
 
 

@@ -103,11 +103,10 @@ def relative_residuals(calibration: "Calibration", points: Points) -> tuple[Arra
     """ΔT/T of each point, and the curve's slope there. Only large ones are worth an inversion."""
     T_K = points.T_K
     below, at, above = calibration.reading(T_K * [[1 - 1e-6], [1], [1 + 1e-6]], extrapolate=True)
-    per_K = (above - below) / (2e-6 * T_K)
+    # A point may be on the step between two links, so the slope is that of its gentler side.
+    per_K = np.where(abs(at - below) < abs(above - at), at - below, above - at) / (1e-6 * T_K)
     residual = (points.reading - at) / per_K / T_K
-    # At the step between two links, the slope says nothing.
-    exact = ~(np.abs(residual) < LARGE) | np.isin(T_K, [k.T_min_K for k in calibration.links[1:]])
-    if exact.any():
+    if (exact := ~(np.abs(residual) < LARGE)).any():
         residual[exact] = calibration.residuals_mK(points.select(exact)) / 1e3 / T_K[exact]
     return residual, per_K
 

@@ -8,6 +8,7 @@ import pytest
 
 from cryocal.app import BadInput, Run, load_profile
 from cryocal.app.analysis.fits import left_out_of_target
+from cryocal.app.analysis.run_checks import Difference
 from cryocal.app.profile.accuracy import parse_size
 from cryocal.app.profile.sensor_curves import sensor_curve_problems
 from cryocal.fitting import expanded_K
@@ -220,3 +221,9 @@ def test_a_still_reference_is_doubted_only_if_it_missed_a_step(tmp_path, second_
     points[GRID.index(90)]["T_K"] = second_K
     verdict = made_up(tmp_path, points).calibration().verdict
     assert ("reading was stuck" in str(verdict)) == (second_K == 70)
+
+
+def test_a_check_sensors_scatter_does_not_punch_holes_in_the_gradient():
+    T = np.geomspace(50, 200, 29)
+    seen = Difference(T, 1e-3 * T * (1 + (-1) ** np.arange(29)), 3e-4 * T).averaged()
+    assert seen.beyond_noise_K / T == pytest.approx(1e-3, rel=0.2)

@@ -1,5 +1,7 @@
 """`auto` and `spline`: accuracy at unseen points, shape and band."""
 
+from random import Random
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,8 @@ from benchmarks.band_coverage import coverage
 from benchmarks.fit_baselines import held_out_ppm, load, ours
 from benchmarks.synthetic import SENSORS
 from cryocal.fitting import Points, fit
-from cryocal.simulators.sensors import thermometer
+from cryocal.simulators import SensorSpec
+from cryocal.simulators.sensors import make_sensor, thermometer
 from tests.support import PUBLIC, needs_public
 
 from ..sensors import GE, hopping, noisy
@@ -95,3 +98,19 @@ def test_a_diodes_knee_is_followed_and_a_misprint_is_found():
     (outlier,) = fit(load(PUBLIC / "Lakeshore_DT670.dat", quantity="V_volt")).outliers
     # That row holds the voltage of 273.15 K.
     assert (outlier.T_K, outlier.residual_mK) == (273, pytest.approx(150, abs=10))
+
+
+def test_points_that_their_neighbours_cannot_check_are_not_believed_to_the_letter():
+    T = np.geomspace(2.6, 310, 10)
+    off = 3e-5 * (-1.0) ** np.arange(10)
+    points = Points(T * (1 + off), SENSORS["germanium film"].truth(T), "R_ohm", 5e-6 * T)
+    assert (1.96 * fit(points).uncertainty_K(points.T_K) > np.abs(off) * T).all()
+
+
+@pytest.mark.parametrize("count", range(26, 34))
+def test_the_band_allows_for_a_knee_that_outlasts_its_last_point(count):
+    reading = np.vectorize(make_sensor(SensorSpec("", "gaalas-diode", {}), True, Random(0)).reading)
+    T, after = np.geomspace(10, 300, count), np.linspace(45, 70, 200)
+    calibration = fit(Points(T, reading(T), "V_volt", 1e-5 * T))
+    error_K = np.abs(calibration.temperature(reading(after)) - after)
+    assert (error_K < 3 * 1.96 * calibration.uncertainty_K(after)).all()

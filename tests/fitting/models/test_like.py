@@ -35,7 +35,7 @@ def test_five_points_of_a_real_sensor(pair, gain):
 
 
 @needs_public
-@pytest.mark.parametrize("count", [3, 5, 8])
+@pytest.mark.parametrize("count", [3, 5, 8, 12])
 def test_a_sibling_of_another_type_does_no_harm(count):
     (alone, _), (guided, covered) = errors(*PAIRS[2], count)
     assert guided < 1.3 * alone
@@ -90,3 +90,14 @@ def test_what_it_cannot_go_with():
         fit(GE, like=curve(SILICON, 50, 300, "V_volt"))
     with pytest.raises(InputError, match="takes a calibration"):
         fit(GE, like="standard.340")
+
+
+@pytest.mark.parametrize(
+    ("own", "other"), [("silicon diode", "GaAlAs diode"), ("GaAlAs diode", "silicon diode")]
+)
+def test_a_diode_of_another_material_is_set_aside(own, other):
+    T = np.geomspace(10, 300, 6)
+    points = Points(T, SENSORS[own].truth(T), "V_volt")
+    calibration = fit(points, like=curve(SENSORS[other].truth, 10, 300, "V_volt"))
+    assert calibration.curve.to_json() == fit(points).curve.to_json()
+    assert "another type" in calibration.notes[0]
