@@ -3,29 +3,34 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import typer
 
 from ...drivers.listing import read_live
 from ..errors import BadInput, Problem
 from ..jobs import inputs
-from ..jobs.guided import Answers, NewSensor, heater_of, propose
+from ..jobs.guided import USUAL_TARGET, Answers, NewSensor, heater_of, propose
 from ..jobs.inputs import Overview, looking_at
 from ..jobs.sensor_types import SENSOR_TYPES
 from ..profile.loading import suggest
 
 # By the answer: its flag, and its question.
 _ASKED = {
-    "reference": ("reference", "Which input is the calibrated reference?"),
-    "sensors": ("sensor", f"Sensors, such as C=cernox D=diode ({', '.join(SENSOR_TYPES)})"),
-    "from": ("from", "Start at"),
-    "to": ("to", "End at"),
-    "target": ("target", "Target for the curves"),
+    "reference": ("reference", "The input of the calibrated reference"),
+    "sensors": ("sensor", f"New sensors ({', '.join(SENSOR_TYPES)}), such as C=cernox D=diode"),
+    "from": ("from", "The first temperature, such as 4 K or 50 mK"),
+    "to": ("to", "The last temperature"),
+    "target": ("target", "The target for the curves, in % or mK"),
     "max_temperature": ("max-temperature", "The highest temperature that the rig can stand"),
-    "max_heater_range": ("max-heater-range", "The highest heater range that it can stand"),
-    "output": ("output", "Which heater output?"),
+    "max_heater_range": (
+        "max-heater-range",
+        "The highest heater range that it can stand, by its number",
+    ),
+    "output": ("output", "The heater's output"),
 }
 _FIELDS = {"from": "start", "to": "end"}
+_AT_THE_PANEL = ("reference", "sensors", "output")  # These may be put right at the instrument.
 
 
 def _look(address: str) -> Overview:
@@ -37,8 +42,9 @@ def _look(address: str) -> Overview:
     lines = [f"{found.info.title}{' (simulated)' * found.simulated}: {found.identity}"]
     lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     for heater in found.heaters:
-        ranges = "; ".join(inputs.ranges_in_words(heater).values())
-        lines.append(f"{inputs.heater_in_words(heater)}. Ranges {ranges}")
+        ranges = list(inputs.ranges_in_words(heater).values())
+        lines.append(inputs.heater_in_words(heater))
+        lines += [f"  Range {each}" for each in ranges if heater.state.closed is not False]
     print(*lines, sep="\n", file=sys.stderr)
     return found
 
@@ -61,20 +67,44 @@ def _answer(mistake: Problem) -> str:
     return mistake.key if mistake.key in _ASKED else "sensors"
 
 
-def _asked_again(found: Overview, answers: Answers, mistake: Problem) -> Answers:
-    key = _answer(mistake)
-    print(mistake.text, file=sys.stderr)
-    whole = key in ("max_heater_range", "output")
-    reply = typer.prompt(_ASKED[key][1], type=int if whole else str, err=True)
-    try:
-        if key == "sensors":
-            reply = _sensors(found, reply.replace(",", " ").split())
-        elif key == "reference":
-            reply = found.input(reply).channel
-    except BadInput as error:
-        print(str(error).replace("‹sensor› ", ""), file=sys.stderr)
-        return answers
-    return replace(answers, **{_FIELDS.get(key, key): reply})
+def _reply(found: Overview, key: str, default: str | None) -> Any:
+    """Asks until the reply can be understood."""
+    while True:
+        reply = typer.prompt(_ASKED[key][1], default, err=True).strip()
+        try:
+            if key == "sensors":
+                return _sensors(found, reply.replace(",", " ").split())
+            if key in ("max_heater_range", "output"):
+                if not reply.isdecimal():
+                    raise BadInput("Give its number.")
+                return int(reply)
+            return found.input(reply).channel if key == "reference" else reply
+        except BadInput as error:
+            print(str(error).replace("‹sensor› ", ""), file=sys.stderr)
+
+
+def _interview(found: Overview, answers: Answers) -> tuple[Overview, Answers]:
+    """Asks for what is missing, and then again, with the reason, for what is wrong."""
+    if not propose(found, answers).mistakes:
+        return found, answers
+    for key in _ASKED:
+        name = _FIELDS.get(key, key)
+        if key == "target" and answers.target == USUAL_TARGET:
+            answers = replace(answers, target=_reply(found, key, USUAL_TARGET))
+        elif key != "output" and not getattr(answers, name):
+            answers = replace(answers, **{name: _reply(found, key, None)})
+    while mistakes := _in_order(propose(found, answers).mistakes):
+        print(mistakes[0].text, file=sys.stderr)
+        key = _answer(mistakes[0])
+        answers = replace(answers, **{_FIELDS.get(key, key): _reply(found, key, None)})
+        if key in _AT_THE_PANEL:
+            with looking_at(found.address, "cryocal init") as (_, found):
+                pass
+    return found, answers
+
+
+def _in_order(mistakes: Sequence[Problem]) -> list[Problem]:
+    return sorted(mistakes, key=lambda each: list(_ASKED).index(_answer(each)))
 
 
 def profile_from(address: str, answers: Answers, sensors: Sequence[str]) -> str:
@@ -82,12 +112,12 @@ def profile_from(address: str, answers: Answers, sensors: Sequence[str]) -> str:
     found = _look(address)
     reference = found.input(answers.reference).channel if answers.reference else None
     answers = replace(answers, reference=reference, sensors=_sensors(found, sensors))
-    while (proposal := propose(found, answers)).profile is None:
-        mistakes = sorted(proposal.mistakes, key=lambda each: list(_ASKED).index(_answer(each)))
-        if not sys.stdin.isatty() or not heater_of(found, None):
-            lines = [f"‹{_ASKED[_answer(each)][0]}›: {each.text}" for each in mistakes]
-            raise BadInput("\n  ".join(["No profile was written:", *lines]))
-        answers = _asked_again(found, answers, mistakes[0])
+    if sys.stdin.isatty() and heater_of(found, None):
+        found, answers = _interview(found, answers)
+    proposal = propose(found, answers)
+    if proposal.profile is None:
+        lines = [f"‹{_ASKED[_answer(m)][0]}›: {m.text}" for m in _in_order(proposal.mistakes)]
+        raise BadInput("\n  ".join(["No profile was written:", *lines]))
     for advice in proposal.advice:
         print(f"warning: {advice}", file=sys.stderr)
     return proposal.profile.text

@@ -48,9 +48,13 @@ class Manual(QDialog):
         self.pages.setSpacing(3)
         self.pages.currentItemChanged.connect(lambda item: self._show(item.data(_PAGE)))
         self.text.anchorClicked.connect(self.follow)
+        theme.changes().changed.connect(self._restyle)
         self.setLayout(row(self.pages, self.text, margin=6))
         self.resize(36 * digit + _IMAGE_WIDTH_PX + 60, min(820, parent.height()))
         self.pages.setCurrentRow(0)
+
+    def _restyle(self) -> None:
+        self._show(self.pages.currentItem().data(_PAGE))
 
     def _show(self, name: str) -> None:
         self.text.setMarkdown((FOLDER / name).read_text(encoding="utf-8"))

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QMenu
 from . import ask, theme
 from .guide.page import GuidePage
 from .manual import show_manual
+from .monitor.page import MonitorPage
 from .preferences import Preferences
 from .results.page import ResultsPage
 from .results.upload import download
@@ -89,6 +90,9 @@ class Menus:
         self._add(text, keys, lambda: (found := page()) and act(found), page)
 
     def _file(self) -> None:
+        def plotted() -> ResultsPage | MonitorPage | None:
+            return window.page if isinstance(window.page, ResultsPage | MonitorPage) else None
+
         window = self._window
         self._add("&New run…", "Ctrl+N", partial(window.tabs.setCurrentIndex, 0))
         self._add("&Open a file or profile…", "Ctrl+O", window.ask_for_file)
@@ -98,9 +102,14 @@ class Menus:
         self._menu.addSeparator()
         self._on_setup("&Save profile", "Ctrl+S", SetupPage.save)
         self._on_setup("Save profile as…", "Ctrl+Shift+S", SetupPage.save_as)
-        self._on_results("Save &plot…", "Ctrl+P", ResultsPage.save_plot)
+        self._add(
+            "Save &plot…", "Ctrl+P", lambda: (page := plotted()) and page.save_plot(), plotted
+        )
         self._on_results(
-            "Save cryostat plot…", "", lambda p: p.save_plot(p.cryostat.plots), lambda p: p.watch
+            "Save cryostat plot…",
+            "",
+            lambda p: p.save_plot(p.cryostat.plots),
+            lambda p: p.watch and p.cryostat.isVisible(),
         )
         self._menu.addSeparator()
         self._add("&Close tab", "Ctrl+W", lambda: window.close_tab(window.tabs.currentIndex()))

@@ -55,6 +55,7 @@ QCheckBox::indicator {{ border-radius: 2px; }}
 QRadioButton::indicator {{ border-radius: 7px; }}
 QCheckBox::indicator:checked, QRadioButton::indicator:checked {{
     border-color: {p.accent}; background: {p.accent}; }}
+QFileDialog QToolButton {{ background: #dfe4ea; border-radius: 3px; padding: 3px; }}
 QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
 QHeaderView {{ background: {p.panel}; }}
 QHeaderView::section {{

@@ -267,7 +267,7 @@ class Window(QMainWindow):
                 if page.controls.stop():
                     rest()
 
-            text = f"{page.path.name} is still running. Left running, it needs no window."
+            text = f"The run “{page.path.name}” is not finished. It can go on without the window."
             ask.choose(
                 self, "A run is going on", text, {"Leave it running": rest, "Stop safely": stop}
             )

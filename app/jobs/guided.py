@@ -79,6 +79,11 @@ def _kelvin(typed: str) -> float | None:
     return None
 
 
+def with_its_unit(typed: str) -> str:
+    """A bare number is in kelvin, which one who thinks in millikelvin must get to see."""
+    return f"{typed.strip()} K" if _kelvin(typed) and "K" not in typed else typed
+
+
 def _span_K(answers: Answers) -> list[float]:
     return sorted(filter(None, map(_kelvin, (answers.start, answers.end))))
 
@@ -224,13 +229,14 @@ def _wiring_mistakes(found: Overview, answers: Answers) -> Iterator[Problem]:
 
 def _range_mistakes(answers: Answers) -> Iterator[Problem]:
     asked = {
-        "from": (answers.start, "at which to start"),
-        "to": (answers.end, "at which to end"),
-        "max_temperature": (answers.max_temperature, "that your rig must never pass"),
+        "from": (answers.start, "the first temperature"),
+        "to": (answers.end, "the last temperature"),
+        "max_temperature": (answers.max_temperature, "the most that your rig can stand"),
     }
     for key, (typed, meaning) in asked.items():
         if _kelvin(typed) is None:
-            yield Problem(key, f"Give the temperature {meaning}, such as 300 K or 50 mK.")
+            wrong = f"{typed.strip()!r} is no temperature. " * bool(typed.strip())
+            yield Problem(key, f"{wrong}Give {meaning}, in K or mK.")
     span_K, most_K = _span_K(answers), _kelvin(answers.max_temperature)
     if span_K and most_K and most_K <= span_K[-1]:
         warmest = format_quantity(span_K[-1], "K")

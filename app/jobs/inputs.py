@@ -22,7 +22,7 @@ from ..errors import BadInput
 from ..system.locks import hold_instruments
 from ..units import format_quantity
 
-ONLY_WHEN_SCANNED = "A channel is read when the bridge scans it. For all, switch Autoscan on."
+ONLY_WHEN_SCANNED = "The bridge reads one channel at a time. To see all, switch its Autoscan on."
 _LAKE_SHORE_PORT = 7777
 _RELEASE_S = 3.0  # A page that was just left needs a moment to give the instrument back.
 _BARE_IP = re.compile(r"[0-9]{1,3}(\.[0-9]{1,3}){3}")

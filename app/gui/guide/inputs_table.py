@@ -17,7 +17,7 @@ from ..widgets import Choice, Elided, column, label, say, set_role
 _COLUMNS = {
     "Input": 2,
     "Set up as": 0,
-    "Curve": 3,
+    "Curve": 4,
     "Reading": 4,
     "Reference": 0,
     "New sensor": 0,

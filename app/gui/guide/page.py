@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QTimer, Signal
@@ -10,7 +11,15 @@ from PySide6.QtWidgets import QFormLayout, QLabel, QLineEdit, QScrollArea, QWidg
 
 from ....fitting.replacing import replace_file
 from ...errors import BadInput
-from ...jobs.guided import USUAL_TARGET, Answers, Proposal, heater_of, profile_text, propose
+from ...jobs.guided import (
+    USUAL_TARGET,
+    Answers,
+    Proposal,
+    heater_of,
+    profile_text,
+    propose,
+    with_its_unit,
+)
 from ...jobs.inputs import ONLY_WHEN_SCANNED, Overview, heater_in_words, ranges_in_words
 from ...profile.estimate import describe_plan
 from ..data import entries
@@ -73,7 +82,7 @@ class GuidePage(QWidget):
         self.fields = {key: QLineEdit() for key in _TYPED}
         self.fields["target"].setText(USUAL_TARGET)
         self.output, self.heater_range = Choice(), Choice()
-        self.speed = QLineEdit(placeholderText="1; as given to cryocal simulate")
+        self.speed = QLineEdit(placeholderText="its --speed, if not 1")
         self._form = form = QFormLayout()
 
         def ask(key: str, title: str, field: QWidget) -> None:
@@ -87,7 +96,8 @@ class GuidePage(QWidget):
         for key in "from", "to", "target":
             ask(key, _TYPED[key][0], self.fields[key])
         form.addRow(label("The sweep goes on until each curve is known this well.", "hint"))
-        form.addRow(label("What your rig can stand", "heading"))
+        form.addRow(limits := label("What your rig can stand", "heading"))
+        limits.setContentsMargins(0, 10, 0, 0)
         ask("max_temperature", _TYPED["max_temperature"][0], self.fields["max_temperature"])
         ask("max_heater_range", "Highest heater range", self.heater_range)
         ask("output", "Heater", self.output)
@@ -95,6 +105,8 @@ class GuidePage(QWidget):
         form.setRowVisible(self.speed, False)
         for field in *self.fields.values(), self.speed:
             field.textEdited.connect(self._edited)
+        for key in "from", "to", "max_temperature":
+            self.fields[key].editingFinished.connect(partial(_show_unit, self.fields[key]))
         self.output.activated.connect(self._offer_ranges)
         for choice in self.output, self.heater_range:
             choice.activated.connect(self._edited)
@@ -240,7 +252,7 @@ class GuidePage(QWidget):
         self._tried = True
         if (profile := self._judge().profile) and self._look:
             self._text = profile.text
-            rig = "the served simulator" if self.simulated else "the REAL rig"
+            rig = "the simulator" if self.simulated else "the REAL rig"
             self.starter.launch(profile, speed=self._speed(), rig=rig, first=self._look.end)
 
     def _starting(self, text: str, role: str) -> None:
@@ -255,6 +267,10 @@ class GuidePage(QWidget):
     def _hand_on(self) -> None:
         if self.found:
             self.written.emit(profile_text(self.found, self._answers()))
+
+
+def _show_unit(field: QLineEdit) -> None:
+    field.setText(with_its_unit(entries.with_point(field.text())))
 
 
 def _whole(choice: Choice) -> int | None:

@@ -61,8 +61,8 @@ class Figures:
     """On the log's own clock."""
 
     def _shown(self, watched: Watched) -> bool:
-        was_read = len(self.history.trace(watched.name, watched.unit)) > 0
-        return was_read and watched.channel not in self.hidden
+        measured = self.history.trace(watched.name, watched.unit).measured
+        return measured and watched.channel not in self.hidden
 
     def _first(self, trace: Trace) -> int:
         return int(np.searchsorted(trace.t_s, self.from_s))

@@ -5,6 +5,7 @@ import sqlite3
 import time
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from ...units import format_duration, format_quantity, parse_quantity
 from .. import ask, jobs
 from ..data.worker import call_once, explain
 from ..plots.plot import Plot
+from ..plots.saving import save_plots
 from ..results.readouts import Readout, age, steady
 from ..widgets import Choice, Elided, button, card, column, label, row, say, scrolling, set_role
 from .figures import Figures
@@ -119,6 +121,9 @@ class MonitorPage(QWidget):
     def leave(self) -> None:
         self._timer.stop()
 
+    def save_plot(self) -> None:
+        save_plots(self, self.plots, self.path, self.simulated, self.said.emit)
+
     def stop(self) -> None:
         failed = partial(ask.tell, self, "Not stopped")
         jobs.start(self, partial(stop_monitor, self.path), bool, failed, must_finish=True)
@@ -201,12 +206,17 @@ class MonitorPage(QWidget):
             self._redraw_all()
         events = self._record.events(self._events)
         self._events += len(events)
-        if warnings := [event.text for event in events if event.level != "info"]:
-            self.warning.setText(warnings[-1])
-            self.warning.show()
+        if warnings := [event for event in events if event.level != "info"]:
+            when = datetime.fromisoformat(warnings[-1].utc).astimezone()
+            self.warning.setText(f"{when:%d %b %H:%M}  {warnings[-1].text}")
         died = "The monitor's process has died. Its log is kept up to then."
         trouble = died if status.state == "interrupted" else status.activity if self.live else ""
-        say(self.alarm, trouble, "alarm")
+        say(
+            self.alarm,
+            trouble + " The monitor keeps trying." * bool(trouble and self.live),
+            "alarm",
+        )
+        self.warning.setVisible(bool(self.warning.text()) and not trouble)
 
     def _show_latest(self) -> None:
         status, subject = self.status, self.subject
@@ -214,6 +224,7 @@ class MonitorPage(QWidget):
         doing = "Logging to" if self.live else f"Stopped {age(status.updated_unix_s)}. The log is"
         self.state.setText(f"  {doing} {self.path}")
         self.stop_button.setVisible(self.live)
+        self.heater.setVisible(status.heater_range is not None)
         self.inputs.show_latest(self.history, status.t_s)
         reference = subject.reference_input
         kelvin = self.history.trace(reference.name if reference else "", "K")
@@ -225,11 +236,12 @@ class MonitorPage(QWidget):
             self.rate.show_value(
                 trend.rate_in_words, f"over {format_duration(trend.span_s)}", fresh
             )
-            note = f"{format_quantity(subject.base_K, 'K')}, at this rate"
+            forecast = bool(trend.seconds_to(subject.base_K))
+            note = format_quantity(subject.base_K, "K") + ", at this rate" * forecast
             self.to_base.show_value(trend.time_to_in_words(subject.base_K), note, fresh)
         else:
             for readout in self.rate, self.to_base:
-                readout.show_value("–", "needs five readings", False)
+                readout.show_value("–", "" if kelvin.flags else "after five readings", False)
         if status.heater_range and status.heater_percent is not None:
             aim = (
                 f", setpoint {format_quantity(status.setpoint_K, 'K')}" if status.setpoint_K else ""
@@ -237,7 +249,7 @@ class MonitorPage(QWidget):
             note = f"range {status.heater_range}{aim}"
             self.heater.show_value(f"{status.heater_percent:.1f} %", note, fresh)
         else:
-            self.heater.show_value("off" if status.heater_range == 0 else "–", "", fresh)
+            self.heater.show_value("–" if status.heater_range else "off", "", fresh)
 
     def _draw(self, plot: Plot) -> bool:
         """Returns whether it had anything to show."""

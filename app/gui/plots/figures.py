@@ -63,7 +63,7 @@ def curve(study: Study, axes: Axes) -> Figure:
         dots = _dots(study, trace, points.reading, points.u_reading)
         if rest := trace.unfitted:
             faint = rest.part == "cooldown"
-            style: dict[str, Any] = {"size": 4.0, "opacity": 0.35} if faint else {"hollow": True}
+            style: dict[str, Any] = {"size": 5.0, "opacity": 0.45} if faint else {"hollow": True}
             name = f"{trace.title}, {rest.part}"
             marks.append(Dots(rest.T_K, rest.reading, dots.colour, name, **style))
         if fit := trace.fit:

@@ -21,7 +21,10 @@ from .scales import Scale
 
 _MOST_DOTS = 1200
 _LINE_BINS = 250
+# Up to these, a wide line takes about a millisecond. The travel is in heights of the plot.
+_MOST_TURNS, _MOST_TRAVEL = 12, 12.0
 _LEFT_AXIS_CHARACTERS = 11
+_TICK_ROOM_PX = {"linear": 50, "clock": 80}
 
 
 class Axis(pg.AxisItem):  # type: ignore[misc]
@@ -70,7 +73,7 @@ class Axis(pg.AxisItem):  # type: ignore[misc]
             self.setLabel(marked.replace("\n", "<br>"))
 
     def tickValues(self, low: float, high: float, size_px: float) -> list[tuple[int, list[float]]]:
-        room_px = 24 if self.orientation == "left" else 50 if self._scale.kind == "linear" else 68
+        room_px = 24 if self.orientation == "left" else _TICK_ROOM_PX.get(self._scale.kind, 68)
         self._texts = self._scale.ticks(low, high, max(size_px / room_px, 3))
         return [(1, list(self._texts))]
 
@@ -124,7 +127,7 @@ class Items:
                 most = max(_MOST_DOTS * len(x) // total, 50)
                 self._dots(figure, mark, colour, x, y, view, most)
             elif isinstance(mark, Line):
-                self._line(mark, colour, x, y, view[0])
+                self._line(mark, colour, x, y, view)
             elif isinstance(mark, Band):
                 self._band(figure, mark, colour, x, view)
         for kind, pool in self._pool.items():
@@ -161,14 +164,13 @@ class Items:
                 ends[:, 0], ends[:, 1], connect="pairs", pen=pen, antialias=False
             )
 
-    def _line(self, mark: Line, colour: str, x: Array, y: Array, x_span: Span) -> None:
-        kept = thin_line(x, y, x_span, _LINE_BINS)
+    def _line(self, mark: Line, colour: str, x: Array, y: Array, view: Any) -> None:
+        kept = thin_line(x, y, view[0], _LINE_BINS)
         style = Qt.PenStyle.DashLine if mark.dashed else Qt.PenStyle.SolidLine
-        # Qt takes a hundred times longer over a wide line that zigzags.
-        width = mark.width if len(x) <= 400 else 1.0
+        width, smoothed = _affordable(mark, y[kept], view[1])
         pen = pg.mkPen(_shade(colour, mark.opacity), width=width, style=style)
         self._take("line", pg.PlotCurveItem, 1).setData(
-            x[kept], y[kept], connect="finite", pen=pen, antialias=len(x) <= 400
+            x[kept], y[kept], connect="finite", pen=pen, antialias=smoothed
         )
 
     def _band(self, figure: Figure, mark: Band, colour: str, x: Array, view: Any) -> None:
@@ -184,6 +186,15 @@ class Items:
         item.setPen(pg.mkPen(None))
         item.setBrush(_shade(colour, 0.2))
         item.setPath(path)
+
+
+def _affordable(mark: Line, y: Array, y_span: Span) -> tuple[float, bool]:
+    """Its width, and whether it is antialiased. Both take Qt a hundred times longer in a zigzag."""
+    rises = np.diff(y[np.isfinite(y)])
+    if np.count_nonzero(np.diff(np.sign(rises[rises != 0]))) <= _MOST_TURNS:
+        return mark.width, True
+    calm = np.abs(rises).sum() <= _MOST_TRAVEL * (y_span[1] - y_span[0])
+    return mark.width if calm and not mark.dashed else 1.0, False
 
 
 def _placed(scale: Scale, values: Array, view: Span) -> Array:

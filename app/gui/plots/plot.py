@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, Qt, Signal
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from .. import theme
@@ -16,6 +17,7 @@ from .scales import Scale
 from .selecting import BoxingView, Stretches
 
 _REACH_PX = 9.0
+_LOW_LINES = 8
 _GLYPHS = {"s": "■", "t1": "▲", "t": "▼", "d": "◆", "x": "×"}
 
 
@@ -127,7 +129,16 @@ class Plot(QWidget):
             if mark.label and figure.legend
         ]
         self._legend.setText("&nbsp;&nbsp; ".join(keys))
-        self._legend.setVisible(bool(keys) and self.hint.isHidden())
+        self._place_legend()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._place_legend()
+
+    def _place_legend(self) -> None:
+        """In a low plot the data come first, and the legend is a tooltip."""
+        keys, low = self._legend.text(), self.height() < _LOW_LINES * self.fontMetrics().height()
+        self._legend.setVisible(bool(keys) and self.hint.isHidden() and not low)
+        self.setToolTip(keys if low else "")
 
     def _restyle(self) -> None:
         palette = theme.palette()

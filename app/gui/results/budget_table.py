@@ -5,6 +5,7 @@ from ...report.uncertainty import all_parts
 from ...units import format_quantity
 from ..data.fields import with_fields
 from ..data.study import Study
+from ..setup.titles import in_form_words
 from .tables import FigureTable
 
 _PART, _SOURCE = "Standard uncertainty", "Source"
@@ -32,7 +33,7 @@ class BudgetTable(FigureTable):
             self.put(0, name, format_quantity(each.expanded_K, "K", 2), "accent")
         for down, part in enumerate(sorted(parts, key=lambda part: part.missing), 1):
             self.put(down, _PART, part.name, "muted" if part.missing else "ink")
-            self.put(down, _SOURCE, with_fields(part.note), "muted")
+            self.put(down, _SOURCE, in_form_words(with_fields(part.note)), "muted")
             for name, each in ranges.items():
                 if (u_K := each.parts_K.get(part.name)) is None:
                     self.put(down, name, "missing", "muted")

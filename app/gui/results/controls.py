@@ -13,6 +13,7 @@ from ...units import format_duration, format_quantity, parse_quantity
 from .. import ask
 from ..data.follow import Pulse
 from ..form import FormDialog
+from ..setup.titles import in_form_words
 from ..widgets import Choice, Elided, button, column, label, row, say, set_role, tip
 from .resume import Resumer
 from .watch import Watch
@@ -93,9 +94,9 @@ class Controls(QWidget):
         self.state.setText(state.capitalize())
         set_role(self.state, "error" if state in ("failed", "interrupted") else "heading")
         doing = re.sub(f"^{state}:? ", "", status.activity, flags=re.IGNORECASE)
-        say(self.alarm, alarm(pulse), "alarm")
-        say(self.sensor_alarm, sensor_alarm(pulse), "alarm")
-        doing = "" if status.activity in self.alarm.text() else doing
+        say(self.alarm, in_form_words(trouble := alarm(pulse)), "alarm")
+        say(self.sensor_alarm, in_form_words(sensor_alarm(pulse)), "alarm")
+        doing = "" if status.activity in trouble else in_form_words(doing[:1].upper() + doing[1:])
         # A live line must keep its height. The last words are read whole.
         self.activity.setText(doing)
         self.activity.setVisible(pulse.live)

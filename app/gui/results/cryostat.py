@@ -1,9 +1,9 @@
 """Temperature and heater against time, and the run's event log."""
 
 import time
-from datetime import datetime
+from datetime import date, datetime
 
-from PySide6.QtGui import QColor, QFont, QTextCharFormat, QTextCursor
+from PySide6.QtGui import QColor, QFont, QShowEvent, QTextCharFormat, QTextCursor
 from PySide6.QtWidgets import QFrame, QTextEdit
 
 from ...record import Event
@@ -11,6 +11,7 @@ from .. import theme
 from ..data.follow import Pulse
 from ..plots import figures
 from ..plots.plot import Plot
+from ..setup.titles import in_form_words
 from ..widgets import Choice, column, label, row
 
 _MOST_EVENTS = 500
@@ -24,6 +25,7 @@ class EventLog(QTextEdit):
         self.document().setMaximumBlockCount(_MOST_EVENTS)
         self._events: list[Event] = []
         self._following = True
+        self._day: date | None = None
         theme.changes().changed.connect(self._restyle)
         self.verticalScrollBar().rangeChanged.connect(self._follow)
         self.verticalScrollBar().actionTriggered.connect(self._scrolled)
@@ -37,7 +39,7 @@ class EventLog(QTextEdit):
             self.verticalScrollBar().setValue(self.verticalScrollBar().maximum())
 
     def _restyle(self) -> None:
-        events, self._events = self._events, []
+        events, self._events, self._day = self._events, [], None
         self.clear()
         self.add(events)
 
@@ -51,11 +53,13 @@ class EventLog(QTextEdit):
         cursor.beginEditBlock()
         for event in events[-_MOST_EVENTS:]:
             plain = event.level == "info"
-            clock = f"{datetime.fromisoformat(event.utc).astimezone():%H:%M:%S}  "
+            when = datetime.fromisoformat(event.utc).astimezone()
+            clock = f"{when:%d %b} " * (when.date() != self._day) + f"{when:%H:%M:%S}  "
+            self._day = when.date()
             for text, colour, bold in (
                 ("\n" * (not self.document().isEmpty()) + clock, "muted", False),
                 ("" if plain else f"{event.level.capitalize()}: ", event.level, True),
-                (event.text, "ink", False),
+                (in_form_words(event.text), "ink", False),
             ):
                 if text:
                     style = QTextCharFormat()
@@ -87,6 +91,9 @@ class Cryostat(QFrame):
         layout.addWidget(self.temperature, 5)
         layout.addWidget(self.heater, 3)
         self.setLayout(layout)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._draw()
 
     def _rechosen(self) -> None:
         self._draw()

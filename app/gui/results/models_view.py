@@ -20,9 +20,9 @@ from ..widgets import button, column, holding, label, row, say, tip
 from .tables import FigureTable
 
 _FIGURES = {
-    "Unseen, of T": "The RMS error at points that the fit has not seen, as a share of T.",
-    "Unseen": "The RMS error at points that the fit has not seen.",
-    "Residual": "The RMS residual at the points that were fitted.",
+    "Unseen error / T": "The RMS error at points that the fit has not seen, as a share of T.",
+    "Unseen error": "The RMS error at points that the fit has not seen.",
+    "RMS residual": "The RMS residual at the points that were fitted.",
     "Largest": "The largest residual.",
     "Terms": "How many parameters were fitted.",
 }

@@ -18,6 +18,7 @@ from ..data.follow import Pulse
 from ..data.study import Request, Study
 from ..plots.marks import Span
 from ..plots.plot import Plot
+from ..plots.saving import save_plots
 from ..preferences import Preferences
 from ..widgets import button, card, column, label, row, say
 from . import dialogs
@@ -143,6 +144,7 @@ class ResultsPage(QWidget):
         self.sidebar.form.liked.connect(self._use_sibling)
         self.sidebar.asked.connect(lambda name: getattr(self, name)())
         self.views.switched.connect(lambda view: self._change(view=view))
+        self.views.switched.connect(self._show_what_matters)
         self.views.models.wanted.connect(self.sidebar.form.use)
 
     @property
@@ -174,11 +176,19 @@ class ResultsPage(QWidget):
 
     def _beat(self, pulse: Pulse) -> None:
         self.cryostat.show_pulse(pulse)
+        self._show_what_matters()
         if self.isVisible():
             self._follow(pulse)
         if self._state != (pulse.status.state, pulse.status.safe):
             self._state = pulse.status.state, pulse.status.safe
             self.changed.emit()
+
+    def _show_what_matters(self) -> None:
+        """Once a run is complete, its curves get the room."""
+        if self.pulse:
+            complete = self.pulse.status.state == "complete"
+            self.readouts.setVisible(not complete)
+            self.cryostat.setVisible(not complete or self.views.current == "curve")
 
     def _follow(self, pulse: Pulse) -> None:
         latest = self.studies.latest
@@ -325,4 +335,4 @@ class ResultsPage(QWidget):
 
     def save_plot(self, plots: list[Plot] | None = None) -> None:
         plots = plots or self.views.plots.get(self.views.current, [])
-        self.products.save_plots(plots, self.path, self.simulated)
+        save_plots(self, plots, self.path, self.simulated, self.said.emit)

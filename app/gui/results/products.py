@@ -16,8 +16,6 @@ from .. import ask, jobs, pick
 from ..data import outputs
 from ..data.study import Study, calibrations
 from ..data.worker import call_once
-from ..plots.plot import Plot
-from ..plots.save import save_figures
 from .dialogs import ExportDialog, ask_for_details
 from .studies import worker
 from .upload import UploadDialog
@@ -95,20 +93,3 @@ class Products(QObject):
         else:
             self.said.emit(f"The report is {result}")
             QDesktopServices.openUrl(QUrl.fromLocalFile(result))
-
-    def save_plots(self, plots: list[Plot], source: Path, simulated: bool) -> None:
-        views = [(plot.figure, plot.box.viewRange()) for plot in plots if plot.canvas.isVisible()]
-        if not views:
-            ask.tell(self._page, "Nothing to save", "There is no plot in sight.")
-            return
-
-        def save(path: Path) -> None:
-            title = source.name + " (SIMULATED)" * simulated
-            work = partial(call_once, save_figures, views, title, path)
-            failed = partial(ask.tell, self._page, "Not saved")
-            jobs.start(
-                self, work, lambda _: self.said.emit(f"Saved {path}"), failed, must_finish=True
-            )
-
-        name, kinds = f"{pick.stem(source.stem)}.png", "Plot (*.png *.pdf *.svg)"
-        pick.file_to_save(self._page, "Save the plot", "export", name, save, kinds)

@@ -6,6 +6,7 @@ from .. import theme
 from ..data.follow import Pulse
 from ..data.overview import SensorLine
 from ..data.study import Study
+from ..setup.titles import in_form_words
 from .readouts import age, is_fresh, reading_text
 from .tables import VERDICT_COLOURS, FigureTable, curve_icon
 
@@ -87,7 +88,7 @@ class SensorTable(FigureTable):
         else:
             self.put(down, "Verdict", "No fit", "muted")
         if fault:
-            self.put(down, "Remark", f"Fault: {fault}", "error")
+            self.put(down, "Remark", f"Fault: {in_form_words(fault)}", "error")
         else:
             self.put(down, "Remark", remark, "muted")
 

@@ -56,7 +56,7 @@ def headline(quality: Quality) -> str:
     """How good it is, with what the uncertainty leaves out."""
     lacking = f", without {', '.join(quality.missing)}" * bool(quality.missing)
     if len(quality.missing) > _MOST_NAMED:
-        lacking = f", with {len(quality.missing)} parts missing"
+        lacking = f", without {quality.missing[0]} and {len(quality.missing) - 1} more"
     if quality.fit_alone and quality.uncertainty != "unknown":
         lacking = ", of the fit alone"
     return (

@@ -29,6 +29,10 @@ _MORE = ("name", "serial", "range", "limit", "points")
 _TITLE_BAR_PX, _LEAST_TABLE_PX = 60, 100
 
 
+def _stage_in_words(stage: str, done: int) -> str:
+    return stage.capitalize() + f": point {done}" * bool(done)
+
+
 class CurveRow:
     """One sensor's curve, where it goes, and what is seldom changed about it."""
 
@@ -239,7 +243,7 @@ class UploadDialog(Transfer):
             nonlocal verified
             verified = index
             which = f"{rows[index].title} ({index + 1} of {len(rows)})"
-            self.report(f"{stage.capitalize()}: point {done}, {which}", done, most)
+            self.report(f"{_stage_in_words(stage, done)}, for {which}", done, most)
 
         try:
             uploaded = upload_all(
@@ -313,7 +317,7 @@ class DownloadDialog(Transfer):
         number = int(str(self.slot.value))
 
         def report(stage: str, done: int, most: int) -> None:
-            self.report(f"{stage.capitalize()}: point {done}", done, most)
+            self.report(_stage_in_words(stage, done), done, most)
 
         def fetch(path: Path, store: CurveStore) -> str:
             curve = download_curve(store, number, path, overwrite=True, progress=report)

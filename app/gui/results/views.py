@@ -104,6 +104,8 @@ class Views(QFrame):
         plots = [Plot(x_title=n == len(heights) or name == "iv") for n, _ in enumerate(heights, 1)]
         plots[0].share_x(*plots[1:])
         plots[0].hint.setText("Reading…")
+        if name == "curve":  # The axis that both share takes its room from the residuals.
+            plots[1].setMinimumHeight(7 * self.fontMetrics().height())
         if name == "log":
             self.log_tools = LogTools(plots)
             layout.addWidget(self.log_tools)

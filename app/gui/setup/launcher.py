@@ -30,7 +30,9 @@ def preview(profile: Profile | None) -> Figure:
     if (goal := profile.adaptive) and not profile.plan_K:
         t_h = np.linspace(0, duration_s(profile) / 3600, 20)
         path = Line(t_h, np.geomspace(goal.from_K, goal.to_K, 20), dashed=True, width=2)
-        return Figure(time, temperature, [replace(path, label="roughly: the fit chooses")])
+        return Figure(
+            time, temperature, [replace(path, label="a guess: the fit chooses as it goes")]
+        )
     if not profile.plan_K:
         hint = "A cooldown has no steps to draw." if profile.cooldown else "Add temperatures."
         return Figure(time, temperature, hint=hint)
@@ -87,7 +89,7 @@ class Launcher(QFrame):
         self, profile: Profile | None, problems: list[Problem], tables: object
     ) -> None:
         simulate = self.simulated.isChecked()
-        self.speed.setEnabled(simulate)
+        self.speed.setVisible(simulate)
         self.starter.button.setText(
             "Start the simulation" if simulate else "Start on the REAL rig…"
         )

@@ -141,7 +141,10 @@ def _temperatures(sheet: Sheet) -> None:
     about = "The live fit chooses the temperatures, until the curve meets a target."
     if _optional(sheet, "adaptive", "Adaptive sweep", about):
         _fields(sheet, "adaptive", Adaptive)
-    about = "Log while the cryostat drifts. A sweep follows below Base; with none, on Skip."
+    about = (
+        "Log while the cryostat drifts. A sweep follows once it is below Base. "
+        "With no Base, it follows when you press Start the sweep."
+    )
     if _optional(sheet, "cooldown", "Cooldown", about):
         _fields(sheet, "cooldown", CooldownSection)
 

@@ -36,8 +36,10 @@ def _question(profile: Profile, rig: str) -> str:
         most_A = format_quantity(max(sensor.max_current_A for sensor in driven), "A")
         does.append(f"sends up to {most_A} through the sensors")
     if profile.heats:
-        does.append(f"takes it to {format_quantity(max(profile.setpoints_K.values()), 'K')}")
-    text = f"On {rig}, this {' and '.join(does) or 'only reads'}."
+        does.append(
+            f"heats the cryostat to {format_quantity(max(profile.setpoints_K.values()), 'K')}"
+        )
+    text = f"On {rig}, the run {' and '.join(does) or 'only reads'}."
     if profile.heats and (cut_K := profile.limits.max_temperature_K):
         text += f" The heater is cut above {format_quantity(cut_K, 'K')}."
     reference = profile.reference.sensor or input_title(profile.reference.channel or "")

@@ -1,9 +1,11 @@
 """What the forms call a profile's keys, and a profile's mistakes in those words."""
 
 import re
+from functools import cache
 
 from ...errors import Problem, worded
 from ...profile.places import place_in_words
+from ...profile.values import Section, WithOptions
 
 # By key, or by table and key where one key has several meanings. Others are spelled as they are.
 _TITLES = {
@@ -42,9 +44,16 @@ _TITLES = {
     "emf_drift": "EMF drift",
     "adaptive": "Adaptive sweep",
 }
-_TABLES = "limits|heater|reference|sweep|adaptive|cooldown|stability"
+_TABLES = r"limits|heater|reference|sweep|adaptive|cooldown|stability|budget|instruments\.\w+"
 # `from`, limits.max_temperature or max_current. Not within quotes, which hold the user's text.
 _KEY = re.compile(rf"""('[^']*'|"[^"]*")|`(\w+)`|\b((?:{_TABLES})\.[a-z_]+|[a-z]+_[a-z_]+)\b""")
+
+
+@cache
+def _keys() -> frozenset[str]:
+    """Of all tables, so that the name of a file or a sensor is not taken for one."""
+    tables = [*Section.__subclasses__(), *WithOptions.__subclasses__()]
+    return frozenset(i.alias or name for each in tables for name, i in each.model_fields.items())
 
 
 def title_of(key: str, table: str = "") -> str:
@@ -56,8 +65,7 @@ def in_form_words(text: str) -> str:
 
     def titled(found: re.Match[str]) -> str:
         table, _, key = (found[2] or found[3] or "").rpartition(".")
-        known = found[2] or table or key in _TITLES or key in ("zero_power", "up_to", "warm_to")
-        return f"“{title_of(key, table)}”" if known else found[0]
+        return f"“{title_of(key, table)}”" if found[2] or key in _keys() else found[0]
 
     text = worded(text.replace("use ‹simulate›", "choose the simulator"))
     return _KEY.sub(titled, text)

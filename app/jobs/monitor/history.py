@@ -26,6 +26,8 @@ class Trace:
         self._rows, self._count = np.empty((2, 1024)), 0
         self.flags = ""
         """Of the last reading."""
+        self.measured = False
+        """Whether any reading was a measurement."""
 
     def __len__(self) -> int:
         return self._count
@@ -45,6 +47,7 @@ class Trace:
             grown[:, : self._count] = self._rows[:, : self._count]
             self._rows = grown
         self._rows[:, self._count : end] = np.array(rows).T
+        self.measured |= bool(np.isfinite(self._rows[1, self._count : end]).any())
         self._count = end
 
 

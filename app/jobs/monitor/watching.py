@@ -234,7 +234,7 @@ class _Loop:
             self._status = replace(self._status, activity=f"No reply. {error}")
         else:
             if self._lost:
-                self._say("The instrument answers again.")
+                self.warn("The instrument answers again. The log has a gap up to here.")
             self._lost, self._status = False, replace(self._status, activity="")
 
     def _round(self) -> None:
@@ -268,6 +268,8 @@ class _Loop:
 
     def _look_at_heater(self) -> None:
         self._heater_due_s = self._now() + _HEATER_EVERY_S
+        if not self._found.heaters:
+            return
         heating = [each for each in list_heaters(self._instrument) if each.state.heater_range]
         state = heating[0].state if heating else None
         self._status = replace(

@@ -51,7 +51,7 @@ def test_a_dropped_file_is_fitted_limited_overlaid_and_plotted(user, tmp_path):
     user.pick(page.views.models.table, "vrh")
     user.press("Use selected")
     assert user.study().calibration.model == "vrh"
-    assert page.views.models.table.text_at(0, "Unseen, of T").endswith(" ppm")
+    assert page.views.models.table.text_at(0, "Unseen error / T").endswith(" ppm")
     user.menu("Curve")
     user.choose(page.views.axes, "ln R against T^−p")
     user.click(page.sidebar.form.limited)

@@ -116,6 +116,9 @@ def test_every_mistake_stands_beside_its_field_and_the_answers_become_a_profile(
         shown = {key for key, each in page.mistakes.items() if each.isVisible()}
         assert shown == {"from", "to", "max_temperature", "max_heater_range"}
         assert "PTC RTD" in page.table.rows["C"].mistake.text()
+        user.fill(page.fields["to"], "0,5")
+        page.fields["to"].editingFinished.emit()
+        assert page.fields["to"].text() == "0.5 K"
         user.press("Edit as a profile…")
     assert user.page.draft.unsaved
     assert user.page.draft.get(("sensors", 0, "type")) == "Platinum"
@@ -146,6 +149,10 @@ def test_the_monitor_shows_readings_after_one_click_and_hands_over_with_one(user
         user.until(lambda: [mark.label for mark in drawn.figure.marks] == ["Input C", "Input D"])
         user.click(page.inputs.ticks["D"])
         user.until(lambda: len(drawn.figure.marks) == 1)
+
+        user.menu("Save plot…")
+        user.name(picture := tmp_path / "cooldown.svg")
+        user.until(picture.exists)
 
         user.click(user.window.safe)
         assert "NOTHING WAS SWITCHED" in user.dialog().about.text()

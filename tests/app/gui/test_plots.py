@@ -110,3 +110,14 @@ def test_a_clock_axis_has_round_local_times_across_the_start_of_summer_time(monk
     time.tzset()
     assert list(ticks.values()) == ["18:00", "30 Mar", "06:00", "12:00"]
     assert list(np.diff(list(ticks)) / 3600) == [6, 5, 6]
+
+
+def test_only_a_line_that_is_quick_to_paint_is_wide_and_smoothed(plot):
+    """Six wide lines of 300 noisy readings would hold the window up for half a second."""
+    x, noise = np.arange(300.0), np.random.default_rng(0).normal(0, 1, 300)
+    lines = [Line(x, y, width=2) for y in (x / 100, x / 100 + noise / 50, noise)]
+    plot.show_figure(Figure(Scale(), Scale(), lines))
+    drawn = [
+        (item.opts["pen"].widthF(), item.opts["antialias"]) for item in plot.items.shown("line")
+    ]
+    assert drawn == [(2, True), (2, False), (1, False)]

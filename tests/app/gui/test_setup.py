@@ -8,6 +8,7 @@ from benchmarks.kills import served
 from benchmarks.nights import left_on
 from cryocal.app.gui.setup.draft import Draft
 from cryocal.app.gui.setup.sections import TITLES
+from cryocal.app.gui.setup.titles import in_form_words
 from cryocal.app.profile import load_profile, shipped_text
 from tests.app.nights import brief
 
@@ -92,7 +93,7 @@ def test_a_real_run_is_refused_beside_the_field_until_the_limits_are_stated(user
         user.until(lambda: page.answers["controller"].property("role") == "error")
         user.menu("Undo")
         user.press("Start on the REAL rig…")
-        assert "takes it to 12 K" in user.dialog().text()
+        assert "heats the cryostat to 12 K" in user.dialog().text()
         question = user.dialog()
         user.type(page.sheet.fields["instruments.meter.accuracy"], "half typed")
         assert not question.isVisible()
@@ -214,3 +215,9 @@ def test_a_curve_file_is_browsed_for(user, tmp_path):
     user.name(path)
     assert page.sheet.fields["reference.calibration"].text() == path.as_posix()
     assert "X 123.340" in page.sheet.errors["reference.calibration"].text()
+
+
+def test_keys_in_a_message_get_their_fields_titles_and_names_stay():
+    said = "max_voltage, `readings`, adaptive.target; reference.dat, my_diode, 'max_power'"
+    shown = "“Highest voltage”, “Readings”, “Target”; reference.dat, my_diode, 'max_power'"
+    assert in_form_words(said) == shown

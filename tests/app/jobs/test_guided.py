@@ -1,5 +1,6 @@
 """From an address and a few answers to a profile."""
 
+import io
 from dataclasses import replace
 
 import pytest
@@ -49,7 +50,7 @@ def test_each_types_limits_are_ones_that_a_controllers_input_keeps(name):
         ({"sensors": (NewSensor("C", "platinum"),)}, "C", "type to PTC RTD"),
         ({"sensors": (NewSensor("A", "diode"),)}, "A", "controls the heater"),
         ({"sensors": (NewSensor("B", "diode"),)}, "B", "is the reference"),
-        ({"start": "cold"}, "from", "such as 300 K"),
+        ({"start": "cold"}, "from", "'cold' is no temperature"),
         ({"end": "20.1 K"}, "to", "5 % apart"),
         ({"target": "0.1"}, "target", "with its unit"),
         ({"target": "9 K"}, "target", "check its unit"),
@@ -97,3 +98,19 @@ def test_init_lists_the_inputs_and_all_that_is_missing_then_writes_the_profile(t
     profile = load_profile(path)
     assert (profile.sensors[0].serial, profile.adaptive.to_K) == ("X123", 300)
     assert "# the heater is cut above this" in profile.text
+
+
+def test_init_at_a_terminal_asks_each_question_once_and_again_only_with_a_reason(
+    tmp_path, monkeypatch, capsys
+):
+    replies = "E|b|c=cernx|c=cernox, D=cernox|4|300 k||310K|high|3|290|"
+    monkeypatch.setattr("sys.stdin", typed := io.StringIO(replies.replace("|", "\n")))
+    typed.isatty = lambda: True
+    with serve(Bench(bench_spec(load_profile("cernox-336")), FreeRunningClock(1))) as served:
+        assert main(["init", served["controller"], "--out", str(tmp_path / "rig.toml")]) == 0
+    said = capsys.readouterr().err
+    for reason in "no input 'E'", "Did you mean 'cernox'", "Give its number", "'300 k' is no temp":
+        assert said.count(reason) == 1
+    profile = load_profile(tmp_path / "rig.toml")
+    assert [sensor.channel for sensor in profile.sensors] == ["C", "D"]
+    assert (profile.adaptive.from_K, profile.adaptive.to_K) == (4, 290)
