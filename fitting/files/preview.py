@@ -8,11 +8,11 @@ import numpy as np
 
 from ..errors import InputError
 from .read import FilePath, ReadOptions, naming
+from .tables.channels import read_channels
 from .tables.column_units import with_column_units
 from .tables.columns import choose_layout
 from .tables.decode import read_lines
 from .tables.dialects import plain_lines
-from .tables.long_logs import read_grid
 
 #: What `ReadOptions.columns` can call a column. R and V may each be given to several.
 ROLES = ("T", "R", "V", "I", "time", "setpoint", "field", "uT", "uR", "uV", "sensor")
@@ -46,7 +46,7 @@ def preview(path: FilePath, options: ReadOptions | None = None) -> Preview:
     notes: list[str] = []
     with naming(path), np.errstate(all="ignore"):
         lines, first = plain_lines(read_lines(Path(path), notes, options.sheet), notes)
-        grid = read_grid(lines, notes, options.decimal_mark, first_line=first)
+        grid = read_channels(lines, notes, options.decimal_mark, options.columns, first)
         with suppress(InputError):
             grid = with_column_units(grid, options.units)
         units = {i: heading.unit for i, heading in enumerate(grid.headings)}

@@ -18,10 +18,10 @@ from .curve_formats.readers import read_91c, read_234, read_cryocon, read_lakesh
 from .joining import joined
 from .series import PointTable, Series
 from .tables.bluefors import is_log, logs_in, read_bluefors
+from .tables.channels import read_channels
 from .tables.column_units import with_column_units
 from .tables.decode import read_lines
 from .tables.dialects import plain_lines
-from .tables.long_logs import read_grid
 from .tables.pucks import read_puck
 from .tables.reference import Reference
 from .tables.side_by_side import stacked
@@ -201,7 +201,7 @@ def parse_lines(
         if puck := read_puck(lines, notes, options.sheet):
             return Content(table(puck, "puck"), kind="table")
     plain, first = plain_lines(lines, notes)
-    grid = read_grid(plain, notes, options.decimal_mark, first_line=first, progress=progress)
+    grid = read_channels(plain, notes, options.decimal_mark, options.columns, first, progress)
     grid = with_column_units(grid, options.units)
     if not options.columns and not reference:
         grid = stacked(grid)

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..points import Array, Indices, Mask, Points
-from .thermal_lag import Lag, correct_lag
+from .thermal_lag import Lag, branches, correct_lag
 from .trace import kelvin, windows
 
 #: Of T. A point whose correction is less sure than this is left out, unless most are so.
 _MOST_DOUBT = 0.004
-#: Glue, wires and the sensor's package may take this share of its lag, and answer this slowly.
-_TAIL_SHARE, _TAIL_LAGS, _SHORTEST_TAIL_S = 0.15, 10.0, 1200.0
+#: After a turn, the sensor is back on its steady lag within this many times its delay in turning.
+_DELAYS_TO_FOLLOW = 3
+#: Of the readings' span. A sensor that goes on by less before it turns was at rest.
+_AT_REST = 1e-3
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Bins:
     notes: tuple[str, ...]
     lag: Lag | None
     u_lag_K: Array | None
+    shares: Array
+    """For each place in the log, what it counts for in its bin."""
 
 
 def _bin_numbers(T_K: Array, width_K: Callable[[float], float]) -> Indices:
@@ -65,13 +69,18 @@ def _muddled(bins: Points) -> Mask:
     return np.asarray(explained & (steps * (bins.reading[-1] - bins.reading[0]) <= 0))
 
 
-def _tail_K(t_s: Array, T_K: Array, lag: Lag) -> Array:
-    """What one time constant misses after the rate has changed, if a slower one is there too."""
-    lag_s = np.abs(np.interp(T_K, lag.T_K, lag.lag_s))
-    memory_s = np.maximum(_TAIL_LAGS * lag_s, _SHORTEST_TAIL_S)
-    ln_T = np.log(T_K)
-    earlier = (ln_T - np.interp(t_s - memory_s, t_s, ln_T)) / memory_s
-    return np.asarray(_TAIL_SHARE * lag_s * T_K * np.abs(np.gradient(ln_T, t_s) - earlier))
+def _widest_branch(t_s: Array, log: Points) -> slice:
+    """From where the sensor follows steadily, if the temperature turned before it."""
+    ends = np.array(branches(log.T_K))
+    # Of two that are alike in range, the slower.
+    worth = np.ptp(np.log(log.T_K[ends]), axis=1) ** 2 * np.ptp(t_s[ends], axis=1)
+    first, last = ends[np.argmax(worth)].tolist()
+    reading = log.reading[first : last + 1]
+    turn = first + int(np.argmax(reading * np.sign(reading[0] - reading[-1])))
+    if abs(log.reading[turn] - reading[0]) <= _AT_REST * np.ptp(reading):
+        return slice(first, last + 1)
+    steady = np.searchsorted(t_s, t_s[first] + _DELAYS_TO_FOLLOW * (t_s[turn] - t_s[first]))
+    return slice(min(int(steady), (first + last) // 2), last + 1)
 
 
 def bin_log(t_s: Array, log: Points, width_K: Callable[[float], float]) -> Bins:
@@ -81,7 +90,7 @@ def bin_log(t_s: Array, log: Points, width_K: Callable[[float], float]) -> Bins:
     kept = np.flatnonzero(doubt_K <= max(_MOST_DOUBT, 3 * np.median(doubt_K / T_K)) * T_K)
     if lag is None:
         # Uncorrected, two branches would make a zigzag: keep the one that spans the range.
-        kept = kept[slice(*np.sort([T_K.argmin(), T_K.argmax()]) + np.array([0, 1]))]
+        kept = kept[_widest_branch(t_s, log)]
     u_T_K = np.hypot(np.nan_to_num(0.0 if log.u_T_K is None else log.u_T_K), doubt_K)
     used = Points(T_K, log.reading, log.quantity, u_T_K, log.u_reading, log.origin).select(kept)
     # The slower branch needed less correcting, and counts for more.
@@ -96,10 +105,11 @@ def bin_log(t_s: Array, log: Points, width_K: Callable[[float], float]) -> Bins:
     u_lag_K = None
     if lag:
         left_K = np.sqrt(np.mean(windows(lag.after_K, 5) ** 2, axis=1)) / 2
-        unknown_K = np.hypot(doubt_K, _tail_K(t_s, T_K, lag))[kept]
-        u_lag_K = np.hypot(
-            np.interp(points.T_K, lag.T_K, left_K), np.bincount(number, shares * unknown_K)
-        )
+        left_K = np.interp(points.T_K, lag.T_K, np.hypot(left_K, lag.tail_K))
+        u_lag_K = np.hypot(left_K, np.bincount(number, shares * doubt_K[kept]))
     members = np.split(kept[np.argsort(number, kind="stable")], np.cumsum(np.bincount(number))[:-1])
     counts = f"{len(kept)} of {len(log)} points logged on the move, in {len(points)} bins"
-    return Bins(points, members, (counts, _lag_note(lag)), lag, u_lag_K)
+    counts_for = np.zeros(len(log))
+    counts_for[kept] = shares
+    notes = counts, _lag_note(lag)
+    return Bins(points, members, notes, lag, u_lag_K, counts_for)

@@ -1,6 +1,6 @@
 """Faulty stretches of a log: a stuck reference, spikes, jumps, and a curve that turns back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..points import Array, Mask
 from ..verdict import Reason, range_text
 from .reduced import Stretch
 from .trace import (
+    FLICKER,
     Trace,
     changes,
     counted,
@@ -37,12 +38,17 @@ _STUCK_MOVE = 0.003
 _STUCK_OFFSET = 0.03
 #: A true value is never repeated this many times more often than any other.
 _UNUSUAL_REPEATS = 3
+#: A column is stale if this share of its values stand for more than one row.
+_LEAST_STALE = 0.2
 #: Of the readings' whole span: a curve that comes back by less has only noise on it.
 _LEAST_RETURN = 0.02
 #: Next to its turn a curve is too flat to use, over about this ratio in T.
 _FLAT_AT_TURN = 1.1
 _NEAR = 21  # rows: enough for a steady median, few enough to follow a change of pace
 _MOST_NAMED = 5
+#: Plateaus are held against a polynomial that leaves this many of them over as a check.
+_MOST_DEGREE, _LEFT_TO_CHECK = 5, 4
+_JUMPED = "the {} has jumped to other values, as with a bad contact"
 
 
 @dataclass
@@ -77,13 +83,14 @@ def without_stuck_reference(trace: Trace, found: Findings) -> Trace:
     lengths = np.diff(edges)
     frozen = np.zeros(len(trace), bool)
     usual = np.quantile(lengths, 0.9)
+    digit = np.maximum(trace.digits[0], trace.digits[1] / trace.steepness)
     for k in np.flatnonzero(lengths >= max(_NEAR / 2, _UNUSUAL_REPEATS * usual)):
         # A sensor that settles slows down. One that keeps its pace is following the cryostat.
         rows = slice(edges[k], edges[k + 1])
         parts = [np.median(part) for part in np.array_split(trace.y[rows], 4)]
         early, _, late = np.diff(parts) / trace.steepness[edges[k]]
         noise = np.median(np.abs(np.diff(trace.y[rows], 2))) / trace.steepness[edges[k]]
-        frozen[rows] = abs(late) > max(_STUCK_MOVE, abs(early) / 2, 3 * noise)
+        frozen[rows] = abs(late) > max(_STUCK_MOVE, abs(early) / 2, 3 * noise, digit[edges[k]])
     if frozen.mean() > _LONGEST_DROPOUT * 2:  # then the column holds setpoints, or few digits
         return trace
     return found.leave_out(trace, frozen, "the reference stands still while the sensor moves")
@@ -106,27 +113,60 @@ def _is_past_the_end(trace: Trace, stuck: Mask) -> bool:
     return bool(moves or offset > _STUCK_OFFSET + _UNUSUAL_REPEATS * gap)
 
 
+def without_stuck_reading(trace: Trace, found: Findings) -> Trace:
+    """A bridge that is over its range may go on showing the range's end."""
+    for end in trace.y.min(), trace.y.max():
+        stuck = trace.y == end
+        rounding = FLICKER * (trace.digits[1] / trace.steepness)[stuck].max()
+        if _NEAR <= stuck.sum() <= len(trace) - _NEAR and (
+            np.ptp(running_median(trace.x, 9)[stuck]) > _STUCK_OFFSET + rounding
+        ):
+            why = "the reading stands still while the reference moves, as at the end of a range"
+            trace = found.leave_out(trace, stuck, why)
+    return trace
+
+
+def _fresh(values: Array, digit: Array) -> Mask | None:
+    """The rows with a new reading, if the others repeat one more often than rounding explains."""
+    edges = changes(values)
+    lengths, starts = np.diff(edges)[:-1], edges[1:-1]
+    if len(lengths) < _NEAR:
+        return None
+    held = (lengths > 1) & (lengths <= _UNUSUAL_REPEATS * np.median(lengths))
+    digits = (np.abs(values[starts] - values[starts - 1]) / (digit[starts] + 1e-300))[held]
+    if held.mean() < _LEAST_STALE or np.median(digits) * held.mean() < FLICKER:
+        return None
+    # A value that stands for much longer than a scan was read again, and had not changed.
+    scan = int(_UNUSUAL_REPEATS * np.median(lengths))
+    return np.asarray((np.arange(len(values)) - np.repeat(edges[:-1], np.diff(edges))) % scan == 0)
+
+
 def without_stale_rows(trace: Trace, found: Findings) -> Trace:
     """A logger that is faster than its scanner writes each reading many times."""
+    new_x, new_y = map(_fresh, (trace.x, trace.y), trace.digits)
     fresh = np.r_[True, (np.diff(trace.x) != 0) | (np.diff(trace.y) != 0)]
-    if fresh.sum() < _NEAR or np.median(np.diff(np.flatnonzero(fresh))) < 2:
+    if new_x is not None or new_y is not None:
+        fresh = new_y if new_y is not None else np.asarray(new_x)
+        if new_x is not None:  # the two are read in turn, so a row's T is older than its reading
+            trace = replace(trace, x=np.interp(trace.t_s, trace.t_s[new_x], trace.x[new_x]))
+    elif fresh.sum() < _NEAR or np.median(np.diff(np.flatnonzero(fresh))) < 2:
         return trace
-    found.notes.append(f"{(~fresh).sum():,} rows only repeat the row before: counted each once")
+    found.notes.append(f"{(~fresh).sum():,} rows only repeat an earlier reading: counted each once")
     return trace.select(fresh)
 
 
 def without_spikes(trace: Trace, found: Findings) -> Trace:
     """Up to three rows that leave the path of their neighbours and come back."""
     bad = np.zeros(len(trace), bool)
-    for values in trace.x, trace.y:
+    for values, digit in zip((trace.x, trace.y), trace.digits, strict=True):
         pace = np.pad(np.abs(np.diff(values)), (0, 1), mode="edge")
         least = _LEAST_SPIKE * (trace.steepness if values is trace.y else 1.0)
-        limit = np.maximum(_STANDS_OUT * running_median(pace, _NEAR), least)
+        limit = np.maximum(_STANDS_OUT * running_median(pace, _NEAR), least + FLICKER * digit)
         bad |= np.abs(values - running_median(values, 7)) > limit
     return found.leave_out(trace, bad, "spikes")
 
 
-def _jumps(own: Array, other: Array, dt_s: Array) -> list[tuple[int, float]]:
+def _jumps(own: Array, other: Array, dt_s: Array, least: Array) -> list[tuple[int, float]]:
     """The row after each sudden step that `other` does not share, and its size.
 
     Both are the changes from row to row, as fractions of T.
@@ -136,11 +176,11 @@ def _jumps(own: Array, other: Array, dt_s: Array) -> list[tuple[int, float]]:
     size = np.abs(step)
     around = np.pad(running_median(size, _NEAR), _NEAR // 2 + 1, mode="edge")
     before, after = around[: len(size)], around[-len(size) :]
-    sudden = size > np.maximum(_STANDS_OUT * np.maximum(before, after), _LEAST_JUMP)
+    sudden = size > np.maximum(_STANDS_OUT * np.maximum(before, after), least)
     beside = windows(np.abs(shared), 9).max(axis=1)
     sudden &= size > _STANDS_OUT * beside
     gross = np.maximum(_STANDS_OUT**2 * np.minimum(before, after), _GROSS_JUMP)
-    sudden |= size > np.maximum(gross, _STANDS_OUT / 2 * beside)
+    sudden |= size > np.maximum(gross + least, _STANDS_OUT / 2 * beside)
     # A thermometer that is catching up with a step changes its pace all the time.
     sudden &= size > _CATCHING_UP * np.ptp(windows(pace, 7), axis=1) * dt_s
     level, t_s, found = np.r_[0, np.cumsum(own)], np.r_[0, np.cumsum(dt_s)], []
@@ -180,7 +220,8 @@ def without_jumps(trace: Trace, found: Findings, of_reference: bool = False) -> 
     """Keep the state in which the log began. A short time in another is only a dropout."""
     changes_x, changes_y = np.diff(trace.x), np.diff(trace.y) / trace.steepness[1:]
     pair = (changes_x, changes_y) if of_reference else (changes_y, changes_x)
-    jumps = _jumps(*pair, np.diff(trace.t_s))
+    digit = trace.digits[0] if of_reference else trace.digits[1] / trace.steepness
+    jumps = _jumps(*pair, np.diff(trace.t_s), _LEAST_JUMP + FLICKER * digit[1:])
     what, count = "reference" if of_reference else "reading", len(trace)
     dropped, displaced = np.zeros(count, bool), np.zeros(count, bool)
     for start, end in _displaced(jumps, count):
@@ -193,8 +234,45 @@ def without_jumps(trace: Trace, found: Findings, of_reference: bool = False) -> 
         found.reasons.append(Reason("unusable", 0, np.inf, f"the {what} jumps again and again"))
     if displaced.any():
         found.reasons.append(_two_states(trace, displaced, ~displaced & ~dropped, what))
-    why = f"the {what} has jumped to other values, as with a bad contact"
-    return found.leave_out(trace, dropped | displaced, why)
+    return found.leave_out(trace, dropped | displaced, _JUMPED.format(what))
+
+
+def jump_among_plateaus(x: Array, y: Array, slope: Array, u: Array) -> int | None:
+    """The first of the plateaus, in order of time, after a jump that a temperature step hid.
+
+    Only the curve can show it: the points are smooth once the later ones are all shifted.
+    """
+    count = len(x)
+    degree = min(len(np.unique(x.round(2))) - 2 - _LEFT_TO_CHECK, _MOST_DEGREE)
+    if degree < 2:
+        return None
+    smooth = np.linalg.qr(np.vander((x - x.mean()) / np.ptp(x), degree + 1))[0]
+    firsts = np.arange(2, count - 1)  # a lone point is an outlier, which the fit finds
+    both = np.c_[np.arange(count)[:, None] >= firsts, y]
+    shifts, misses = np.hsplit(both - smooth @ (smooth.T @ both), [len(firsts)])
+    sizes = (misses * shifts).sum(axis=0) / (shifts**2).sum(axis=0)
+    left = ((misses - sizes * shifts) ** 2).sum(axis=0)
+    best = int(np.argmin(left))
+    gain = ((misses**2).sum() / left[best] - 1) * (count - degree - 2)
+    first, size = int(firsts[best]), sizes[best]
+    least = max(_LEAST_JUMP, _CATCHING_UP * np.hypot(u[first - 1], u[first]))
+    if not gain > _STANDS_OUT**2 or abs(size / slope[first]) < least:
+        return None
+    # A diode's knee is no polynomial either, but no shift makes it any straighter.
+    levels = np.unique(x.round(2), return_index=True)[1]
+    bent, mended = (
+        np.abs(np.diff(np.diff(values[levels]) / np.diff(x[levels])))
+        for values in (y, y - size * both[:, best])
+    )
+    beside = np.convolve(np.diff(both[levels, best]) != 0, [1, 1], "valid") > 0
+    return first if mended[beside].sum() < bent[beside].sum() / 2 else None
+
+
+def after_a_jump(trace: Trace, found: Findings, at_s: float) -> Trace:
+    """Leaves out the rows from then on."""
+    later = trace.t_s >= at_s
+    found.reasons.append(_two_states(trace, later, ~later, "reading"))
+    return found.leave_out(trace, later, _JUMPED.format("reading"))
 
 
 def _two_states(trace: Trace, displaced: Mask, kept: Mask, what: str) -> Reason:

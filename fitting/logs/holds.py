@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..points import Array
-from .trace import Trace, changes, last_digit, local_noise, running_median
+from .trace import FLICKER, Trace, changes, local_noise, running_median
 
 Hold = tuple[int, int]
 """The first row, and the row after the last."""
@@ -44,11 +44,10 @@ def find_holds(trace: Trace) -> list[Hold]:
 
 
 def _by_reference(trace: Trace) -> list[Hold]:
-    T_K = np.exp(trace.x)
     # A slow drift, written with few digits, is a staircase too.
-    digit = last_digit(T_K)
-    rounded = np.median(np.abs(np.diff(T_K)[np.diff(T_K) != 0])) < 1.5 * digit if np.ptp(T_K) else 0
-    floor = 2.5 * digit / T_K * rounded
+    digit, steps = trace.digits[0], np.abs(np.diff(trace.x))
+    rounded = steps.any() and np.mean((steps < 1.5 * digit[1:])[steps > 0]) > 0.5
+    floor = FLICKER * digit * rounded
     noise = local_noise(trace.x, 101)
     holds: list[Hold] = []
     for width in _SMOOTHING:

@@ -14,10 +14,19 @@ from ..calibration_fields import Component
 from ..curves import scale_of, unscaled
 from ..points import Array, Indices, Points
 from ..verdict import Reason
-from .faults import Findings
+from .faults import Findings, after_a_jump, jump_among_plateaus
 from .holds import Hold, usual_step
 from .reduced import Stretch
-from .trace import MAD_TO_SIGMA, Trace, counted, kelvin, last_digit, running_median, windows
+from .trace import (
+    MAD_TO_SIGMA,
+    Trace,
+    correlation_factor,
+    counted,
+    kelvin,
+    last_digit,
+    running_median,
+    windows,
+)
 
 #: A window is judged by this many means, which are far less correlated than its rows.
 _BLOCKS = 24
@@ -33,7 +42,7 @@ _LONGEST_LAG = 0.25
 #: A hold has not settled with more than this left to go: of T, and of the usual step.
 _MOST_LEFT, _MOST_LEFT_OF_STEP = 0.015, 0.15
 #: A window is short below this share of the log's longer holds, or a slow sensor's time constant.
-_SHORT_WINDOW, _SHORT_WINDOW_S = 0.2, 120.0
+_SHORT_WINDOW = 0.2
 _WILD = 5.0  # standard deviations
 #: Plateaus within this share of the usual step are repeats of one temperature.
 _REPEAT = 0.1
@@ -73,9 +82,9 @@ def distinct(x: Array) -> list[Indices]:
 
 
 def plateau_points(
-    trace: Trace, holds: list[Hold], found: Findings, given: bool = False
+    trace: Trace, holds: list[Hold], found: Findings, fewest: int, given: bool
 ) -> tuple[Points, tuple[Component, ...]] | None:
-    """None if fewer than two temperatures settled. Holds that were `given` are used whole."""
+    """None if fewer than `fewest` temperatures settled. Holds that were `given` are used whole."""
     x, y = levels_of(trace, holds)
     groups = distinct(x)
     if len(groups) < 2:
@@ -84,15 +93,19 @@ def plateau_points(
     slopes = np.interp(x, level_x, np.gradient(level_y, level_x))
     most = min(_MOST_LEFT, _MOST_LEFT_OF_STEP * usual_step(x))
     usual_s = float(np.quantile([trace.t_s[b - 1] - trace.t_s[a] for a, b in holds], 0.75))
-    patience_s = max(_SHORT_WINDOW * usual_s, _SHORT_WINDOW_S * trace.timed)
+    patiences_s = np.maximum(_SHORT_WINDOW * usual_s, trace.lag_limit_s(np.exp(x)))
     good: list[_Plateau] = []
     restless: list[_Plateau] = []
-    for (start, end), slope in zip(holds, slopes, strict=True):
+    for (start, end), slope, patience_s in zip(holds, slopes, patiences_s, strict=True):
         hold = trace.select(slice(start, end))
         plateau = _plateau(hold, slope or 1.0, given, patience_s)
         (good if given or plateau.unsettled <= most else restless).append(plateau)
-    if len(good) < 2 or len(distinct(np.array([p.x for p in good]))) < 2:
+    if len(good) < 2 or len(distinct(np.array([p.x for p in good]))) < fewest:
         return None
+    x, y, slope, *parts = _columns(good, "x", "y", "slope", "u_scatter", "u_settling")
+    if not given and (first := jump_among_plateaus(x, y, slope, np.hypot(*parts))):
+        after_a_jump(trace, found, at_s := np.nextafter(good[first - 1].end_s, np.inf))
+        good, restless = good[:first], [p for p in restless if p.end_s < at_s]
     found.stretches += [Stretch(p.start_s, p.end_s, "plateau") for p in good]
     found.stretches += [Stretch(p.start_s, p.end_s, "left out", "not settled") for p in restless]
     if restless:
@@ -102,9 +115,8 @@ def plateau_points(
         for p in (p for p in good if p.unsettled > most):
             T_K = float(np.exp(p.x))
             found.reasons.append(Reason("doubtful", T_K, T_K, "this stretch has not settled"))
-    x, y, slope, u_scatter, u_settling = (
-        np.array([getattr(p, name) for p in good])
-        for name in ("x", "y", "slope", "u_scatter", "u_settling")
+    x, y, slope, u_scatter, u_settling = _columns(
+        good, "x", "y", "slope", "u_scatter", "u_settling"
     )
     u = np.hypot(u_scatter, u_settling / 2)
     points = trace.points(x, y, u, np.zeros(len(x)))
@@ -118,6 +130,10 @@ def plateau_points(
         settling,
         *_repeats(x, y, slope, u, found),
     )
+
+
+def _columns(plateaus: list[_Plateau], *names: str) -> list[Array]:
+    return [np.array([getattr(p, name) for p in plateaus]) for name in names]
 
 
 def _plateau(hold: Trace, slope: float, whole: bool, patience_s: float) -> _Plateau:
@@ -181,12 +197,10 @@ def _block_means(values: Array) -> Array:
 
 
 def _variance(residuals: Array, fitted: int) -> float:
-    """Of one value, made larger for its correlation with the next, as for an AR(1) process."""
-    squares = float(residuals @ residuals)
-    if len(residuals) <= fitted or not squares:
+    """Of one value, made larger for its correlation with the next."""
+    if len(residuals) <= fitted:
         return 0.0
-    correlation = float(np.clip(residuals[1:] @ residuals[:-1] / squares, 0, 0.9))
-    return squares / (len(residuals) - fitted) * (1 + correlation) / (1 - correlation)
+    return float(residuals @ residuals) / (len(residuals) - fitted) * correlation_factor(residuals)
 
 
 def _trend(time: Array, values: Array) -> tuple[float, float]:

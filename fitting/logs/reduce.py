@@ -120,14 +120,13 @@ def _as_log(
 ) -> _Made | None:
     """None for a table. What was found on the way is then not reported."""
     own = Findings()
-    trace = faults.without_stale_rows(whole, own)
+    trace = faults.without_stale_rows(replace(whole, t_s=_rising(whole.t_s)), own)
     if len(trace) > (count := len(trace := trace.condensed())):
         own.notes.append(f"averaged the {len(whole):,} rows into {count:,} readings")
-    trace = replace(trace, t_s=_rising(trace.t_s))
     continuous = _is_continuous(trace)
     drifts = continuous and _is_drift(trace)
     if continuous:
-        trace = faults.without_spikes(trace, own)
+        trace = faults.without_stuck_reading(faults.without_spikes(trace, own), own)
         _refuse_one_temperature(trace)
         if stretches is None:
             trace = faults.without_jumps(trace, own)
@@ -178,8 +177,11 @@ def _refuse_one_temperature(trace: Trace) -> None:
 
 def _is_drift(trace: Trace) -> bool:
     if trace.timed:
-        waited = np.median(np.diff(trace.t_s)) > _SETTLED_INTERVAL_S
-        return not (waited and len(trace) <= _MOST_SETTLED_ROWS)
+        # Each wait may be followed by a few rows, between which T does not move.
+        waits, moved = np.diff(trace.t_s) > _SETTLED_INTERVAL_S, np.abs(np.diff(trace.x))
+        return not (
+            moved[waits].sum() > _MOSTLY_HELD * moved.sum() and waits.sum() <= _MOST_SETTLED_ROWS
+        )
     steps = np.diff(trace.x)
     if np.abs(steps).max() > np.ptp(trace.x) / 8:
         return False  # several tables, one after the other
@@ -222,7 +224,9 @@ def _as_steps(
             holds = [hold for hold, is_level in zip(holds, level, strict=True) if is_level]
             trace, every = trace.select(inside := _inside(trace.t_s, stretches)), np.cumsum(inside)
             holds = [(int(every[a]) - 1, int(every[b - 1])) for a, b in holds]
-    settled = plateau_points(trace, holds, found, stretches is not None) if holds else None
+    # Where only two or three of many holds are level, they are mere lulls in a drift.
+    fewest = 2 if told or stretches or len(holds) < 2 * _FEWEST_STEPS else _FEWEST_STEPS
+    settled = plateau_points(trace, holds, found, fewest, stretches is not None) if holds else None
     if settled is None:
         return None
     points, budget = settled
@@ -232,6 +236,9 @@ def _as_steps(
         f"{range_text(T_K.min(), T_K.max())}"
     )
     steps = _Made("steps", points, said, budget)
+    # A jump that only the plateaus showed leaves out the drift after it too.
+    for stretch in (s for s in found.stretches if s.use == "left out" and s.end_s == trace.t_s[-1]):
+        trace = trace.select(trace.t_s < stretch.start_s)
     return steps if told else _with_drift_beyond(steps, trace, found)
 
 

@@ -6,20 +6,43 @@ and the rate is not, so least squares can tell the two terms apart.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.interpolate import BSpline
 
+from ..curves import Span
 from ..points import Array, Indices
+from .trace import correlation_factor, followed, local_noise, windows
 
 _FEWEST_IN_BRANCH = 10
 _LEAST_OVERLAP = 1.1
+#: The temperature has turned once it is back by this fraction, and by this many times its noise.
+_TURNED, _TURNED_NOISES = 0.03, 8.0
+#: And by this share of the log's span in ln T, which the overshoot of a step is not.
+_TURNED_SHARE = 0.08
+#: Only so many of the widest branches are tried as a pair.
+_MOST_BRANCHES = 8
 _MOST_FITTED = 3000
 _MOST_CURVE_KNOTS = 100
-_LAG_KNOTS = 12
+_LAG_TERMS = 12
+#: Of τ, from one term to the next.
+_LAG_STEP = 0.2
 _ROUNDS = 5
 _RATE_DOUBT = 0.02
 _FOLLOWS_TO = 3e-4  # of T: how closely g is expected to follow the points
+#: A measured lag holds this far, as a ratio in T, beyond the range of both branches.
+LAG_REACH = 1.15
+#: Glue, wires and the package make a second, slower lag. These are tried, in multiples of τ.
+_TAIL_LAGS = (5.0, 20.0)
+#: The share of τ that such a tail may take where the log says nothing of it (one σ).
+_TAIL_SHARE = 0.15
+#: So many points tell how well g follows them.
+_NEAR = 101
+#: Of the expected misfit. What is finer than this tells of the model's form, not of a tail.
+_BEST_FOLLOWED = 0.03
+#: A point that g misses by this many standard deviations is in doubt by all of that.
+_WILD = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,36 +55,57 @@ class Lag:
     """The hysteresis: the reference when warming less that when cooling, at one reading."""
     after_K: Array
     """What the correction leaves of it."""
+    tail_K: Array
+    """How far a slower lag, as large as the log allows, would move the curve."""
 
 
-def _advancing(values: Array) -> Indices:
-    """Where the values reach a new height. Time spent at rest belongs to no branch."""
-    return np.flatnonzero(values > np.r_[-np.inf, np.maximum.accumulate(values)[:-1]])
+def branches(T_K: Array) -> list[tuple[int, int]]:
+    """The first and last rows of each cooling and warming, the widest first."""
+    x = np.log(T_K)
+    back = np.maximum(
+        max(_TURNED, _TURNED_SHARE * np.ptp(x)), _TURNED_NOISES * local_noise(x)
+    ).tolist()
+    turns, low, high, rising, values = [], 0, 0, None, x.tolist()
+    for i, value in enumerate(values):
+        low, high = i if value < values[low] else low, i if value > values[high] else high
+        if rising is not True and value - values[low] > back[i]:
+            turns.append(low)
+            high, rising = i, True
+        elif rising is not False and values[high] - value > back[i]:
+            turns.append(high)
+            low, rising = i, False
+    turns += sorted([low, high]) if rising is None else [high if rising else low]
+    return sorted(pairwise(turns), key=lambda ends: -abs(x[ends[0]] - x[ends[1]]))
 
 
-def _branches(T_K: Array) -> tuple[Indices, Indices] | None:
-    """The cooling and the warming points, in whichever order they came."""
-    found, widest = None, _LEAST_OVERLAP
-    for sign in (1, -1):
-        turn = int(np.argmin(sign * T_K))
-        start = int(np.argmax(sign * T_K[: turn + 1]))
-        first = start + _advancing(-sign * T_K[start : turn + 1])
-        second = turn + _advancing(sign * T_K[turn:])
-        overlap = min(T_K[b].max() / T_K[b].min() for b in (first, second))
+def _advancing(T_K: Array, first: int, last: int) -> Indices:
+    """Where a branch reaches a new temperature. Time spent at rest belongs to none."""
+    values = T_K[first : last + 1] * np.sign(T_K[last] - T_K[first])
+    return first + np.flatnonzero(values > np.r_[-np.inf, np.maximum.accumulate(values)[:-1]])
+
+
+def _both_branches(T_K: Array) -> tuple[Indices, Indices] | None:
+    """The cooling and the warming points that share the widest range."""
+    found, widest, tried = None, _LEAST_OVERLAP, branches(T_K)[:_MOST_BRANCHES]
+    for cooling, warming in product(tried, tried):
+        overlap = min(T_K[cooling[0]], T_K[warming[1]]) / max(T_K[cooling[1]], T_K[warming[0]])
         if overlap > widest:
-            found, widest = (first, second) if sign == 1 else (second, first), overlap
+            found, widest = (_advancing(T_K, *cooling), _advancing(T_K, *warming)), overlap
     return found
 
 
 def _spread(ln_T: Array, most: int) -> Indices:
-    """At most `most` points, without letting days at base temperature crowd out the rest."""
+    """About `most` points: evenly in T, however long it stayed at base, and some evenly in time."""
     cell = ((ln_T - ln_T.min()) / np.ptp(ln_T) * (most / 2 - 1)).astype(int)
     first, last = (np.unique(c, return_index=True)[1] for c in (cell, cell[::-1]))
-    return np.union1d(first, len(cell) - 1 - last)
+    return np.unique(np.r_[first, len(cell) - 1 - last, : len(cell) : 4 * len(cell) // most + 1])
 
 
-def _hats(x: Array, nodes: Array) -> Array:
-    return np.column_stack([np.interp(x, nodes, unit) for unit in np.eye(len(nodes))])
+def _bumps(T_K: Array, span_K: Span) -> Array:
+    """The basis of τ: a cubic spline in ln T, which stays level beyond the span."""
+    low, high = np.log(span_K)
+    knots = np.r_[[low] * 3, np.linspace(low, high, _LAG_TERMS - 2), [high] * 3]
+    return np.asarray(BSpline.design_matrix(np.clip(np.log(T_K), low, high), knots, 3).toarray())
 
 
 def _rates(t_s: Array, T_K: Array) -> tuple[Array, Array]:
@@ -70,8 +114,19 @@ def _rates(t_s: Array, T_K: Array) -> tuple[Array, Array]:
     return rate, np.r_[jerk[0], jerk, jerk[-1]] / 4 + _RATE_DOUBT * np.abs(rate)
 
 
-def _solve(t_s: Array, T_K: Array, x: Array, used: Indices, nodes: Array) -> tuple[BSpline, Array]:
-    """g, and τ at the `nodes` of ln T, by Gauss-Newton on the `used` points."""
+@dataclass(frozen=True, eq=False)
+class _Solved:
+    curve: BSpline
+    lag_s: Array
+    #: The last linear problem, weighted. The points' rows come first, and g's columns.
+    system: Array
+    misfit: Array
+    weights: Array
+    bumps: Array
+
+
+def _solve(t_s: Array, T_K: Array, x: Array, used: Indices, span_K: Span) -> _Solved:
+    """g, and the terms of τ over `span_K`, by Gauss-Newton on the `used` points."""
     near = used + np.array([[-1], [0], [1]])
     count = max(min(len(used) // 4, _MOST_CURVE_KNOTS), 2)
     inner = np.unique(np.quantile(x[used], np.linspace(0, 1, count)))[1:-1]
@@ -79,49 +134,85 @@ def _solve(t_s: Array, T_K: Array, x: Array, used: Indices, nodes: Array) -> tup
     before, basis, after = (BSpline.design_matrix(x[i], knots, 3).toarray() for i in near)
     back_s, on_s = np.diff(t_s[near], axis=0)[:, :, None]
     moving = ((basis - before) * on_s / back_s + (after - basis) * back_s / on_s) / (back_s + on_s)
-    hats, u_rate = _hats(np.log(T_K[used]), nodes), _rates(t_s, T_K)[1][used]
-    steps = np.diff(np.eye(basis.shape[1] + len(nodes))[-len(nodes) :], axis=0)
-    lag_s, rate, trust = np.zeros(len(nodes)), np.gradient(T_K, t_s)[used], np.ones(len(used))
+    bumps, u_rate = _bumps(T_K[used], span_K), _rates(t_s, T_K)[1][used]
+    steps = np.diff(np.eye(basis.shape[1] + _LAG_TERMS)[-_LAG_TERMS:], axis=0)
+    lag_s, rate, trust = np.zeros(_LAG_TERMS), np.gradient(T_K, t_s)[used], np.ones(len(used))
     for _ in range(_ROUNDS):
-        own_s, typical_s = hats @ lag_s, float(np.median(np.abs(lag_s))) or 10.0
-        design = np.hstack([basis + own_s[:, None] * moving, hats * rate[:, None]])
-        wanted_K = T_K[used] + own_s * rate
+        own_s, typical_s = bumps @ lag_s, float(np.median(np.abs(lag_s))) or 10.0
+        design = np.hstack([basis + own_s[:, None] * moving, bumps * rate[:, None]])
         weights = trust / np.hypot(_FOLLOWS_TO * T_K[used], typical_s * u_rate)
         # τ changes slowly, and stays level where the branches say nothing of it.
-        solution = np.linalg.lstsq(
-            np.vstack([design * weights[:, None], steps / (0.2 * typical_s)]),
-            np.r_[wanted_K * weights, np.zeros(len(steps))],
-            rcond=None,
-        )[0]
+        system = np.vstack([design * weights[:, None], steps / (_LAG_STEP * typical_s)])
+        wanted = np.r_[(T_K[used] + own_s * rate) * weights, np.zeros(len(steps))]
+        solution = np.linalg.lstsq(system, wanted, rcond=None)[0]
+        misfit = wanted - system @ solution
         # Huber's weights: a glitch, or a knee that g cannot follow, must not bend τ.
-        misfit = np.abs(design @ solution - wanted_K) * weights / trust
-        trust = 1 / np.sqrt(np.maximum(misfit / max(3 * np.median(misfit), 1.0), 1.0))
-        coefficients, lag_s = solution[: -len(nodes)], solution[-len(nodes) :]
-        rate, hats = moving @ coefficients, _hats(np.log(np.abs(basis @ coefficients)), nodes)
-    return BSpline(knots, coefficients, 3), lag_s
+        size = np.abs(misfit[: len(used)]) / trust
+        trust = 1 / np.sqrt(np.maximum(size / max(3 * np.median(size), 1.0), 1.0))
+        coefficients, lag_s = solution[:-_LAG_TERMS], solution[-_LAG_TERMS:]
+        rate, bumps = moving @ coefficients, _bumps(np.abs(basis @ coefficients), span_K)
+    return _Solved(BSpline(knots, coefficients, 3), lag_s, system, misfit, weights, bumps)
+
+
+def _tail_K(
+    solved: _Solved, t_s: Array, T_K: Array, lag_s: Array, used: Indices, at_x: Array
+) -> Array:
+    """The RMS change of g at `at_x`, if a tail is fitted too.
+
+    On a steady ramp a tail is only more lag, and does no harm. It bends the curve after the rate
+    has changed, and that is also where the points show it, or rule it out.
+    """
+    # A point's own noise would pass for a tail, so the sensor's path is made from its neighbours.
+    back_s, on_s = np.diff(t_s)[:-1], np.diff(t_s)[1:]
+    between_K = (T_K[:-2] * on_s + T_K[2:] * back_s) / (back_s + on_s)
+    T_K = followed(t_s, np.r_[T_K[0], between_K, T_K[-1]], lag_s)
+    tails = [(T_K - followed(t_s, T_K, n * np.abs(lag_s))) * _TAIL_SHARE / n for n in _TAIL_LAGS]
+    count, terms, weights = len(used), len(solved.curve.c), solved.weights[:, None]
+    table = np.c_[solved.system, np.zeros((len(solved.system), len(tails))), solved.misfit]
+    table[:count, terms:-1] = (
+        weights * np.c_[solved.bumps * np.gradient(T_K, t_s)[used, None], np.transpose(tails)[used]]
+    )
+    # The points count by how well they are followed in fact, which differs from end to end.
+    misses = solved.misfit[:count]
+    variance = windows(misses**2, _NEAR).mean(axis=1) * correlation_factor(misses)
+    table[:count] /= np.maximum(np.sqrt(variance), _BEST_FOLLOWED)[:, None]
+    known, new = np.hsplit(table, [terms + _LAG_TERMS])
+    taken_up = np.linalg.lstsq(known, new, rcond=None)[0]
+    left = new - known @ taken_up
+    covariance = np.linalg.inv(left[:, :-1].T @ left[:, :-1] + np.eye(len(tails)))
+    sizes = covariance @ left[:, :-1].T @ left[:, -1]
+    moves_K = BSpline(solved.curve.t, taken_up[:terms, :-1], 3)(at_x)
+    return np.asarray(np.sqrt((moves_K @ sizes) ** 2 + np.sum(moves_K @ covariance * moves_K, 1)))
 
 
 def correct_lag(t_s: Array, T_K: Array, reading: Array) -> tuple[Array, Array, Lag] | None:
     """The sensor's own temperature at each point, and its uncertainty. None without branches."""
-    if len(T_K) < 2 * _FEWEST_IN_BRANCH or not (branches := _branches(T_K)):
+    if len(T_K) < 2 * _FEWEST_IN_BRANCH or not (both := _both_branches(T_K)):
         return None
     x = np.log(reading)
-    shared = (x >= max(x[b].min() for b in branches)) & (x <= min(x[b].max() for b in branches))
+    shared = (x >= max(x[b].min() for b in both)) & (x <= min(x[b].max() for b in both))
     shared[[0, -1]] = False
-    cooling, warming = (branch[shared[branch]] for branch in branches)
+    cooling, warming = (branch[shared[branch]] for branch in both)
     if min(len(cooling), len(warming)) < _FEWEST_IN_BRANCH or not np.ptp(x[shared]):
         return None
-    used = np.flatnonzero(shared)[_spread(np.log(T_K[shared]), _MOST_FITTED)]
-    nodes = np.log(np.geomspace(T_K[shared].min(), T_K[shared].max(), _LAG_KNOTS))
-    curve, lag_s = _solve(t_s, T_K, x, used, nodes)
-    sensor_K = np.where(shared, np.clip(curve(x), T_K / 2, 2 * T_K), T_K)
+    low_K, high_K = np.mean([(T_K[b].min(), T_K[b].max()) for b in (cooling, warming)], axis=0)
+    fitted = shared.copy()
+    for branch in both:
+        # The start of a ramp tells most about a tail, and often lies just beyond the overlap.
+        if low_K / LAG_REACH <= T_K[branch[0]] <= high_K * LAG_REACH:
+            fitted[max(branch[0], 1) : branch[shared[branch]][0]] = True
+    used = np.flatnonzero(fitted)[_spread(np.log(T_K[fitted]), _MOST_FITTED)]
+    solved = _solve(t_s, T_K, x, used, span_K := (low_K, high_K))
+    sensor_K = np.where(shared, np.clip(solved.curve(x), T_K / 2, 2 * T_K), T_K)
+    if sensor_K[shared].max() < _LEAST_OVERLAP * sensor_K[shared].min():
+        return None  # a dip that the sensor was too slow to follow
+    own_s = _bumps(sensor_K, span_K) @ solved.lag_s
     # One branch alone cannot fix g, so beyond the overlap the reference's rate has to serve.
-    own, reference = _rates(t_s, np.asarray(curve(x))), _rates(t_s, T_K)
-    rate, u_rate = np.where(shared, own, (reference[0], reference[1] + np.abs(reference[0]) / 2))
-    own_s = np.interp(np.log(sensor_K), nodes, lag_s)
-    corrected_K = T_K - own_s * rate
-    if not (corrected_K > 0).all():
-        return None
+    own, reference = _rates(t_s, np.asarray(solved.curve(x))), _rates(t_s, T_K)
+    late = followed(t_s, reference[0], own_s)
+    u_late = reference[1] + np.abs(late) / 2 + np.abs(late - reference[0])
+    rate, u_rate = np.where(shared, own, (late, u_late))
+    corrected_K = np.clip(T_K - own_s * rate, T_K / 4, 4 * T_K)
     grid_K = np.geomspace(sensor_K[shared].min(), sensor_K[shared].max(), 100)
     up, down = (branch[np.argsort(sensor_K[branch])] for branch in (warming, cooling))
 
@@ -129,6 +220,13 @@ def correct_lag(t_s: Array, T_K: Array, reading: Array) -> tuple[Array, Array, L
         warm, cool = (np.interp(grid_K, sensor_K[b], (values_K - sensor_K)[b]) for b in (up, down))
         return np.asarray(warm - cool)
 
-    at_grid_s = np.interp(np.log(grid_K), nodes, lag_s)
-    lag = Lag(at_grid_s, grid_K, hysteresis_K(T_K), hysteresis_K(corrected_K))
-    return corrected_K, np.abs(own_s) * u_rate, lag
+    lag = Lag(
+        _bumps(grid_K, span_K) @ solved.lag_s,
+        grid_K,
+        hysteresis_K(T_K),
+        hysteresis_K(corrected_K),
+        _tail_K(solved, t_s, T_K, own_s, used, np.interp(grid_K, sensor_K[up], x[up])),
+    )
+    doubt_K, off_K = np.abs(own_s) * u_rate, np.where(shared, corrected_K - sensor_K, 0.0)
+    wild = np.abs(off_K) > _WILD * np.hypot(doubt_K + _FOLLOWS_TO * T_K, local_noise(off_K))
+    return corrected_K, np.where(wild, np.abs(off_K), doubt_K), lag

@@ -20,6 +20,12 @@ _SLOPE_BINS = 24
 _PASSED_THROUGH = 0.15
 #: Of the typical slope. Where a sensor is flatter, its noise would pass for huge temperatures.
 _LEAST_SLOPE = 0.1
+#: Residuals any more alike than this are a trend, which no count of them describes.
+_MOST_CORRELATION = 0.9
+#: In last digits: a change up to this may be no more than rounding.
+FLICKER = 2.5
+#: Limits for a lag that was not measured. Thermal links weaken greatly below 1 K.
+LAG_LIMIT_S, COLD_LAG_LIMIT_S, COLD_K = 180.0, 900.0, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +97,17 @@ class Trace:
         least = _LEAST_SLOPE * (np.median(slopes) or np.ptp(y) / np.ptp(x))
         return np.asarray(np.interp(self.x, (x[1:] + x[:-1]) / 2, np.maximum(slopes, least)))
 
+    @cached_property
+    def digits(self) -> tuple[Array, Array]:
+        """The last decimal places of T and of the reading, as changes of x and of y."""
+        T_K, reading = np.exp(self.x), unscaled(self.y, scale_of(self.quantity))
+        per = reading if self.quantity == "R_ohm" else np.ones(len(self))
+        return last_digit(T_K) / T_K, last_digit(reading) / per
+
+    def lag_limit_s(self, T_K: Array) -> Array:
+        """How slow a sensor may be, for all that is known. 0 where rows stand for times."""
+        return np.where(T_K < COLD_K, COLD_LAG_LIMIT_S, LAG_LIMIT_S) * self.timed
+
     def when(self, t_s: float) -> str:
         """A place in the log, as a person would look for it."""
         if not self.timed:
@@ -113,6 +130,25 @@ def local_noise(values: Array, width: int = 31) -> Array:
         return np.zeros(len(values))
     second = np.pad(np.abs(np.diff(values, 2)), 1, mode="edge")
     return np.asarray(MAD_TO_SIGMA * running_median(second, width) / np.sqrt(6))
+
+
+def correlation_factor(residuals: Array) -> float:
+    """How many values are worth one independent one, as for an AR(1) process."""
+    squares = float(residuals @ residuals) or 1.0
+    correlation = float(np.clip(residuals[1:] @ residuals[:-1] / squares, 0, _MOST_CORRELATION))
+    return (1 + correlation) / (1 - correlation)
+
+
+def followed(t_s: Array, values: Array, lag_s: Array) -> Array:
+    """The values as seen through a time constant, which starts level with them."""
+    steps = np.diff(t_s) / np.maximum(lag_s[1:], 1e-9)
+    kept = np.exp(-steps)
+    # Exact for values that change steadily between the rows.
+    added = np.diff(values) * -np.expm1(-steps) / np.maximum(steps, 1e-30)
+    behind = [0.0]
+    for share, more in zip(kept.tolist(), added.tolist(), strict=True):
+        behind.append(behind[-1] * share + more)
+    return np.asarray(values - behind)
 
 
 def runs(mask: Mask) -> list[tuple[int, int]]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from ..numbers import number
 from ..series import Series
 from .decode import read_lines
 from .grid import left_out
+from .times import HOUR_S, between_scans, clock_put_back
 
 _LOG_ROW = re.compile(
     r"\s*(\d\d)[-./](\d\d)[-./](\d\d)[,;\t](\d\d):(\d\d):(\d\d)[,;\t]([^;\t]{0,40}?)[\s,;]*$"
@@ -21,7 +23,6 @@ _LOG_ROW = re.compile(
 _LOG_NAME = re.compile(r"(?i)(CH\d+)([ _])([RT])(?=[ _.])")
 _EPOCH = datetime(2000, 1, 1)
 _SAME_SCAN_S = 5
-_LONGEST_GAP_S = 300
 _Key = tuple[str, str]  # a channel, and R or T
 
 
@@ -31,9 +32,27 @@ def is_log(lines: list[str]) -> bool:
     return sum(bool(row and np.isfinite(number(row[7]))) for row in rows) > len(head) / 2
 
 
-def _log(paths: Sequence[Path], notes: list[str]) -> tuple[Array, Array]:
-    """Times in seconds, and values."""
-    rows = {}
+@dataclass(frozen=True)
+class _Log:
+    """In order of time. `clock_s` is as written, and `t_s` runs on when summer time ends."""
+
+    clock_s: Array
+    t_s: Array
+    values: Array
+    put_back_s: list[float]
+
+    def times_beside(self, other: "_Log") -> Array:
+        """A channel that was not read as the clock changed goes by one that was."""
+        missed = [
+            at_s
+            for at_s in other.put_back_s
+            if not any(abs(at_s - own_s) < HOUR_S for own_s in self.put_back_s)
+        ]
+        return np.asarray(self.t_s + HOUR_S * np.searchsorted(missed, self.clock_s, "right"))
+
+
+def _log(paths: Sequence[Path], notes: list[str]) -> _Log:
+    days: list[list[tuple[float, float]]] = []
     for path in paths:
         try:
             lines, bad = read_lines(path, notes), []
@@ -42,6 +61,7 @@ def _log(paths: Sequence[Path], notes: list[str]) -> tuple[Array, Array]:
                 raise InputError(f"{path}: {error}") from None
             notes.append(f"left out {path.name}: {error}")
             continue
+        days.append(rows := [])
         for n, line in enumerate(lines, 1):
             match = _LOG_ROW.match(line[:100])
             try:
@@ -51,15 +71,24 @@ def _log(paths: Sequence[Path], notes: list[str]) -> tuple[Array, Array]:
                 bad += [n] * bool(line.strip())
                 continue
             if match and 0 < (value := number(match[7])) < 1e30:
-                rows[(when - _EPOCH).total_seconds()] = value
+                rows.append(((when - _EPOCH).total_seconds(), value))
             else:
                 bad.append(n)
         if bad:
             notes.append(left_out(bad, f"no valid time and value in {path.name}"))
-    if not rows:
+    if not any(days):
         raise InputError(f"{paths[0].name} holds no valid readings")
-    t_s, values = np.array(sorted(rows.items())).T
-    return t_s, values
+    parts = [np.array(day).T for day in sorted(filter(None, days))]
+    clock_s, values = np.concatenate(parts, axis=1)
+    put_back_s: list[float] = []
+    hours = np.zeros(len(values))
+    for part, start in zip(parts, np.cumsum([0, *(p.shape[1] for p in parts)]), strict=False):
+        for row in clock_put_back(part[0]):
+            if all(abs(part[0, row] - at_s) > HOUR_S for at_s in put_back_s):  # else a copy's
+                put_back_s.append(float(part[0, row]))
+                hours[start + row :] += 1
+    t_s, kept = np.unique(clock_s + HOUR_S * hours, return_index=True)
+    return _Log(clock_s[kept], t_s, values[kept], put_back_s)
 
 
 def logs_in(folder: Path) -> list[Path]:
@@ -142,7 +171,7 @@ def read_bluefors(
     logs, reference, sensors = _sort_out(paths, columns, temperatures)
     every = [path for files in logs.values() for path in files]
 
-    def read(key: _Key) -> tuple[Array, Array]:
+    def read(key: _Key) -> _Log:
         files = list({p.resolve(): p for p in [*logs.get(key, ()), *_beside(every, key)]}.values())
         if not files and reference:
             raise InputError(f"found no {key[1]} log of {key[0]}")
@@ -156,11 +185,16 @@ def read_bluefors(
     found = []
     shared = read((reference, "R" if raw else "T")) if reference else None
     for channel in sensors:
-        T_s, T = shared or read((channel, "T"))
+        logged, own = shared or read((channel, "T")), read((channel, "R"))
+        T_s, T = logged.times_beside(own), logged.values
         if convert:
             T = convert(T, notes)
             T_s, T = T_s[np.isfinite(T)], T[np.isfinite(T)]
-        found.append(_paired(channel, *read((channel, "R")), T_s, T, shared is not None, notes))
+        t_s = own.times_beside(logged)
+        series = _paired(channel, t_s, own.values, T_s, T, shared is not None, notes)
+        written_s = own.clock_s[np.isin(t_s, series.t_s if series.t_s is not None else [])]
+        times = [(_EPOCH + timedelta(seconds=t)).isoformat() for t in written_s]
+        found.append(replace(series, time=np.array(times, dtype=object)))
     if reference:
         notes.append(f"interpolated T from {reference} to the time of each reading")
     else:
@@ -180,8 +214,7 @@ def _paired(
     good = abs(T_s[nearest] - t_s) <= _SAME_SCAN_S
     T_K = T[nearest]
     if interpolate:
-        between = (T_s[before] <= t_s) & (t_s <= T_s[after])
-        good |= between & (T_s[after] - T_s[before] <= _LONGEST_GAP_S)
+        good |= between_scans(t_s, T_s)
         T_K = np.interp(t_s, T_s, T)
     if not good.all():
         notes.append(
@@ -195,12 +228,10 @@ def _paired(
             good &= ~stuck
     if not good.any():
         raise InputError(f"no reading of {channel or 'it'} has a valid temperature: {notes[-1]}")
-    times = [(_EPOCH + timedelta(seconds=t)).isoformat() for t in t_s[good]]
     return Series(
         T_K=T_K[good],
         reading=R[good],
         quantity="R_ohm",
         origin=Origin(channel),
-        time=np.array(times, dtype=object),
         t_s=t_s[good],
     )

@@ -16,6 +16,8 @@ def _units(spec: str | None) -> list[tuple[str, Unit]]:
     found = []
     for part in spec.split(",") if spec else ():
         key, _, name = (word.strip() for word in part.rpartition("="))
+        if key.lower() == "time":
+            continue
         if (unit := parse_unit(name)) is None:
             raise InputError(
                 f"‹units› does not know {part.strip()!r}: use K, mK, C, F, ohm, kohm, Mohm, "

@@ -13,6 +13,7 @@ from .fields import field_column
 from .grid import Grid
 from .layout import COLUMNS_HELP, READINGS, Layout, given_columns, listed
 from .plausible import correlation, guesses
+from .times import counts_from_an_epoch
 
 _TEXT_ROLES = ("sensor", "serial", "time", "usable", "excluded", "simulated")
 _LEAST_DIODE_V = 0.1
@@ -128,6 +129,8 @@ def _role(grid: Grid, column: int) -> str:
         return "text"
     if grid.headings[column].text in ("R2", "R²") and not np.any(abs(grid.values(column)) > 1):
         return "other"  # a fit's R², not a second resistor
+    if not role and not grid.headings[column].text and counts_from_an_epoch(grid.values(column)):
+        return "time"
     if role in ("", "reading") and (unit := grid.parsed(column)[1]):
         return unit.quantity
     return role

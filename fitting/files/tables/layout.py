@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import product
 
 from ...errors import InputError
 from ..unit_names import Unit
@@ -31,14 +32,21 @@ class Layout:
     divide_by_current: bool = False
 
 
-def find_column(grid: Grid, name: str) -> int:
-    """The column with this heading, or this number counting from 1."""
+def find_column(grid: Grid, name: str, role: str | None = None) -> int:
+    """The column with this heading, or this number counting from 1.
+
+    Failing those, the only column of the `role` that has the name as a part of its heading.
+    """
     texts = [heading.text for heading in grid.headings]
-    lowered = [text.lower() for text in texts]
-    bare = [re.split(r"\s*[(\[]", text)[0] for text in lowered]
-    for spellings, wanted in ((texts, name), (lowered, name.lower()), (bare, name.lower())):
-        if spellings.count(wanted) == 1 and not name.isdecimal():
-            return spellings.index(wanted)
+    bare = [re.split(r"\s*[(\[]", text)[0] for text in texts]
+    for spellings, flags in product((texts, bare), (re.NOFLAG, re.IGNORECASE)):
+        found = [i for i, t in enumerate(spellings) if re.fullmatch(re.escape(name), t, flags)]
+        if len(found) == 1 and not name.isdecimal():
+            return found[0]
+    part = re.compile(rf"(?i)(?<![^\W_]){re.escape(name)}(?![^\W_])")
+    found = [i for i, h in enumerate(grid.headings) if h.role == role and part.search(h.text)]
+    if len(found) == 1 and name and not name.isdecimal():
+        return found[0]
     if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(texts):
         return int(name) - 1
     raise InputError(f"no single column {name!r}; there are {listed(grid, range(len(texts)))}")
@@ -70,7 +78,7 @@ def given_columns(grid: Grid, spec: str) -> tuple[dict[str, list[int]], bool]:
     given: dict[str, list[int]] = {}
     for role, name in pairs:
         if (role, name) != ("r", "V/I"):
-            given.setdefault(_ROLES[role], []).append(find_column(grid, name))
+            given.setdefault(_ROLES[role], []).append(find_column(grid, name, _ROLES[role]))
     twice = any(len(found) > 1 for role, found in given.items() if role not in READINGS)
     if twice or len({i for found in given.values() for i in found}) < len(pairs) - ratio:
         raise InputError(f"‹columns› {spec!r} names a column or a role twice")

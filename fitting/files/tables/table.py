@@ -19,14 +19,13 @@ from .grid import Grid, left_out
 from .layout import Layout
 from .plausible import correlation, guesses, like_millikelvin
 from .reference import Reference
-from .times import seconds
+from .times import between_scans, seconds
 
 _OVERFLOW = 1e30  # meters answer 9.9e37
 _NO = ("", "0", "no", "false", "ok", "good", "none", "-")
 _MOST_SENSORS = 256
 #: With a temperature beside fewer of the readings than this, the two were read in turn.
 _SELDOM_TOGETHER = 0.1
-_MOST_SCANS_MISSED = 3
 
 
 def read_table(
@@ -44,7 +43,7 @@ def read_table(
     _check_temperatures(grid, layout, T_K)
     if reference and reference.logged_with:
         T_K = reference.kelvin(T_K, grid.notes)
-    shared = _shared_columns(grid, layout)
+    shared = _shared_columns(grid, layout, units)
     lines = np.array(grid.line_numbers)
     wanted = _unflagged(grid, layout) & in_one_field(grid, layout.others.get("field"), field_T, T_K)
     stamps = _texts(grid, layout, "simulated")
@@ -56,7 +55,10 @@ def read_table(
 
     # Where sensors take turns, a blank cell beside another's reading is nothing missing.
     read = np.any([np.isfinite(values) for _, values, _ in readings.values()], axis=0)
-    apart = np.isfinite(T_K[read]).sum() < _SELDOM_TOGETHER * read.sum()
+    apart = any(
+        (T_K[mine] > 0).sum() < _SELDOM_TOGETHER * mine.sum()
+        for mine in (np.nan_to_num(values) != 0 for _, values, _ in readings.values())
+    )
     if scanned := bool(apart and shared["t_s"] is not None):
         T_K = _between_scans(shared["t_s"], T_K, grid.notes)
 
@@ -95,9 +97,7 @@ def _between_scans(t_s: Array, T_K: Array, notes: list[str]) -> Array:
     known = known[np.argsort(t_s[known], kind="stable")]
     if len(known) < 2:
         return T_K
-    gaps_s = np.diff(t_s[known])
-    longest_s = _MOST_SCANS_MISSED * np.quantile(gaps_s, 0.95)
-    near = np.r_[np.inf, gaps_s, np.inf][np.searchsorted(t_s[known], t_s)] <= longest_s
+    near = between_scans(t_s, t_s[known])
     notes.append("the reference has rows of its own: interpolated it to the time of each reading")
     return np.where(near, np.interp(t_s, t_s[known], T_K[known]), T_K)
 
@@ -148,11 +148,11 @@ def _uncertainty(grid: Grid, layout: Layout, like: Unit, values: Array) -> Array
     return np.where((u >= 0) & (u < _OVERFLOW), u, np.nan)
 
 
-def _shared_columns(grid: Grid, layout: Layout) -> dict[str, Any]:
+def _shared_columns(grid: Grid, layout: Layout, units: str | None) -> dict[str, Any]:
     T_K = layout.T_unit.to_si(grid.values(layout.T))
     shared: dict[str, Any] = {"I_A": None, "time": _texts(grid, layout, "time")}
     clock = layout.others.get("time")
-    shared["t_s"] = None if clock is None else seconds(grid, clock, shared["time"])
+    shared["t_s"] = None if clock is None else seconds(grid, clock, shared["time"], units)
     shared["u_T_K"] = _uncertainty(grid, layout, layout.T_unit, T_K)
     for role, name in (("I", "I_A"), ("nominal", "nominal_A")):
         if (column := layout.others.get(role)) is not None:

@@ -144,6 +144,27 @@ def test_one_branch_is_doubtful_and_allows_for_the_lag(digits):
     assert covers_the_truth(log)
 
 
+def test_a_rest_shows_a_slow_tail_or_rules_it_out():
+    stage_K = np.r_[ramp(150, 20, 2), [20.0] * 1500, ramp(20, 150, 2), [150.0] * 1500]
+    t_s, T_K, R_ohm = logged(stage_K, 40, every_s=5)
+    slow_K = behind(behind(stage_K, 40), 600)[4::5]
+    tailed = reduced(t_s, T_K, ohms(0.98 * kelvin(R_ohm) + 0.02 * slow_K))
+    assert worst_error(tailed.points) > 2e-3
+    assert covers_the_truth(tailed)
+    assert reduced(t_s, T_K, R_ohm).lag.tail_K.mean() < tailed.lag.tail_K.mean() / 2
+
+
+@pytest.mark.parametrize("dip_s", [150, 600])
+@pytest.mark.parametrize("back", [True, False])
+def test_a_dip_at_the_start_does_not_spoil_a_drift(dip_s, back):
+    down_K = np.geomspace(0.4, 0.05, 20_000)
+    since = np.arange(20_000) / dip_s
+    down_K *= 1 - since * np.exp(-since)
+    log = reduced(*logged(np.r_[down_K, np.geomspace(0.05, 0.4, 20_000 * back)], 500))
+    assert curve_of(log).verdict.level == ("sound" if back else "doubtful")
+    assert covers_the_truth(log)
+
+
 def test_a_cooldown_extends_the_steps_that_follow_it():
     stage_K = np.r_[[290.0] * 2000, np.geomspace(290, 4, 40_000), held((4, 5, 7, 10, 14, 20), 1500)]
     rows = logged(stage_K, 30)
@@ -216,6 +237,23 @@ def test_after_a_jump_that_stays_neither_side_is_trusted():
     assert log.points.T_K.max() < 47
     assert worst_error(log.points) < 3e-4
     assert "jumped at 46 K" in str(curve_of(log).verdict)
+
+
+@pytest.mark.parametrize("order", [range(10), (3, 9, 0, 5, 2, 7, 1, 8, 4, 6)])
+def test_a_jump_that_a_step_hides_shows_in_the_curve(order):
+    setpoints_K = np.take(SETPOINTS_K, order)
+    t_s, T_K, R_ohm = stepped(setpoints_K, 1200, lag_s=30, every_s=60)
+    R_ohm[120:] *= 1.02
+    log = reduced(t_s, T_K, R_ohm)
+    assert pytest.approx(setpoints_K[:6], rel=1e-3) == log.points.T_K
+    assert "reading has jumped" in said(log)
+    assert curve_of(log).verdict.level != "sound"
+
+
+def test_a_diodes_knee_is_no_jump():
+    t_s, T_K, R_ohm = stepped(np.geomspace(17, 110, 12), 1200, lag_s=30)
+    V_volt = 1.16 - 0.0017 * kelvin(R_ohm) + 0.012 * np.logaddexp(0, 24 - kelvin(R_ohm))
+    assert len(reduce_log(Points(T_K, V_volt, "V_volt"), t_s).points) == 12
 
 
 def test_a_reference_that_ends_at_4_K_is_left_out_there():
