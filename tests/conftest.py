@@ -38,3 +38,11 @@ runpy.run_path(str(_SANDBOX / "sitecustomize.py"))
 def own_settings_and_locks(monkeypatch):
     for name, path in _fresh_places().items():
         monkeypatch.setenv(name, path)
+
+
+@pytest.fixture
+def brisk_drivers(monkeypatch):
+    """This process's drivers pause a tenth as long. The served rig must be sped up by more."""
+    from cryocal.drivers import RealClock
+
+    monkeypatch.setattr("cryocal.drivers.links.bus.RealClock", lambda: RealClock(10))

@@ -11,6 +11,7 @@ ROOT = Path(__file__).parent.parent
 PACKAGES = ("app", "drivers", "fitting", "profiles", "simulators")
 # One more worker than cores, since many tests wait for another process.
 PYTEST = "pytest", "-q", f"-n{min((os.cpu_count() or 1) + 1, 4)}", "--dist=worksteal"
+XVFB = "xvfb-run", "-a", "-s", "-screen 0 1920x1080x24 -noreset"
 
 
 def copy_as_installed(folder):
@@ -24,7 +25,7 @@ def copy_as_installed(folder):
 
 def main(arguments):
     python = [sys.executable, "-m"]
-    screen = ["xvfb-run", "-a", "-s", "-screen 0 1920x1080x24"] if shutil.which("xvfb-run") else []
+    screen = XVFB if shutil.which("xvfb-run") else []
     with tempfile.TemporaryDirectory() as scratch:
         copy_as_installed(scratch)
         config = ["--config-file", str(ROOT / "pyproject.toml")]

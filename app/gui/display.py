@@ -49,9 +49,8 @@ def _x_server_answers() -> bool:
     xcb = ctypes.CDLL("libxcb.so.1")
     xcb.xcb_connect.restype = ctypes.c_void_p
     connection = ctypes.c_void_p(xcb.xcb_connect(None, None))
-    failed = xcb.xcb_connection_has_error(connection)
-    xcb.xcb_disconnect(connection)
-    return not failed
+    # Left open: a bare X server restarts when its last client leaves, and would then refuse Qt.
+    return not xcb.xcb_connection_has_error(connection)
 
 
 def why_no_window() -> str | None:

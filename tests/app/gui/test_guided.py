@@ -19,7 +19,7 @@ from cryocal.drivers.discovery import KnownPort
 from cryocal.simulators import Bench, FreeRunningClock, serve
 from tests.support import kill_sweep
 
-SPEED = 150
+SPEED = 200
 # Served that fast, a realistic rig would see each of this computer's hiccups as minutes of delay.
 GENTLE = {"cernox-336": "closed-cycle", "ruox-372": "dilution"}
 
@@ -65,7 +65,7 @@ def connected(user):
     ids=["336", "372"],
 )
 def test_from_an_address_to_curves_in_the_controller(
-    user, tmp_path, shortened, name, reference, sensors, typed, heater_range, clicks
+    user, tmp_path, shortened, brisk_drivers, name, reference, sensors, typed, heater_range, clicks
 ):
     with served(name, tmp_path, cryostat=GENTLE[name]) as (bench, address):
         user.fill(user.window.start_page.bar.address, address)
@@ -105,7 +105,9 @@ def test_from_an_address_to_curves_in_the_controller(
         assert len(slots) == len(sensors) and min(slots) > 20
 
 
-def test_every_mistake_stands_beside_its_field_and_the_answers_become_a_profile(user, tmp_path):
+def test_every_mistake_stands_beside_its_field_and_the_answers_become_a_profile(
+    user, tmp_path, brisk_drivers
+):
     with served("cernox-336", tmp_path) as (_, address):
         user.fill(user.window.start_page.bar.address, address)
         user.press("Calibrate sensors…")
@@ -152,7 +154,6 @@ def test_the_monitor_shows_readings_after_one_click_and_hands_over_with_one(user
 
         user.menu("Save plot…")
         user.name(picture := tmp_path / "cooldown.svg")
-        user.until(picture.exists)
 
         user.click(user.window.safe)
         assert "NOTHING WAS SWITCHED" in user.dialog().about.text()
@@ -169,6 +170,7 @@ def test_the_monitor_shows_readings_after_one_click_and_hands_over_with_one(user
         user.until(lambda: isinstance(user.page, ResultsPage))
         assert "C" in user.study().titles
         assert bench.complaints() == []
+    user.until(picture.exists)
 
 
 def test_help_opens_the_manual_and_its_links_lead_on(user):

@@ -52,7 +52,7 @@ def resume_at(user, addresses):
     user.press("Resume", form)
 
 
-def test_from_first_start_to_a_curve_in_the_controller(user, tmp_path):
+def test_from_first_start_to_a_curve_in_the_controller(user, tmp_path, brisk_drivers):
     user.pick(user.window.start_page.profiles, "si-diode")
     setup = user.page
     assert user.window.badge.text() == "SIMULATED"

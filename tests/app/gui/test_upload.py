@@ -25,7 +25,6 @@ def two_on_a_336():
 
 
 def few_points(user, form):
-    """Each takes a tenth of a second."""
     user.click(form.more)
     for row in form.rows:
         user.type(row.more["points"], "8")
@@ -42,7 +41,7 @@ def file_and_controller(user, tmp_path):
         yield form, rig
 
 
-def test_two_clicks_put_every_curve_of_a_run_on_its_own_input(user, tmp_path):
+def test_two_clicks_put_every_curve_of_a_run_on_its_own_input(user, tmp_path, brisk_drivers):
     with served(two_on_a_336(), tmp_path, speed=500) as (_, rig):
         profile, out = load_profile(rig), tmp_path / "run"
         start_run(profile, out, simulate=False, options=Options(derive=False, speed=500))
@@ -64,7 +63,9 @@ def test_two_clicks_put_every_curve_of_a_run_on_its_own_input(user, tmp_path):
     assert np.interp(np.log10(point.reading), log_ohm, T_K) == pytest.approx(point.T_K, rel=2e-3)
 
 
-def test_a_slot_that_is_taken_is_replaced_only_on_request(user, file_and_controller, tmp_path):
+def test_a_slot_that_is_taken_is_replaced_only_on_request(
+    user, file_and_controller, tmp_path, brisk_drivers
+):
     form, _ = file_and_controller
     (row,) = form.rows
     few_points(user, form)

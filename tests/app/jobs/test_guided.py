@@ -83,9 +83,11 @@ def test_an_instrument_without_inputs_is_named_and_a_bare_ip_gets_its_port():
     assert completed(" 127.0.0.1 ") == "127.0.0.1:7777"
 
 
-def test_init_lists_the_inputs_and_all_that_is_missing_then_writes_the_profile(tmp_path, capsys):
+def test_init_lists_the_inputs_and_all_that_is_missing_then_writes_the_profile(
+    tmp_path, capsys, brisk_drivers
+):
     path = tmp_path / "rig.toml"
-    with serve(Bench(bench_spec(load_profile("cernox-336")), FreeRunningClock(1))) as served:
+    with serve(Bench(bench_spec(load_profile("cernox-336")), FreeRunningClock(50))) as served:
         command = ["init", served["controller"], "--out", str(path), "--sensor", "c=Cernox:X123"]
         assert main(command) == 2
         said = capsys.readouterr().err
@@ -101,12 +103,12 @@ def test_init_lists_the_inputs_and_all_that_is_missing_then_writes_the_profile(t
 
 
 def test_init_at_a_terminal_asks_each_question_once_and_again_only_with_a_reason(
-    tmp_path, monkeypatch, capsys
+    tmp_path, monkeypatch, capsys, brisk_drivers
 ):
     replies = "E|b|c=cernx|c=cernox, D=cernox|4|300 k||310K|high|3|290|"
     monkeypatch.setattr("sys.stdin", typed := io.StringIO(replies.replace("|", "\n")))
     typed.isatty = lambda: True
-    with serve(Bench(bench_spec(load_profile("cernox-336")), FreeRunningClock(1))) as served:
+    with serve(Bench(bench_spec(load_profile("cernox-336")), FreeRunningClock(50))) as served:
         assert main(["init", served["controller"], "--out", str(tmp_path / "rig.toml")]) == 0
     said = capsys.readouterr().err
     for reason in "no input 'E'", "Did you mean 'cernox'", "Give its number", "'300 k' is no temp":
