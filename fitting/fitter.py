@@ -71,6 +71,8 @@ def fit(
         raise FitError(f"these points do not determine the parameters of {model}") from None
     _check_curve(model, fitted.curve, points.quantity)
     result = replace(_calibration(model, fitted, used), points=chosen, options=given)
+    if like is not None and (name := _sibling_name(like)):
+        result = replace(result, conditions={"like": name})
     if aside.any():
         note = (
             f"{aside.sum()} points from the other direction lie beside the curve: they set its band"
@@ -92,6 +94,11 @@ def fit(
         *_reports(outliers, UNITS[points.quantity], settings["outliers"] == "keep"),
     )
     return _believing(replace(result, outliers=tuple(outliers), notes=notes))
+
+
+def _sibling_name(like: Calibration) -> str:
+    own = " ".join(filter(None, (like.origin.sensor, like.origin.serial)))
+    return own or str(like.conditions.get("file", ""))
 
 
 def _sibling(like: Calibration, model: str, quantity: Quantity) -> Calibration:

@@ -6,20 +6,25 @@ from .budget import expanded_K
 from .calibration import Calibration
 from .conversion import spread
 
+_UNKNOWN = "unknown"
 _PREFIXES = ((1.0, "K"), (1e-3, "mK"), (1e-6, "µK"), (1e-9, "nK"))
 
 
 def headline(calibration: Calibration) -> str:
-    """Such as "U (95 %) 0.42 to 12 mK; error at unseen points 130 ppm of T (RMS)"."""
+    """U, with what it leaves out, and the error at unseen points."""
     U, unseen = uncertainty_text(calibration), unseen_text(calibration)
+    if U != _UNKNOWN and not calibration.budget:
+        U += " from the fit alone"
+    elif U != _UNKNOWN and (missing := sum(part.missing for part in calibration.budget)):
+        U += f" with {missing} part{'s' * (missing > 1)} of the budget missing"
     return f"U (95 %) {U}; error at unseen points {unseen}"
 
 
 def uncertainty_text(calibration: Calibration) -> str:
     """The least and the largest 95 % half-width over the range, with the budget if there is one."""
     U_K = expanded_K(calibration, spread((calibration.T_min_K, calibration.T_max_K), 1000))
-    if np.isnan(U_K).all():
-        return "unknown"
+    if np.isnan(U_K).all() or calibration.verdict.level == "unusable":
+        return _UNKNOWN
     least, most = (_kelvin(float(pick(U_K))) for pick in (np.nanmin, np.nanmax))
     if least == most:
         return " ".join(most)
@@ -29,7 +34,7 @@ def uncertainty_text(calibration: Calibration) -> str:
 def unseen_text(calibration: Calibration) -> str:
     error = calibration.unseen_error
     if error is None:
-        return "unknown"
+        return _UNKNOWN
     size = f"{_two_digits(100 * error)} %" if error >= 1e-3 else f"{_two_digits(1e6 * error)} ppm"
     return f"{size} of T (RMS)"
 

@@ -131,6 +131,8 @@ def reference(subject: Subject) -> Table:
 def calibration(subject: Subject) -> Table:
     known = subject.particulars
     run = known.get("run") and f"run {known['run']}"
+    share = subject.usual[1].parameters.get("sibling_share") if subject.curves else None
+    sibling = known.get("like") or "a sibling's curve"
     others = [(k.replace("_", " ").capitalize(), v) for k, v in known.items() if k not in _PLACED]
     return facts(
         "Calibration",
@@ -139,7 +141,7 @@ def calibration(subject: Subject) -> Table:
             ("Operator", known.get("operator") or _UNSTATED),
             ("Begun", utc(str(known.get("started_utc") or ""))),
             ("Method", known.get("method")),
-            ("Shape taken from", known.get("like")),
+            ("Shape taken from", share and f"{sibling}, by {100 * share:.0f} %"),
             ("Data", run or known.get("file") or known.get("source")),
             ("Setpoint limit (K)", known.get("setpoint_limit_K")),
             *others,

@@ -48,10 +48,14 @@ def sensor_section(sensor: Subject, sensors: int) -> Section:
         blocks.append(picture(plots.lag_figure(lag), "Hysteresis and lag against T"))
     same = [(model, c) for model, each in sensor.models.items() for own, c in each if own == label]
     blocks += _comparison(same, at, sensors)
-    if not coefficients.has_formula(usual):
-        blocks += coefficients.equivalent_series(at, usual)
-    blocks += [*formulas, *tables.interpolation(at, usual, curves), *tables.measured(at, usual)]
-    return Section(title, [*blocks, *heating, *tables.outliers(curves)])
+    # Nobody is to type an unusable curve into a controller from these pages.
+    if any(c.verdict.level != "unusable" for _, c in curves):
+        if not coefficients.has_formula(usual):
+            blocks += coefficients.equivalent_series(at, usual)
+        blocks += [*formulas, *tables.interpolation(at, usual, curves)]
+    return Section(
+        title, [*blocks, *tables.measured(at, usual), *heating, *tables.outliers(curves)]
+    )
 
 
 def _notes(sensor: Subject) -> list[str]:

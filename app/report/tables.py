@@ -50,7 +50,7 @@ def results(curves: Labelled) -> Table:
             span(c.T_min_K, c.T_max_K),
             str(c.n_points or "–"),
             c.verdict.level,
-            uncertainty_text(c) if c.verdict.level != "unusable" else "–",
+            uncertainty_text(c),
             unseen_text(c).removesuffix(" (RMS)"),
         ]
         for label, c in curves

@@ -6,6 +6,7 @@ A spline carries the bend's curvature on into the next wide step, and overshoots
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import Polynomial
 
 from ..curves import SmoothCurve
@@ -18,6 +19,8 @@ _DROP, _LAST_DROP = 30.0, 5.0
 _KNEE = 4.0
 #: Just below its knee, a silicon diode's dV/dT changes by about this share, unseen between points.
 _STEEPENING = 0.2
+#: Points that predict each other have resolved the knee: it hides at most this many such errors.
+_MOST_UNFORESEEN = 3.0
 _ABOVE_NOISE = 8.0
 _FEWEST_POINTS = 12
 
@@ -105,11 +108,13 @@ def tail_doubt(corner: Corner, ln_T: Array, at_nodes: Indices, mean: Array) -> A
     return doubt
 
 
-def knee_doubt(corner: Corner | None, ln_T: Array, at_nodes: Indices, mean: Array) -> Array:
+def knee_doubt(
+    corner: Corner | None, ln_T: Array, at_nodes: Indices, mean: Array, missed: Array
+) -> Array:
     """The standard uncertainty of a diode's voltage over each step that may hide its knee.
 
     A smoother rounds the knee over the whole step, but it can be as sharp as the corner in which
-    the lines through the points on both sides meet.
+    the lines through the points on both sides meet. `missed` is each point less its prediction.
     """
     T, doubt = np.exp(ln_T), np.zeros(len(ln_T))
     T_nodes, y = T[at_nodes], mean[at_nodes]
@@ -131,7 +136,8 @@ def knee_doubt(corner: Corner | None, ln_T: Array, at_nodes: Indices, mean: Arra
             step = slice(at_nodes[k], at_nodes[k + 1])
             arch = (T[step] - T_nodes[k]) * (T_nodes[k + 1] - T[step]) / np.diff(T_nodes)[k]
             doubt[step] = np.maximum(doubt[step], _STEEPENING * steep[i - 1] * arch)
-    return doubt
+    near = sliding_window_view(np.pad(np.abs(missed), 1), 3).max(axis=1)
+    return np.asarray(np.minimum(doubt, _MOST_UNFORESEEN * np.interp(ln_T, ln_T[at_nodes], near)))
 
 
 def kinked(curve: SmoothCurve, corners_K: Array) -> SmoothCurve:

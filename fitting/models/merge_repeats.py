@@ -16,6 +16,8 @@ EVEN_GROUPS = 120
 TYPICAL_NOISE = 2e-4
 #: When cold they are rougher: by a tenth of the 5 mK that makers state, up to this share of T.
 _COLD_NOISE_K, _COLDEST_NOISE = 5e-4, 0.005
+#: Fewer points cannot show that they are rough, and the curve is to pass through them.
+_FEWEST_TO_SMOOTH = 8
 #: More points than this are a log, whose neighbouring rows may share their errors.
 LONGEST_TABLE = 150
 
@@ -140,7 +142,8 @@ def _average(points: Points, ln_T: Array, y: Array, starts: list[int]) -> Conden
     squares = total(shares * (residuals**2 - each(unsure**2 * (counts == 2)) * offset**2))
     scatter = np.sqrt(np.maximum(squares, 0) * counts / np.maximum(counts - 1, 1)) * (counts > 1)
     stated = scatter**2 / counts
-    guess = np.clip(_COLD_NOISE_K / np.exp(centre), TYPICAL_NOISE, _COLDEST_NOISE) * slope
+    cold = _COLD_NOISE_K / np.exp(centre) * (len(centre) >= _FEWEST_TO_SMOOTH)
+    guess = np.clip(cold, TYPICAL_NOISE, _COLDEST_NOISE) * slope
     if variance is not None:
         stated = np.maximum(stated, 1 / total(weights))
     if (stated > 0).mean() > 0.5:

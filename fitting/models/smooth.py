@@ -82,7 +82,7 @@ def _table(points: Points, ensemble: Ensemble) -> Table:
         sd = np.maximum(sd, tail_doubt(corner, ln_T, at_nodes, mean))
         corners = at_nodes[corner.index - corner.way], at_nodes[corner.index]
     if points.quantity == "V_volt":
-        sd = np.maximum(sd, knee_doubt(corner, ln_T, at_nodes, mean))
+        sd = np.maximum(sd, knee_doubt(corner, ln_T, at_nodes, mean, ensemble.left_out()))
     sd = np.maximum(sd, ensemble.hidden_noise(ln_T))
     return Table(ln_T, mean, sd, at_nodes, data.slope, corners)
 

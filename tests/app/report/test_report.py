@@ -12,7 +12,7 @@ from cryocal.app.cli.main import main
 from cryocal.app.record import Record
 from cryocal.app.report import write_report
 from cryocal.app.report.blocks import sentence
-from cryocal.fitting import Origin, Points, fit
+from cryocal.fitting import Origin, Points, Reason, fit
 from cryocal.fitting.files import read_calibration, write_curve
 from tests.app.made_up import GRID, made_up, ohms, point, true_curve
 from tests.app.small_run import NASTY, small_run
@@ -205,5 +205,15 @@ def test_three_points_and_a_sibling_give_a_certificate_after_its_file_is_gone(tm
     assert run.calibration().temperature(ohms(1.01 * 40)) == pytest.approx(40, abs=0.02)
     write_report(tmp_path, tmp_path / "report.html")
     html = text_of(tmp_path / "certificates" / "A.html")
-    assert first_page(html)["Shape taken from"] == "sibling.json"
+    assert first_page(html)["Shape taken from"] == "sibling.json, by 100 %"
     assert "Model comparison" not in html
+
+
+def test_an_unusable_curve_is_marked_on_every_page_and_gives_nothing_to_copy(tmp_path):
+    curve = fit(Points(GRID, ohms(np.array(GRID)), "R_ohm"))
+    curve.with_reasons(Reason("unusable", 20, 50, "the readings jump")).save(tmp_path / "bad.json")
+    html = text_of(*write_report(tmp_path / "bad.json", tmp_path / "bad.html"))
+    assert "UNUSABLE" in html.partition('class="running"')[2].partition("<main>")[0]
+    assert "Fitted points" in html
+    assert "Coefficients" not in html
+    assert "Interpolation table" not in html

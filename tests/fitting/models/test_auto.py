@@ -114,3 +114,12 @@ def test_the_band_allows_for_a_knee_that_outlasts_its_last_point(count):
     calibration = fit(Points(T, reading(T), "V_volt", 1e-5 * T))
     error_K = np.abs(calibration.temperature(reading(after)) - after)
     assert (error_K < 3 * 1.96 * calibration.uncertainty_K(after)).all()
+
+
+def test_a_knee_that_the_points_resolve_leaves_a_narrow_band():
+    reading = np.vectorize(make_sensor(SensorSpec("", "gaalas-diode", {}), True, Random(0)).reading)
+    T, between = np.r_[12:61:3, 72:300:24], np.array([43.5, 46.5])
+    calibration = fit(Points(T, reading(T), "V_volt", 3e-6 * T))
+    U_K = 1.96 * calibration.uncertainty_K(between)
+    assert (np.abs(calibration.temperature(reading(between)) - between) < U_K).all()
+    assert U_K.max() < 0.1

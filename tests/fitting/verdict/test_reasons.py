@@ -46,7 +46,8 @@ def test_the_headline_of_an_interpolation_is_not_its_residual():
     calibration = fit(Points(T, hopping(T), "R_ohm", 1e-7))
     assert np.abs(calibration.residuals_mK()).max() < 1e-3
     assert re.fullmatch(
-        r"U \(95 %\) .* to [\d.]+ mK; error at unseen points [\d.]+ % of T \(RMS\)",
+        r"U \(95 %\) .* to [\d.]+ mK from the fit alone; "
+        r"error at unseen points [\d.]+ % of T \(RMS\)",
         headline(calibration),
     )
 
