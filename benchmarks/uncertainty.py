@@ -125,7 +125,7 @@ def realistic_profile(seed, folder):
 
 
 def realistic(seed):
-    """For the sensor's curve at its highest current: its verdict, and error/U at 30 temperatures.
+    """For the sensor's curve at its highest current: its verdict, and error/U at 300 temperatures.
 
     The second ratio is to a U without gradient, hysteresis and resolution. None without a curve.
     """
@@ -138,7 +138,7 @@ def realistic(seed):
             curve = calibrate(ending.record, series, series.sensor.fits[0])
         except FitError:
             return None
-    T_K = np.geomspace(curve.T_min_K, curve.T_max_K, 32)[1:-1]
+    T_K = np.geomspace(curve.T_min_K, curve.T_max_K, 300)
     errors_K = np.abs(curve_errors_K(curve, bench, T_K))
     rig_terms = ("gradient", "hysteresis", "resolution")
     without = replace(curve, budget=tuple(p for p in curve.budget if p.name not in rig_terms))
@@ -154,7 +154,7 @@ def _campaign_row(title, found):
     return f"| {title} | {' | '.join(map(str, cells))} |"
 
 
-def main(rigs=100, first_seed=1000):
+def main(rigs=60, first_seed=2000):
     seeds = range(first_seed, first_seed + rigs)
     print(f"| Gentle rig, {rigs} seeds each | Whole budget | The fit's band alone |\n|---|---|---|")
     for name in RIGS:

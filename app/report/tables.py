@@ -21,7 +21,7 @@ from .blocks import MOST_ROWS, Table, aligned, figure, shortened, span, two_up
 SYMBOLS = {"R_ohm": ("R", "Ω"), "V_volt": ("V", "V")}
 _CURVES_ACROSS = 11
 _QUOTED_K = (0.02, 0.05, 0.1, 0.3, 1.0, 1.4, 4.2, 10.0, 20.0, 50.0, 77.35, 150.0, 273.15)
-_MOST_QUOTED = 7
+_FEWEST_QUOTED, _MOST_QUOTED = 3, 7
 Labelled = Sequence[tuple[str, Calibration]]
 
 
@@ -114,7 +114,12 @@ def key_values(at: str, calibration: Calibration) -> Table:
     """At the ends of the range, and at the temperatures that data sheets quote."""
     T_K = _round_temperatures([("", calibration)])
     inner = [T for T in _QUOTED_K if 1.1 * T_K[0] < T < T_K[-1] / 1.1 and calibration.covers(T)]
-    inner = inner[:: len(inner) // _MOST_QUOTED + 1] or [T_K[len(T_K) // 2]]
+    if len(inner) < _FEWEST_QUOTED:  # A narrow range gets round temperatures of its own.
+        steps_K = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(np.ptp(T_K) / _MOST_QUOTED))
+        step_K = steps_K[np.ptp(T_K) / steps_K <= _MOST_QUOTED][0]
+        counts = np.arange(round(T_K[0] / step_K) + 1, round(T_K[-1] / step_K))
+        inner = [T for T in step_K * counts if calibration.covers(T)]
+    inner = inner[:: len(inner) // _MOST_QUOTED + 1]
     return Table(f"Values{at}", *_values(calibration, np.unique([T_K[0], *inner, T_K[-1]])))
 
 

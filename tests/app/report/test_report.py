@@ -12,6 +12,7 @@ from cryocal.app.cli.main import main
 from cryocal.app.record import Record
 from cryocal.app.report import write_report
 from cryocal.app.report.blocks import sentence
+from cryocal.app.report.tables import key_values
 from cryocal.fitting import Origin, Points, Reason, fit
 from cryocal.fitting.files import read_calibration, write_curve
 from tests.app.made_up import GRID, made_up, ohms, point, true_curve
@@ -217,3 +218,9 @@ def test_an_unusable_curve_is_marked_on_every_page_and_gives_nothing_to_copy(tmp
     assert "Fitted points" in html
     assert "Coefficients" not in html
     assert "Interpolation table" not in html
+
+
+def test_a_narrow_range_gets_round_values_of_its_own():
+    T_K = np.geomspace(0.018, 0.06, 12)
+    values = key_values("", fit(Points(T_K, 3e3 * np.exp((0.1 / T_K) ** 0.5), "R_ohm")))
+    assert [row[0] for row in values.rows] == ["0.018", "0.03", "0.04", "0.05", "0.06"]
