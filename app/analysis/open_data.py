@@ -230,6 +230,7 @@ def _of_sensor(
     if wanted is None or not items:
         return list(items)
     alike = {name for name in names if wanted.lower() in (name.lower(), without_unit(name).lower())}
+    alike = alike or {name for name in names if wanted.lower() in name.lower().split()}
     if wanted not in names and len(alike) != 1:
         known = ", ".join(repr(name) for name in dict.fromkeys(names) if name)
         raise BadInput(f"{source} has no points of a sensor {wanted!r}: it names {known or 'none'}")

@@ -146,9 +146,14 @@ def check_input(
     # Self-heating is worst at the highest resistance, so that is where a voltage is compared.
     input_A = setup.excitation_A or (setup.excitation_V or 0) / highest
     own_A = abs(calibration.origin.excitation_A or 0)
-    if not input_A or not own_A:
-        whose = "the calibration does not state its own" if input_A else "it is not known"
-        notes.append(f"the excitation of input {channel} could not be checked: {whose}")
+    if not input_A:
+        notes.append(f"the excitation of input {channel} could not be checked")
+    elif not own_A:
+        amps, volts = setup.excitation_A, setup.excitation_V or 0
+        level = format_quantity(amps, "A", 3) if amps else f"up to {format_quantity(volts, 'V', 3)}"
+        notes.append(
+            f"input {channel} drives {level}; the calibration has no one current to compare"
+        )
     elif (
         abs(input_A / own_A - 1) > _DIODE_CURRENT_TOLERANCE
         if diode

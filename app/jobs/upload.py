@@ -164,27 +164,6 @@ def _simulated_kind(calibration: Calibration) -> str:
     return "platinum" if warm > cold else "ruox"
 
 
-def upload_curve(
-    store: CurveStore,
-    calibration: Calibration,
-    slot: int,
-    *,
-    backup_folder: str | os.PathLike[str] = "curve-backups",
-    overwrite: bool = False,
-    assign: str | None = None,
-    count: int | None = None,
-    range_K: tuple[float, float] | None = None,
-    extrapolate: bool = False,
-    limit_K: float | None = None,
-    force: bool = False,
-    progress: Progress | None = None,
-) -> Uploaded:
-    """Put a calibration into a slot. Every refusal comes before anything is changed."""
-    load = Load(calibration, slot, assign, count, range_K, extrapolate, limit_K)
-    checked = check_load(store, load, overwrite=overwrite, force=force)
-    return write_load(store, checked, Path(backup_folder), progress or (lambda *_: None))
-
-
 def held_in(store: CurveStore, slot: int) -> tuple[str, str] | None:
     """The name and serial number of the slot's curve; None if it is empty."""
     if hasattr(store, "curve_title"):  # much quicker than reading every point
@@ -214,7 +193,11 @@ def check_load(store: CurveStore, load: Load, *, overwrite: bool, force: bool) -
     assign = None if load.assign is None else _input_name(store, load.assign)
     users = [c for c, used in _refuse_control(store, slot, assign).items() if used == slot]
     if assign:
-        notes += check_input(store.input_setup(assign), assign, calibration, curve)
+        setup = store.input_setup(assign)
+        if setup.kind == "off" and "bridge" in info.roles:  # all its channels take a resistor
+            notes += [f"input {assign} is switched off: switch it on within its sensor's limits"]
+        else:
+            notes += check_input(setup, assign, calibration, curve)
     for channel in (c for c in users if c != assign):
         notes += _check_user(store, channel, slot, calibration, curve)
     if not overwrite and (held := held_in(store, slot)):

@@ -6,12 +6,13 @@ import pytest
 from cryocal.app.cli.main import main
 from cryocal.app.errors import BadInput, InUse, JobFailed
 from cryocal.app.jobs.upload import (
+    Load,
     SlotOccupied,
     curve_models,
     download_curve,
     open_curve_store,
-    upload_curve,
 )
+from cryocal.app.jobs.upload_run import upload_all
 from cryocal.app.system.locks import hold_instruments
 from cryocal.drivers import StoredCurve
 from cryocal.fitting import Calibration, Origin
@@ -33,6 +34,10 @@ def calibration(readings, quantity, **origin):
 NTC = calibration(100 * np.exp(np.sqrt(30 / T_K)), "R_ohm")
 PLATINUM = calibration(1 + 0.35 * T_K, "R_ohm")
 DIODE = calibration(1.7 - 0.004 * T_K, "V_volt", excitation_A=1e-5)
+
+
+def upload_curve(store, curve, slot, *, assign=None, count=None, range_K=None, **options):
+    return upload_all(store, [Load(curve, slot, assign, count, range_K)], **options)[0]
 
 
 def commands(bench):
@@ -144,6 +149,15 @@ def test_an_unsuitable_input_is_refused_before_anything_is_written(kind, curve, 
     assert not commands(bench)
 
 
+@pytest.mark.parametrize("model", ["lakeshore370", "lakeshore372"])
+def test_a_bridge_channel_that_a_run_left_off_takes_its_curve_and_stays_off(model):
+    store = rig(model, "ruox", {"it": "2"}).connect()
+    store.excitation_off("2")
+    done = upload_curve(store, NTC, slot := store.info.curves.slots[0], count=5, assign="2")
+    assert (store.input_curves()["2"], store.input_setup("2").kind) == (slot, "off")
+    assert "input 2 is switched off" in " ".join(done.notes)
+
+
 def test_an_input_that_uses_the_slot_is_checked_too(tmp_path):
     bench = rig("lakeshore336", "si-diode", {"it": "B"})
     store = bench.connect()
@@ -199,7 +213,7 @@ def test_a_cut_link_names_the_backup_and_a_second_try_succeeds(tmp_path):
     store = bench.connect()
     store.write_curve(21, StoredCurve("OLD", "1", 3, 9.0, ((100.0, 2.0), (300.0, 9.0))))
 
-    def cut(stage, done, most):
+    def cut(index, stage, done, most):
         if (stage, done) == ("writing", 10):
             bench.fault("outage", 30)
 

@@ -8,14 +8,14 @@ from cryocal.app.analysis.open_data import Choice
 from cryocal.app.cli.main import main
 from cryocal.app.errors import BadInput, JobFailed
 from cryocal.app.jobs.export import Unusable
-from cryocal.app.jobs.upload import Cancelled, Load, upload_curve
+from cryocal.app.jobs.upload import Cancelled, Load
 from cryocal.app.jobs.upload_run import Destination, list_slots, loads_from, upload_all, with_slots
 from cryocal.drivers import StoredCurve
 from cryocal.fitting import Origin, Reason
 from tests.app.nights import brief, spend
 from tests.drivers.rigs import rig
 
-from .test_upload import DIODE, NTC, PLATINUM, T_K, calibration, commands
+from .test_upload import DIODE, NTC, PLATINUM, T_K, calibration, commands, upload_curve
 
 CURVED = calibration(1.7 - 0.07 * T_K**0.5, "V_volt", excitation_A=1e-5)
 OLD = StoredCurve("OLD", "1", 2, 9.0, ((0.5, 300.0), (1.0, 80.0), (1.7, 2.0)))
@@ -131,7 +131,7 @@ def test_a_cancelled_upload_leaves_a_spline_whole_and_an_empty_slot_empty(tmp_pa
     spline = StoredCurve("S", "1", 7, 40.0, ((1e3, 40.0), (2e3, 4.0), (9e3, 0.1)), (2e-4, 1e-5, 0))
     store.write_curve(21, spline)
 
-    def cancel(stage, done, most):
+    def cancel(index, stage, done, most):
         if (stage, done) == ("writing", 4):
             raise Cancelled
 
