@@ -18,6 +18,8 @@ TYPICAL_NOISE = 2e-4
 _COLD_NOISE_K, _COLDEST_NOISE = 5e-4, 0.005
 #: Fewer points cannot show that they are rough, and the curve is to pass through them.
 _FEWEST_TO_SMOOTH = 8
+#: What a group's typical scatter, and a point's own word, are expected to leave out, as shares.
+_BEYOND_SCATTER, _BEYOND_STATED = 0.3, 0.7
 #: More points than this are a log, whose neighbouring rows may share their errors.
 LONGEST_TABLE = 150
 
@@ -147,7 +149,10 @@ def _average(points: Points, ln_T: Array, y: Array, starts: list[int]) -> Conden
     if variance is not None:
         stated = np.maximum(stated, 1 / total(weights))
     if (stated > 0).mean() > 0.5:
-        guess = slope * 0.3 * np.median(np.sqrt(stated * counts) / slope)
+        guess = slope * _BEYOND_SCATTER * np.median(np.sqrt(stated * counts) / slope)
+    if variance is not None:
+        own = np.sqrt(counts / total(weights)) / slope
+        guess = np.maximum(guess, slope * _BEYOND_STATED * np.maximum(own, np.median(own)))
     return Condensed(
         centre, mean, slope, stated, guess / np.sqrt(counts), scatter, (ln_T[0], ln_T[-1])
     )
