@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.window import environment, waits_ms
+from benchmarks.stalls import WATCH_S, environment, timed_window, until, watch
 from cryocal.app import Record
 from cryocal.app.api import launch
 from cryocal.app.jobs.monitor.log import Subject
@@ -29,7 +29,6 @@ from cryocal.simulators import Bench, BenchSpec, FreeRunningClock, SensorSpec, s
 
 SIZES = (10_000, 1_000_000)
 ROUNDS = 3
-WATCH_S = 20.0
 INTERVAL_S = 2.0
 NEW_SENSORS = ("C5", "D1", "D2", "D3", "D4", "D5")
 
@@ -63,47 +62,19 @@ def put_before(folder, readings):
 
 def measure(folder):
     """In a process of its own, so that the memory is the window's."""
-    from PySide6.QtCore import QEventLoop, Qt, QTimer
-    from PySide6.QtWidgets import QApplication
+    from PySide6.QtCore import QTimer
 
-    from cryocal.app.gui import theme
-    from cryocal.app.gui.launch import collect_in_this_thread
-    from cryocal.app.gui.window import Window
-
-    application, me = QApplication([]), psutil.Process()
-    theme.apply("light")
-    window, ticks_s, cpu_s, sizes = Window(), [], [], []
-    window.resize(1366, 738)
-    window.show()
-    collect_in_this_thread(window)
+    window, me, sizes = timed_window(), psutil.Process(), []
     scales = QTimer(interval=100)
     scales.timeout.connect(lambda: sizes.append(me.memory_info().rss))
     scales.start()
-
-    def until(condition):
-        loop, timer = QEventLoop(), QTimer(interval=1, timerType=Qt.TimerType.PreciseTimer)
-        timer.timeout.connect(lambda: ticks_s.append(time.perf_counter()))
-        timer.timeout.connect(lambda: cpu_s.append(time.thread_time()))
-        timer.timeout.connect(lambda: condition() and loop.quit())
-        timer.start()
-        loop.exec()
-        timer.stop()
 
     began_s = time.perf_counter()
     window.open(folder)
     page = window.page
     until(lambda: all(plot.figure.marks for plot in page.in_kelvin.values()))
     opened_s, before = time.perf_counter() - began_s, page.history.count
-    ticks_s.clear()
-    cpu_s.clear()
-    end_s = time.perf_counter() + WATCH_S
-    until(lambda: time.perf_counter() > end_s)
-    application.processEvents()
-    # As if no other program had taken the processor: each tick costs its work, or its 1 ms.
-    alone_s = np.cumsum(np.maximum(np.diff(cpu_s), 1e-3))
-    return {
-        "99th-percentile stall (ms)": np.percentile(waits_ms(ticks_s), 99),
-        "The same in processor time (ms)": np.percentile(waits_ms(alone_s), 99),
+    return watch() | {
         "Peak memory of the window (MB)": max(sizes) / 1e6,
         "From opening to full plots (s)": opened_s,
         "Rows that arrived meanwhile": page.history.count - before,

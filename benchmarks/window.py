@@ -20,10 +20,10 @@ import numpy as np
 import psutil
 
 from benchmarks.kills import wait_for
+from benchmarks.stalls import WATCH_S, environment, timed_window, until, watch
 from cryocal.app import Record, Run
 from cryocal.app.analysis.run_series import column
 from cryocal.app.api import launch
-from cryocal.app.gui.display import why_no_window
 from cryocal.app.profile import load_profile
 from cryocal.app.record import Sample, is_run, requests
 from cryocal.app.record.schema import FILE_NAME
@@ -33,7 +33,6 @@ from cryocal.app.system.processes import PROCESS_ERRORS
 
 SIZES = (10_000, 1_000_000)
 ROUNDS = 3
-WATCH_S = 20.0
 SPEED = 20
 PER_POINT = 13
 SEED_POINTS = 400
@@ -86,13 +85,6 @@ def grown(seed, folder, readings):
             database.execute("INSERT INTO samples VALUES (NULL, ?, ?, ?, ?, ?)", sample)
 
 
-def waits_ms(ticks_s):
-    """How long an event would have waited for the loop, had it come at any tenth of a ms."""
-    ticks_s = np.array(ticks_s)
-    moments_s = np.arange(ticks_s[0], ticks_s[-1], 1e-4)
-    return 1e3 * (ticks_s[np.searchsorted(ticks_s, moments_s)] - moments_s)
-
-
 def plain_redraw_ms(record):
     """The baseline: the same run's points as one pyqtgraph scatter."""
     import pyqtgraph as pg
@@ -111,27 +103,9 @@ def plain_redraw_ms(record):
 
 def measure(folder):
     """In a process of its own, so that the memory is the window's."""
-    from PySide6.QtCore import QEventLoop, Qt, QTimer
-    from PySide6.QtWidgets import QApplication
+    from PySide6.QtCore import QTimer
 
-    from cryocal.app.gui import theme
-    from cryocal.app.gui.launch import collect_in_this_thread
-    from cryocal.app.gui.window import Window
-
-    application, me = QApplication([]), psutil.Process()
-    theme.apply("light")
-    window, ticks_s, peaks = Window(), [], [0]
-    window.resize(1366, 738)
-    window.show()
-    collect_in_this_thread(window)
-
-    def until(condition):
-        loop, timer = QEventLoop(), QTimer(interval=1, timerType=Qt.TimerType.PreciseTimer)
-        timer.timeout.connect(lambda: ticks_s.append(time.perf_counter()))
-        timer.timeout.connect(lambda: condition() and loop.quit())
-        timer.start()
-        loop.exec()
-        timer.stop()
+    window, me, peaks = timed_window(), psutil.Process(), [0]
 
     def weigh():
         with suppress(*PROCESS_ERRORS):
@@ -148,17 +122,13 @@ def measure(folder):
     page.studies.change(scope="all", selected="Cernox-1")  # Five resistors on one plot.
     studies = []
     page.studies.arrived.connect(lambda _: studies.append(1))
-    ticks_s.clear()
-    end_s = time.perf_counter() + WATCH_S
-    until(lambda: time.perf_counter() > end_s)
-    waits, arrived = waits_ms(ticks_s), page.pulse.status.points_done - before
+    stalls = watch()
+    arrived = page.pulse.status.points_done - before
     began_s = time.perf_counter()
     page.controls.buttons["stop"].click()
     until(lambda: page.pulse.status.state in ("stopping", "stopped"))
-    application.processEvents()
-    return {
-        "99th-percentile stall (ms)": np.percentile(waits, 99),
-        "Longest stall (ms)": waits.max(),
+    window.repaint()
+    return stalls | {
         "Stop, from click to the sweep's answer on screen (ms)": 1e3
         * (time.perf_counter() - began_s),
         "Peak memory of the window and its fitting process (MB)": max(peaks) / 1e6,
@@ -167,11 +137,6 @@ def measure(folder):
         "Curve updates meanwhile": len(studies),
         "Baseline: one redraw of a plain scatter (ms)": plain_redraw_ms(Record(folder)),
     }
-
-
-def environment(folder):
-    offscreen = {"QT_QPA_PLATFORM": "offscreen"} if why_no_window() else {}
-    return os.environ | {"CRYOCAL_SETTINGS": str(folder.with_suffix(".ini"))} | offscreen
 
 
 def demo(folder):

@@ -75,6 +75,11 @@ class Manual(QDialog):
         if link.scheme() in ("http", "https"):
             QDesktopServices.openUrl(link)
             return
+        if link.path().startswith("../"):
+            ask.tell(
+                self, "Not in the manual", f"See {link.path()[3:]} in cryocal's source.", False
+            )
+            return
         for number in range(self.pages.count()):
             if self.pages.item(number).data(_PAGE) == link.path():
                 self.pages.setCurrentRow(number)

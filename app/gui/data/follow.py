@@ -96,7 +96,8 @@ class Follower:
         self._record = Record(folder)
         self._simulated, self._embedded = self._record.simulated, self._record.meta("embedded")
         self._rows = np.empty((_SAMPLES_AT_ONCE, len(Sample._fields)))
-        self._samples = self._events = self._point = self._pid = 0
+        self._samples = self._events = self._point = 0
+        self._process: object = None
         self._monitored = bool(self._record.meta("monitor"))
         self._readings: dict[str, LastReading] = {}
         self._faults: dict[str, tuple[float, str]] = {}
@@ -160,9 +161,10 @@ class Follower:
     def _look(self) -> Pulse:
         record = self._record
         status = record.status()
-        if status.pid != self._pid:  # Resumed, perhaps with new addresses in its profile.
+        process = status.pid, status.process_start_s
+        if process != self._process:  # Resumed, perhaps with new addresses in its profile.
             record = self._record = Record(record.folder)
-            self._pid = status.pid
+            self._process = process
         behind = self._read_samples()
         self._read_points(status.points_done)
         summary = record.meta("adaptive", {}).get("summary", "")
