@@ -1,5 +1,6 @@
 """`cryocal fit`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -126,7 +127,10 @@ def fit(
     if compare and name in MODELS and "tolerance" not in MODELS[name].options:
         given.pop("tolerance", None)  # it is meant for the rivals
     options = model_options(name, given) | ({"range_K": range_K} if range_K else {})
-    sibling = {"like": load_calibration(like, Choice())} if like else {}
+    sibling = {}
+    if like:  # a certificate names the file, if the curve has no name of its own
+        curve = load_calibration(like, Choice())
+        sibling["like"] = replace(curve, conditions={**curve.conditions, "file": like.name})
     below_K = extrapolate_below and parse_setting("extrapolate-below", extrapolate_below, "K")
 
     with offline.progress() as say:

@@ -22,6 +22,8 @@ _TOLERANCES = 2e-4 * 2.0 ** np.arange(10)
 _LEVEL = 0.1
 #: Of the tolerance, at half a hold's length before or after it. A steady drift gives 1.
 _STEP = 1.6
+#: And at these parts of that, since after days at base all the steps may be over by then.
+_NEARER = np.array([1, 8, 64])
 #: Standard deviations. Within a tolerance any narrower, noise alone makes a drift look level.
 _CLEAR_OF_NOISE = 8.0
 #: A hold lasts at least this share of the way to its nearer neighbour. An overshoot's top does not.
@@ -81,7 +83,8 @@ def _level_stretches(x: Array, tolerance: float, fewest: int) -> list[Hold]:
     third, half, total = (end - start) // 3, (end - start) // 2, np.r_[0, np.cumsum(x)]
     level = (total[end] - total[end - third]) / third
     middle = (total[end - third] - total[end - 2 * third]) / third
-    outside = x[np.clip([start - half, end - 1 + half], 0, len(x) - 1)]
+    reach = half // _NEARER[:, None]
+    outside = x[np.clip(np.r_[start - reach, end - 1 + reach], 0, len(x) - 1)]
     good = np.abs(level - middle) < _LEVEL * tolerance
     good &= np.abs(outside - level).max(axis=0) > _STEP * tolerance
     return list(zip(start[good].tolist(), end[good].tolist(), strict=True))

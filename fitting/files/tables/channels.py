@@ -48,7 +48,8 @@ def read_channels(
     except InputError:
         with suppress(InputError):
             narrow = read_grid(lines, said := list(notes), decimal, 1, first_line, progress)
-            if (grid := _by_channel(narrow, columns)) is not narrow:
+            grid = _by_channel(narrow, columns)
+            if len(grid.numeric) > 1 and any(h.role == "time" for h in grid.headings):
                 notes[:] = said
                 return replace(grid, notes=notes)
         raise

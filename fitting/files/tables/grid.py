@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from ...errors import InputError
 from ..numbers import column_values, decimal_marks, is_missing, is_number, number
@@ -30,6 +31,8 @@ _SUMMARY = re.compile(
 )
 _MAX_LINE = 100_000
 _MAX_COLUMNS = 2000
+_GOLDEN = 0.618034  # its multiples never fall into a cycle
+_Item = TypeVar("_Item")
 
 
 @dataclass
@@ -72,6 +75,15 @@ def left_out(line_numbers: Sequence[int], why: str) -> str:
     return f"left out line{'s' * (len(line_numbers) > 1)} {shown}{more}: {why}"
 
 
+def _some(items: list[_Item], count: int) -> list[_Item]:
+    """From all over, at no fixed step: that could miss a channel whose rows come in turn."""
+    step = len(items) // count + 1
+    places = (
+        start + int(k * _GOLDEN % 1 * step) for k, start in enumerate(range(0, len(items), step))
+    )
+    return [items[i] for i in places if i < len(items)]
+
+
 def find_grid(
     lines: Sequence[str],
     notes: list[str],
@@ -86,7 +98,7 @@ def find_grid(
     if long := next((n for n, line in filled if len(line) > _MAX_LINE), None):
         raise InputError(f"line {long} is over {_MAX_LINE:,} characters long: not a table")
     body = [(n, uncommented(line)) for n, line in filled if not COMMENT.match(line)]
-    sample = [line for _, line in body[:: len(body) // 150 + 1]]
+    sample = [line for _, line in _some(body, 150)]
     split = choose_splitter(sample, least)
     if least == 1 and body and single_column(body, split, decimal):
         split = delimited("\t")
@@ -97,7 +109,7 @@ def find_grid(
         notes.append("the table runs across the page: read its rows as columns")
         return find_grid(turned, notes, decimal, least)
 
-    sampled = [row for _, row in rows[:: len(rows) // 1000 + 1]]
+    sampled = [row for _, row in _some(rows, 1000)]
     likely = [row for row in sampled if sum(map(is_number, row)) >= least]
     if not likely:
         raise InputError(f"found no rows with {'two numbers' if least > 1 else 'a number'}")

@@ -14,6 +14,7 @@ from cryocal.fitting.logs.reduce import reduce_log
 from .invented import (
     SETPOINTS_K,
     down_and_up,
+    held,
     logged,
     noisy,
     ohms,
@@ -104,6 +105,19 @@ def test_a_column_names_the_channel(tmp_path, columns, one_value):
     assert len(log.points) == len(SETPOINTS_K)
     assert worst_error(log.points) < 2e-4
     assert [column.role for column in preview(path).columns[-2:]] == ["T", "R"]
+
+
+def test_each_row_holds_one_number_in_its_own_column(tmp_path):
+    t_s, T_K, R_ohm = stepped(hold_s=1200, lag_s=30)
+    own = np.arange(len(t_s)) % 2 == 0
+    cells = (np.where(mine, v.astype(str), "").tolist() for mine, v in ((own, T_K), (~own, R_ohm)))
+    path = write(tmp_path / "log.csv", "time,T (K),R (Ohm)", local(t_s, "%H:%M:%S"), *cells)
+    assert len(read(path)[1][0].points) == len(SETPOINTS_K)
+
+
+def test_days_at_base_before_and_after_the_steps_are_a_plateau_too():
+    stage_K = np.r_[[8.0] * 100_000, held(hold_s=900), [8.0] * 100_000]
+    assert reduced(*logged(stage_K, 30, 30)).points.T_K.min() == pytest.approx(8, rel=1e-4)
 
 
 def test_a_part_of_a_heading_names_the_column_of_that_role(tmp_path):
