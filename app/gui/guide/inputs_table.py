@@ -15,7 +15,7 @@ from ..widgets import Choice, Elided, column, label, say, set_role
 
 # Each with its share of the spare width.
 _COLUMNS = {
-    "Input": 2,
+    "Input": 0,
     "Set up as": 0,
     "Curve": 4,
     "Reading": 4,
