@@ -30,33 +30,34 @@ def work(python, *arguments):
 
 
 def rehearse(python, name, changes, seed, folder):
-    """The first sensor's calibration, and how far this version reads it from the one that ran."""
+    """A calibration, how far this version reads it from the one that ran, and a refit's time."""
     found = work(python, "run", name, json.dumps(changes), seed, folder)
     curve = Calibration.load(folder / "stored.json")
-    return curve, np.abs(curve.temperature(found["readings"]) / found["T_K"] - 1).max()
+    moved = np.abs(curve.temperature(found["readings"]) / found["T_K"] - 1).max()
+    return curve, moved, found["refit_s"]
 
 
 def widths(python, name, changes, seed, folder):
-    """U over the release's at 60 temperatures, and the largest relative change of a stored T."""
+    """U over the release's at 60 temperatures, the change of a stored T, and the refits' ratio."""
     checks = {"sweep.return_checks": 3} if name in RIGS else {}
-    old, moved = rehearse(python, name, changes, seed, folder / "old")
-    new, _ = rehearse(sys.executable, name, changes | checks, seed, folder / "new")
+    old, moved, old_s = rehearse(python, name, changes, seed, folder / "old")
+    new, _, new_s = rehearse(sys.executable, name, changes | checks, seed, folder / "new")
     T_K = np.geomspace(max(old.T_min_K, new.T_min_K), min(old.T_max_K, new.T_max_K), 62)[1:-1]
-    return expanded_K(new, T_K) / expanded_K(old, T_K), moved
+    return expanded_K(new, T_K) / expanded_K(old, T_K), moved, new_s / old_s
 
 
 def uncertainties(python, seeds):
-    print("| Profile | Accuracies | U ÷ the release's: median | Largest | Stored T moves by |")
-    print("|---" * 5 + "|")
+    print("| Profile | Accuracies | U's ratio: median | Largest | Stored T moves | Refit's ratio |")
+    print("|---" * 6 + "|")
     for name, stated in PROFILES.items():
         bare = {key: value for key, value in stated.items() if not key.endswith("accuracy")}
         for words, changes in [("stated", stated)] * bool(stated) + [("not stated", bare)]:
             with tempfile.TemporaryDirectory() as scratch:
                 found = [widths(python, name, changes, s, Path(scratch, str(s))) for s in seeds]
-            ratios, moved = zip(*found, strict=True)
+            ratios, moved, slower = zip(*found, strict=True)
             typical = np.median(ratios, axis=0)
             cells = f"{np.median(typical):.2f} | {typical.max():.2f} | {max(moved):.0e}"
-            print(f"| `{name}` | {words} | {cells} |", flush=True)
+            print(f"| `{name}` | {words} | {cells} | {np.median(slower):.2f} |", flush=True)
 
 
 def refits(python):

@@ -28,7 +28,18 @@ def rehearse(name, changes, seed, folder):
     curve = result.calibration(sensor.name, current_A)
     curve.save(Path(folder, "stored.json"))
     readings = curve.reading(np.geomspace(curve.T_min_K, curve.T_max_K, 200)[1:-1])
-    return {"readings": readings.tolist(), "T_K": curve.temperature(readings).tolist()}
+    found = {"readings": readings.tolist(), "T_K": curve.temperature(readings).tolist()}
+    return found | {"refit_s": min(live_refit_s(result) for _ in range(5))}
+
+
+def live_refit_s(result):
+    """CPU time to bring a run's stored fits up to date, as after a point: budget and all."""
+    index = result.folder / "calibrations" / "index.json"
+    stale = [entry | {"fingerprint": ""} for entry in json.loads(index.read_text("utf-8"))]
+    index.write_text(json.dumps(stale), "utf-8")
+    began_s = time.process_time()
+    result.calibrations()
+    return time.process_time() - began_s
 
 
 def refit_s(model, sensor, count, path):

@@ -187,7 +187,7 @@ def with_rig_terms(
     record: Record, series: Series, calibration: Calibration, of_points: Sequence[Component]
 ) -> Calibration:
     """The calibration with the whole budget, and doubted where one of the run's checks failed."""
-    turned, seen = hysteresis(series), check_differences(series)
+    turned, seen = hysteresis(series, calibration), check_differences(series)
     ends_K = calibration.T_min_K, calibration.T_max_K
     # The checks' own temperatures are nodes, so that no peak of theirs is cut off.
     nodes_K = [found.T_K for found in (turned, *seen.values()) if found]

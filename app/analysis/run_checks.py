@@ -77,11 +77,12 @@ def _repeats(T_K: Array, others_K: Array) -> Mask:
     return np.asarray(np.abs(np.log(T_K[:, None] / others_K)).min(axis=1) < _SAME_TEMPERATURE)
 
 
-def hysteresis(series: Series) -> Difference | None:
+def hysteresis(series: Series, fitted: Calibration | None = None) -> Difference | None:
     """What the sensor says when a temperature is reached the other way, less what it said first.
 
     The curve between the first points is `auto` through them alone, whatever the sensor's model:
-    a stiff model's misfit is no hysteresis, and a supple one would follow both branches.
+    a stiff model's misfit is no hysteresis, and a supple one would follow both branches. `fitted`,
+    the series' own curve, saves that fit where it is the same, or only its slope is needed.
     """
     if series.turned is None or (not series.turned.any() and series.returned is None):
         return None
@@ -92,15 +93,17 @@ def hysteresis(series: Series) -> Difference | None:
     others = [points for points in (back, series.returned) if points is not None and len(points)]
     if not others:
         return None
+    T_K = np.concatenate([points.T_K for points in others])
+    repeat = _repeats(T_K, onward.T_K)
+    plain = fitted and fitted.model == "auto" and not fitted.options
+    same = plain and (not series.turned.any() or (repeat.all() and series.fills_gaps))
     try:
-        curve = fit(onward, like=series.like)
+        curve = fitted if fitted and same else fit(onward, like=series.like)
     except (FitError, InputError):
         return None
     onward = onward.select(onward.T_K.argsort())
-    T_K = np.concatenate([points.T_K for points in others])
     off_K = np.concatenate([curve.residuals_mK(points) for points in others]) / 1e3
     u_K = np.concatenate([_own_u_K(points, curve) for points in others])
-    repeat = _repeats(T_K, onward.T_K)
     first_K = np.interp(T_K, onward.T_K, curve.residuals_mK(onward) / 1e3)
     u_first_K = np.interp(T_K, onward.T_K, _own_u_K(onward, curve))
     u_K = np.hypot(u_K, np.where(repeat, u_first_K, np.nan_to_num(curve.uncertainty_K(T_K))))
