@@ -44,14 +44,13 @@ def profile_advice(profile: Profile) -> Iterator[str]:
             )
         if profile.heater.input.isdigit() and "bridge" in info.roles:
             yield f"{info.title} cannot control on a scanned channel while it reads another."
+    if names := [s.name for s in profile.sensors if wiring_of(profile, s) == "input"]:
+        yield (
+            f"{', '.join(names)}: the controller sets the excitation, which stays on. The "
+            "profile's limits are compared with that, but cryocal cannot apply them."
+        )
     for sensor in profile.sensors:
-        wiring = wiring_of(profile, sensor)
-        if wiring == "input":
-            yield (
-                f"{sensor.name}: the controller sets its excitation, which stays on. Its limits "
-                "are compared with that, but cryocal cannot apply them."
-            )
-        if wiring != "four-wire":
+        if wiring_of(profile, sensor) != "four-wire":
             continue
         yield from _coarse_steps(profile, sensor, sorted(sensor.currents_A))
         info = info_of(profile, sensor.source or "")

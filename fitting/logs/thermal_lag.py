@@ -17,6 +17,8 @@ from .trace import correlation_factor, followed, local_noise, windows
 
 _FEWEST_IN_BRANCH = 10
 _LEAST_OVERLAP = 1.1
+#: Of what the sensor reads over that overlap on one branch, it must read this share on both.
+_LEAST_FOLLOWED = 0.6
 #: The temperature has turned once it is back by this fraction, and by this many times its noise.
 _TURNED, _TURNED_NOISES = 0.03, 8.0
 #: And by this share of the log's span in ln T, which the overshoot of a step is not.
@@ -24,11 +26,15 @@ _TURNED_SHARE = 0.08
 #: Only so many of the widest branches are tried as a pair.
 _MOST_BRANCHES = 8
 _MOST_FITTED = 3000
+#: And so many evenly in time, since a rest shows a tail best.
+_MOST_IN_TIME = 750
 _MOST_CURVE_KNOTS = 100
+#: Knots go where so many points lie, spread evenly in ln T: a diode bends most where rows are few.
+_KNOTS_FROM = 600
 _LAG_TERMS = 12
 #: Of τ, from one term to the next.
 _LAG_STEP = 0.2
-_ROUNDS = 5
+_ROUNDS, _ROUGH_DEGREE = 5, 4
 _RATE_DOUBT = 0.02
 _FOLLOWS_TO = 3e-4  # of T: how closely g is expected to follow the points
 #: A measured lag holds this far, as a ratio in T, beyond the range of both branches.
@@ -95,10 +101,10 @@ def _both_branches(T_K: Array) -> tuple[Indices, Indices] | None:
 
 
 def _spread(ln_T: Array, most: int) -> Indices:
-    """About `most` points: evenly in T, however long it stayed at base, and some evenly in time."""
+    """At most `most` points, without letting days at base temperature crowd out the rest."""
     cell = ((ln_T - ln_T.min()) / np.ptp(ln_T) * (most / 2 - 1)).astype(int)
     first, last = (np.unique(c, return_index=True)[1] for c in (cell, cell[::-1]))
-    return np.unique(np.r_[first, len(cell) - 1 - last, : len(cell) : 4 * len(cell) // most + 1])
+    return np.union1d(first, len(cell) - 1 - last)
 
 
 def _bumps(T_K: Array, span_K: Span) -> Array:
@@ -125,18 +131,29 @@ class _Solved:
     bumps: Array
 
 
-def _solve(t_s: Array, T_K: Array, x: Array, used: Indices, span_K: Span) -> _Solved:
+def _knots(T_K: Array, x: Array, used: Indices, both: tuple[Indices, Indices]) -> Array:
+    """g's inner knots. Midway between the branches, so that they do not crowd where one turns."""
+    spread_K = T_K[used][_spread(np.log(T_K[used]), _KNOTS_FROM)]
+    count = max(min(len(spread_K) // 4, _MOST_CURVE_KNOTS), 2)
+    at_K = np.quantile(spread_K, np.linspace(0, 1, count))
+    cooling, warming = both[0][::-1], both[1]
+    at_x = sum(np.interp(at_K, T_K[b], x[b]) for b in (cooling, warming)) / 2
+    return np.unique(at_x)[1:-1]
+
+
+def _solve(t_s: Array, T_K: Array, x: Array, used: Indices, inner: Array, span_K: Span) -> _Solved:
     """g, and the terms of τ over `span_K`, by Gauss-Newton on the `used` points."""
     near = used + np.array([[-1], [0], [1]])
-    count = max(min(len(used) // 4, _MOST_CURVE_KNOTS), 2)
-    inner = np.unique(np.quantile(x[used], np.linspace(0, 1, count)))[1:-1]
     knots = np.r_[[x[near].min()] * 4, inner, [x[near].max()] * 4]
     before, basis, after = (BSpline.design_matrix(x[i], knots, 3).toarray() for i in near)
     back_s, on_s = np.diff(t_s[near], axis=0)[:, :, None]
     moving = ((basis - before) * on_s / back_s + (after - basis) * back_s / on_s) / (back_s + on_s)
     bumps, u_rate = _bumps(T_K[used], span_K), _rates(t_s, T_K)[1][used]
     steps = np.diff(np.eye(basis.shape[1] + _LAG_TERMS)[-_LAG_TERMS:], axis=0)
-    lag_s, rate, trust = np.zeros(_LAG_TERMS), np.gradient(T_K, t_s)[used], np.ones(len(used))
+    # To begin with, the sensor's rate by a rough g. In a quick dip the reference's is far greater.
+    rough = np.polynomial.Polynomial.fit(x[used], np.log(T_K[used]), _ROUGH_DEGREE)
+    rate = np.gradient(np.exp(rough(x.clip(knots[0], knots[-1]))), t_s)[used]
+    lag_s, trust = np.zeros(_LAG_TERMS), np.ones(len(used))
     for _ in range(_ROUNDS):
         own_s, typical_s = bumps @ lag_s, float(np.median(np.abs(lag_s))) or 10.0
         design = np.hstack([basis + own_s[:, None] * moving, bumps * rate[:, None]])
@@ -195,17 +212,24 @@ def correct_lag(t_s: Array, T_K: Array, reading: Array) -> tuple[Array, Array, L
     cooling, warming = (branch[shared[branch]] for branch in both)
     if min(len(cooling), len(warming)) < _FEWEST_IN_BRANCH or not np.ptp(x[shared]):
         return None
+    common = (max(T_K[b].min() for b in both) <= T_K) & (min(T_K[b].max() for b in both) >= T_K)
+    if np.ptp(x[shared]) < _LEAST_FOLLOWED * max(
+        np.ptp(x[b[common[b]]]) if common[b].any() else 0 for b in both
+    ):
+        return None  # a dip that the sensor was too slow to follow
     low_K, high_K = np.mean([(T_K[b].min(), T_K[b].max()) for b in (cooling, warming)], axis=0)
     fitted = shared.copy()
     for branch in both:
         # The start of a ramp tells most about a tail, and often lies just beyond the overlap.
         if low_K / LAG_REACH <= T_K[branch[0]] <= high_K * LAG_REACH:
             fitted[max(branch[0], 1) : branch[shared[branch]][0]] = True
-    used = np.flatnonzero(fitted)[_spread(np.log(T_K[fitted]), _MOST_FITTED)]
-    solved = _solve(t_s, T_K, x, used, span_K := (low_K, high_K))
+    rows = np.flatnonzero(fitted)
+    in_time = rows[:: len(rows) // _MOST_IN_TIME + 1]
+    used = np.union1d(rows[_spread(np.log(T_K[rows]), _MOST_FITTED)], in_time)
+    solved = _solve(
+        t_s, T_K, x, used, _knots(T_K, x, used, (cooling, warming)), span_K := (low_K, high_K)
+    )
     sensor_K = np.where(shared, np.clip(solved.curve(x), T_K / 2, 2 * T_K), T_K)
-    if sensor_K[shared].max() < _LEAST_OVERLAP * sensor_K[shared].min():
-        return None  # a dip that the sensor was too slow to follow
     own_s = _bumps(sensor_K, span_K) @ solved.lag_s
     # One branch alone cannot fix g, so beyond the overlap the reference's rate has to serve.
     own, reference = _rates(t_s, np.asarray(solved.curve(x))), _rates(t_s, T_K)
