@@ -15,6 +15,7 @@ from cryocal.app.gui.results.controls import _skip_button
 from cryocal.app.profile import load_profile
 from cryocal.app.supervisor.options import Options
 from cryocal.app.supervisor.runner import start_run
+from tests.app.gui.gestures import click_tab
 from tests.app.gui.test_analysis import labelled
 from tests.support import never_left_running
 
@@ -57,6 +58,10 @@ def test_each_sensor_has_a_line_and_the_open_one_a_banner(user, night, tmp_path)
     plot = page.views.plots["curve"][0]
     assert list(labelled(plot)["Si-1 at 10 µA, cooldown"].x) == logged
     assert 10 ** plot.box.viewRange()[0][1] > max(logged) > 100
+
+    assert page.cryostat.isVisible() and not page.readouts.isVisible()
+    click_tab(user, "Points")
+    assert not page.cryostat.isVisible()
 
     user.pick(page.sensors, "Si-2")
     assert user.study().sensor == "Si-2"
