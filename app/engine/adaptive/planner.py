@@ -33,6 +33,8 @@ _CHECKS_TO_GIVE_UP = 3
 # Each temperature that gives no point costs a whole time-out. After this many between two points
 # that stretch is left alone; after more than this in a row, so are all the others.
 _BARREN_TO_GIVE_UP = 3
+# A diode's ln |dV/dT| may change by this much in one stride; its knee takes four or five.
+_MOST_BEND = 0.6
 _WITHIN_GAP = np.array([0.3, 0.5, 0.7])
 
 
@@ -148,6 +150,16 @@ def _stride(goal: Goal, done: Array, last_band: float, guided: bool) -> float:
     return float(np.clip(growth * (done[-1] - done[-2]), 2 * _NARROWEST_GAP, longest))
 
 
+def _before_bend(goal: Goal, here: float, stride: float, like: Calibration | None) -> float:
+    """The stride, cut short where the sibling's curve bends sharply. Going back there is dear."""
+    if like is None or like.quantity != "V_volt":
+        return stride
+    strides = np.linspace(0, stride, 50)
+    T_K = np.clip(goal.temperature(here + strides), like.T_min_K, like.T_max_K)
+    turned = np.cumsum(np.abs(np.diff(np.log(np.abs(like.sensitivity(T_K))))))
+    return max(float(strides[np.searchsorted(turned, _MOST_BEND)]), 2 * _NARROWEST_GAP)
+
+
 def _given_up(order: Array, barren: Mask, starts: Array) -> Mask:
     """For the gaps that begin at `starts`: whether going back there has kept giving no point."""
     if len(barren) > _BARREN_TO_GIVE_UP and barren[-_BARREN_TO_GIVE_UP - 1 :].all():
@@ -228,6 +240,8 @@ def plan_next(
     if spare <= 0:
         return plan(None, 0)
     stride = 1.0 if arrived else _stride(goal, done, need[-1] if len(need) else 0.0, guided)
+    if not arrived:
+        stride = min([stride, *(_before_bend(goal, done[-1], stride, like) for like in likes)])
     onward = 0 if arrived else max(math.ceil((1 - done[-1]) / stride - 0.2), 1)
     left = min(onward + len(wanting) + 1, spare)
     # Covering the range comes before refining it.
