@@ -1,7 +1,6 @@
 """The one control loop that the profile owns: zones, ramps, and starting without a jolt."""
 
 import math
-from statistics import fmean
 
 from ...drivers.clock import Clock
 from ...drivers.errors import Unsupported
@@ -12,19 +11,19 @@ from ..profile.limits import RigLimits, enforce
 from ..record import Sample
 from ..record.tuning import Setting
 from .oscillation import OscillationWatch
+from .tuning.integral import Integral
 from .tuning.tuner import Tuner
 
-# A self-tuned loop climbs in legs, so that it is never far from where it was last tuned,
-_LONGEST_LEG = 1.8  # as a ratio of temperatures
-# and so that an overshoot of a third of the leg is only half-way to the temperature limit.
-_LEG_PER_HEADROOM = 1.5
+# A self-tuned loop climbs in legs, so that it is never far from where it was last tuned. Each pair
+# is for a slow loop, and for a quick one, whose gain can treble from one leg to the next.
+_LONGEST_LEGS = 1.8, 1.5  # as ratios of temperatures
+# An overshoot of a third of a leg, or of two thirds, is then half-way to the temperature limit.
+_LEGS_PER_HEADROOM = 1.5, 0.75
 _LEG_DONE = 0.85
+_SHORT_LEG = 1.2  # After a longer one the cryostat has changed, and the tuner must see how.
 _LONG_WAY_DOWN = 1.3  # as a ratio of temperatures
 _SAGGED = 0.9  # as while the range is still too low
-_OFF_S = 1.5  # for which the heater is off, so that the controller clears its integral
-_RESPONSE_S = 1.0  # for a controller to act on a new setting
-_CLEARED_PERCENT = 8.0
-_MOST_DRAINS = 20
+_DIP_S = 10.0
 _BRAKE_AT = 0.35  # of the way from the setpoint to the limit
 _MOST_OVERSHOOT = 1.12  # well short of what counts as a runaway
 _BRAKE_FORESIGHT_S = 1.0  # beyond half the loop's delay
@@ -64,7 +63,7 @@ class Heater:
         """Where the present leg of the way began, and where it ends."""
         self._ceiling_K = limits.max_temperature_K
         self._integral_is_stale = False
-        self._short_s = 0.0
+        self._short_s, self._off_s = 0.0, -math.inf
         self._seen: tuple[float, float] | None = None
         self._sent_K: float | None = None
         self._moved_s = 0.0
@@ -99,7 +98,7 @@ class Heater:
         if found := [text for text, applies in mistakes.items() if applies]:
             raise RigFault(
                 f"Output {section.output} of {section.instrument!r} {' and '.join(found)}. "
-                "Change that at the controller, or in the profile."
+                f"Change that at the controller{', or in the profile' * ('heater.' in found[0])}."
             )
         if self.target_K is None:
             self._own_rate = state.ramp_K_per_min
@@ -117,10 +116,8 @@ class Heater:
         if target_K != self.target_K:
             self._leg_K = None
             self.oscillation.forget()
-            if tuner := self.tuner:
-                if tuner.jolts is None and self.setpoint_K and tuner.at_rest:
-                    self._try_for_jolts(tuner)
-                tuner.aim(self._clock.now(), target_K)
+            if self.tuner:
+                self.tuner.aim(self._clock.now(), target_K)
         self.target_K, self._asked_rate = target_K, rate_K_per_min
         self._ceiling_K = max(self.limits.max_temperature_K - reads_low_K, 1.001 * target_K)
         self._moved_s = self._clock.now()
@@ -179,33 +176,43 @@ class Heater:
             if self.tuner.observe(sample, band_K, noise_K, self.oscillation.found):
                 self.oscillation.forget()
             self._retune(self.tuner)
+            if self.tuner.may_try_the_integral:
+                self.tuner.kept_as = self._integral(self.tuner).kept_as(self.tuner.setting.pid)
             self._brake(self.tuner, sample, present_K - 2 * noise_K)
-            self._let_go(sample.heater_percent, present_K / self.setpoint_K)
+            self._let_go(self.tuner, sample.heater_percent, present_K / self.setpoint_K)
         if self.setpoint_K is not None:
             leg_K = self._leg_end_K(present_K, target_K)
             if self.setpoint_K != leg_K:
                 self._advance(self.setpoint_K, leg_K)
 
     def _by_limit_K(self, from_K: float) -> float:
-        end_K = (from_K + _LEG_PER_HEADROOM * self._ceiling_K) / (1 + _LEG_PER_HEADROOM)
+        share = _LEGS_PER_HEADROOM[bool(self.tuner and self.tuner.is_quick)]
+        end_K = (from_K + share * self._ceiling_K) / (1 + share)
         return float(f"{end_K:.5g}")
+
+    def _farthest_K(self, from_K: float) -> float:
+        assert self.tuner is not None
+        ratio = math.inf if self.tuner.recovers_at(from_K) else _LONGEST_LEGS[self.tuner.is_quick]
+        return min(float(f"{ratio * from_K:.5g}"), self._by_limit_K(from_K))
 
     def _leg_end_K(self, present_K: float, target_K: float) -> float:
         if self._leg_K:
             from_K, end_K = self._leg_K
             if self.tuner and present_K < _SAGGED * min(from_K, target_K):
-                # It has fallen back, so the leg is now longer than the headroom allows.
-                self._leg_K = from_K, end_K = present_K, min(end_K, self._by_limit_K(present_K))
+                # It has fallen back, so the leg is now too long.
+                self._leg_K = from_K, end_K = present_K, min(end_K, self._farthest_K(present_K))
             if end_K == target_K or present_K < from_K + _LEG_DONE * (end_K - from_K):
                 self._short_s = self._clock.now()
                 return end_K
+            if self.tuner and end_K > _SHORT_LEG * from_K and not self.tuner.has_refitted:
+                return end_K
             # Near the limit, a leg's overshoot must be over before the next adds its own.
-            near_limit = end_K >= self._by_limit_K(from_K)
+            near_limit = end_K - from_K > (self._ceiling_K - end_K) * min(_LEGS_PER_HEADROOM) * _LEG_DONE
             if near_limit and self.tuner and self._clock.now() - self._short_s < self.tuner.calm_s:
                 return end_K
         end_K = target_K
         if self.tuner and present_K < target_K:
-            end_K = min(float(f"{_LONGEST_LEG * present_K:.5g}"), self._by_limit_K(present_K))
+            end_K = self._farthest_K(present_K)
             if end_K > target_K - self.limits.band.at(target_K):
                 end_K = target_K
             if self._leg_K:
@@ -234,16 +241,29 @@ class Heater:
         if not self.section.zones and self.controller.loop_state(output).heater_range == 0:
             self._set_range(1)  # The controller's zone table takes over from the lowest range.
 
+    def _integral(self, tuner: Tuner) -> Integral:
+        controls = self._set_range, self._jump_to, self._control_K
+        return Integral(self.controller, self.section.output, tuner.spec, self._clock, *controls)
+
+    def _control_K(self) -> float:
+        assert self.setpoint_K is not None
+        if isinstance(self.controller, Thermometer):
+            reading = self.controller.read_kelvin(self.section.input)
+            if not reading.flags and reading.value > 0:
+                return min(reading.value, self._ceiling_K)
+        return self.setpoint_K
+
+    def _jump_to(self, setpoint_K: float) -> None:
+        if setpoint_K != self._sent_K:
+            self._set_rate(None, self.setpoint_K or setpoint_K)
+            self._send(setpoint_K)
+
     def _retune(self, tuner: Tuner) -> None:
         output, wanted = self.section.output, tuner.setting
         before = self._zone if isinstance(self._zone, Setting) else None
         if wanted == before:
             return
-        if (
-            before
-            and before.heater_range == wanted.heater_range
-            and not tuner.would_jolt(before, self._ceiling_K)
-        ):
+        if before and before.heater_range == wanted.heater_range:
             self.controller.set_pid(output, *wanted.pid)
             self._zone = wanted
             return
@@ -251,59 +271,37 @@ class Heater:
         found = self.controller.loop_state(output).heater_range or 0
         if found > wanted.heater_range:
             self._set_range(wanted.heater_range)
-        elif found and (before or found < wanted.heater_range):
-            self._clear_integral(found)
+        elif 0 < found < wanted.heater_range and not (before and tuner.falls_by_itself(before)):
+            # Left as it is, the integral would give ten times the power on the next range.
+            self._run_down(tuner, found)
         self.oscillation.forget()
-        self._enter(wanted)
+        self._enter(tuner.setting)
 
-    def _percent_after(self, seconds: float) -> float:
-        self._clock.sleep(seconds)
-        return self.controller.heater_percent(self.section.output) or 0.0
+    def _run_down(self, tuner: Tuner, heater_range: int) -> None:
+        assert self.setpoint_K is not None
+        sent_K = self.setpoint_K if self._ramps_itself else self._sent_K or self.setpoint_K
+        before = self._zone if isinstance(self._zone, Setting) else tuner.setting
+        setting, per_K = Setting(heater_range, before.pid), tuner.output_per_K(before.pid[0])
+        left = self._integral(tuner).run_down(setting, sent_K, tuner.kept_as, per_K)
+        self._off_s = self._clock.now()
+        tuner.emptied(self._off_s, left)
+        self.oscillation.forget()
 
-    def _mean_percent(self) -> float:
-        """Over about one cycle of a cold head."""
-        return fmean(self._percent_after(0.15) for _ in range(5))
+    @property
+    def just_dipped(self) -> bool:
+        """Whether the thermometer may still be falling from a moment without heat."""
+        delay_s = self.tuner.delay_s if self.tuner else 0.0
+        return self._clock.now() - self._off_s < _DIP_S + 3 * delay_s
 
-    def _clear_integral(self, heater_range: int) -> None:
-        """Left as it is, the integral would give ten times the power on the next range."""
-        assert self.tuner is not None and self.setpoint_K is not None
-        output = self.section.output
-        self._set_range(0)
-        self.controller.set_pid(output, *self.tuner.gentlest_pid)
-        self._clock.sleep(_OFF_S)
-        self._set_range(heater_range)
-        if (percent := self._percent_after(_RESPONSE_S)) < _CLEARED_PERCENT:
-            return
-        # This controller keeps its integral while off. An error the other way runs it down.
-        self._set_rate(None, self.setpoint_K)
-        self._send(float(f"{self.setpoint_K / 10:.3g}"))
-        strength = 0
-        for _ in range(_MOST_DRAINS):
-            self.controller.set_pid(output, *self.tuner.draining_pid(strength))
-            before, percent = percent, self._percent_after(_RESPONSE_S)
-            if percent < _CLEARED_PERCENT:
-                break
-            strength += before - percent < _CLEARED_PERCENT
-        self.controller.set_pid(output, *self.tuner.gentlest_pid)
-        self._send(self.setpoint_K)
-
-    def _try_for_jolts(self, tuner: Tuner) -> None:
-        """At rest the output is all integral. Does it halve when I does?"""
-        output, before = self.section.output, self._mean_percent()
-        if _CLEARED_PERCENT / 3 < before < 100 - _CLEARED_PERCENT:
-            self.controller.set_pid(output, *tuner.pid_with_half_the_integral)
-            tuner.jolts = self._mean_percent() < 0.78 * before
-            self.controller.set_pid(output, *tuner.setting.pid)
-
-    def _let_go(self, percent: float | None, over_setpoint: float) -> None:
+    def _let_go(self, tuner: Tuner, percent: float | None, over_setpoint: float) -> None:
         """On a long way down, the integral of the warmer temperature would come back as heat."""
-        if percent:
-            self._integral_is_stale = True
-        elif self._integral_is_stale and over_setpoint > _LONG_WAY_DOWN and self._zone:
+        self._integral_is_stale |= bool(percent)
+        far_above = self._integral_is_stale and not percent and over_setpoint > _LONG_WAY_DOWN
+        if (far_above or tuner.wants_emptying) and self._zone:
             self._integral_is_stale = False
             self.supervise()
-            self._clear_integral(self._zone.heater_range)
-            self._enter(self._zone, again=True)
+            self._run_down(tuner, self._zone.heater_range)
+            self._enter(tuner.setting, again=True)
 
     def _brake(self, tuner: Tuner, sample: Sample, T_K: float) -> None:
         then, self._seen = self._seen, (sample.t_s, T_K)
@@ -315,11 +313,10 @@ class Heater:
         high_K = self.target_K + _BRAKE_AT * (self._ceiling_K - self.target_K)
         high_K = min(high_K, _MOST_OVERSHOOT * self.target_K)
         climbed = self._leg_K[0] < self.target_K < T_K
-        if climbed and soon_K > max(high_K, T_K) and sample.heater_percent:
+        if climbed and soon_K > max(high_K, T_K) and sample.heater_percent and not self.just_dipped:
             self.supervise()
-            tuner.brake()
-            self.oscillation.forget()
-            self._clear_integral(self._zone.heater_range)
+            tuner.brake(sample.t_s, self.target_K)
+            self._run_down(tuner, self._zone.heater_range)
             self._enter(tuner.setting, again=True)
 
     def _advance(self, from_K: float, target_K: float) -> None:

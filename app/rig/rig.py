@@ -245,6 +245,7 @@ class Rig:
             self.oscillation,
             # A range that is too low for the cryostat looks like a thermometer that is stuck.
             range_on_trial=bool(tuner and not tuner.has_shown_effect),
+            just_dipped=bool(self.heater and self.heater.just_dipped),
             stronger_range_left=bool(tuner and tuner.may_raise_range),
         )
 

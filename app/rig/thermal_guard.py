@@ -99,6 +99,7 @@ class ThermalGuard:
         oscillation: OscillationWatch,
         *,
         range_on_trial: bool = False,
+        just_dipped: bool = False,
         stronger_range_left: bool = False,
     ) -> None:
         """Raise `RigFault` if the heater must be cut. `noise_K` is the scatter of a reading."""
@@ -119,7 +120,7 @@ class ThermalGuard:
         # A reference that is left behind by a fast fall is above the control, but falls too.
         apart = T_K and T_K > 1.1 * control_K + disagreement_floor_K(T_K)
         falls_too, self._previous_K = (T_K or 0.0) < self._previous_K, T_K or 0.0
-        if (range_on_trial and (falls_too or not apart)) or oscillation.crossings >= 3:
+        if ((range_on_trial or just_dipped) and (falls_too or not apart)) or oscillation.crossings >= 3:
             self._peak_at_full_power_K = None
         self._check_fall(t_s, control_K, band_K + noise_K, percent)
         cause, enough = (setpoint_K, band_K) if percent is None else (percent, 5.0)

@@ -25,7 +25,10 @@ _MOST_SAMPLES = 256
 # the delay spans so many looks that it is well known.
 _GAINS, _LOOKS_PER_DELAY = (0.5, 1.0), (3.0, 9.0)
 _INTEGRAL_SLOWNESS = 2.5  # keeps the integral's pole below the others, so it hardly overshoots
+# A quicker integral saves seconds, and on a light stage overshoots before any look can see it.
+_QUICKEST_S = 14.0
 _LEAST_OUTPUT = 0.15  # A loop that is linear in current has next to no gain below this.
+_LEAST_LIKENESS = 0.5  # squared correlation of the output with what P and I ask for
 _MISFIT = 0.003  # of the change in T: no cryostat is more linear than that
 
 
@@ -56,8 +59,8 @@ class Advice:
     def reset_s(self, p: float) -> float:
         """The shortest reset time that all the models allow."""
         speed = 1 / self._taus_s + self._rates * p
-        integral = speed / (_INTEGRAL_SLOWNESS * (self._delays_s + 1 / speed)) / self._rates
-        return p / float(integral.min())
+        closing_s = np.maximum(_INTEGRAL_SLOWNESS * (self._delays_s + 1 / speed), _QUICKEST_S)
+        return p / float((speed / closing_s / self._rates).min())
 
 
 def _output_per_p(looks: Array, power: int) -> float | None:
@@ -75,11 +78,14 @@ def _output_per_p(looks: Array, power: int) -> float | None:
     asked, given = (
         np.convolve(x * valid, np.ones(3), "same") for x in (asked, np.diff(output**power))
     )
-    weight = np.exp(-2 * np.log(middle / level) ** 2) * given
+    near = np.exp(-2 * np.log(middle / level) ** 2)
+    weight = near * given
     # The output is read more surely than the error, so that is what is regressed on.
     along = float(weight @ asked)
     moved = np.ptp(output[free]) > 5 * _OFF
-    return float(weight @ given) / along if moved and along > 0 else None
+    # The swing moves both, but they are not read at the same moment.
+    alike = along**2 > _LEAST_LIKENESS * float(weight @ given) * float(near @ asked**2)
+    return float(weight @ given) / along if moved and along > 0 and alike else None
 
 
 def _resampled(t_s: Array, values: Array, edges_s: Array) -> Array:

@@ -1,11 +1,17 @@
 """What is taken to hold for any cryostat, before it has shown anything."""
 
+from ..statistics import MILLIKELVIN_BELOW_K
+
 # From the heater to its thermometer. Below 1 K or so, heat crosses a contact very slowly.
-MOST_DELAY_S, _MOST_MILLIKELVIN_DELAY_S, _MILLIKELVIN_BELOW_K = 45.0, 150.0, 1.3
+MOST_DELAY_S, _MOST_MILLIKELVIN_DELAY_S = 45.0, 150.0
+# At helium temperatures there is next to no heat capacity to slow it.
+_MOST_HELIUM_DELAY_S, _DELAY_S_PER_K = 15.0, 1.0
 
 
 def most_delay_s(T_K: float) -> float:
-    return MOST_DELAY_S if T_K > _MILLIKELVIN_BELOW_K else _MOST_MILLIKELVIN_DELAY_S
+    if T_K <= MILLIKELVIN_BELOW_K:
+        return _MOST_MILLIKELVIN_DELAY_S
+    return min(max(T_K * _DELAY_S_PER_K, _MOST_HELIUM_DELAY_S), MOST_DELAY_S)
 
 
 def capacity_ratio(from_K: float, to_K: float) -> float:
@@ -13,8 +19,8 @@ def capacity_ratio(from_K: float, to_K: float) -> float:
 
     def capacity(T_K: float) -> float:
         # Below a kelvin it goes as T; a bridge's P may be relative, which makes it up to T².
-        cold = min(T_K / _MILLIKELVIN_BELOW_K, 1.0) ** 1.5
-        warm = max(T_K, _MILLIKELVIN_BELOW_K) / 100
+        cold = min(T_K / MILLIKELVIN_BELOW_K, 1.0) ** 1.5
+        warm = max(T_K, MILLIKELVIN_BELOW_K) / 100
         return float(min(warm, warm**3) * cold)
 
     return capacity(to_K) / capacity(from_K)
