@@ -16,15 +16,16 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ...fitting.points import Array
+from . import tail
 
 FEWEST_LOOKS = 8
 _LEAST_DOUBT = 0.02
 _EVIDENT = 3.0  # standard deviations
-_SLOWEST_S = 1500.0
-_SLOWEST_PER_WAIT = 5.0  # What is far slower than the wait has been long cannot be told from it.
+_LIKELY = 0.75  # The error is taken to be what it stays within with this probability.
+_TRUSTED = 0.6  # of the evidence for a tail, since no cryostat keeps to the equation exactly
 # The widths of the priors:
 _SENSOR_LAG_S, _REFERENCE_LAG_S = 1000.0, 30.0
-_TAIL = 0.01  # of T
+_DRIFT_PER_S = 1.5e-7  # of T: what thermometers and their instruments drift by themselves
 _CURVATURE = 3.0  # T·R''/R'
 
 
@@ -64,9 +65,9 @@ class Outlook:
     to_go_K: float
     """How far the reference has yet to move."""
     rate_K_per_s: float
-    tailed: bool
-    """Whether a slow tail shows."""
-    too_warm: bool
+    error_K: float
+    """Positive where the sensor is too warm."""
+    belief: tail.Belief
 
     @property
     def bound_K(self) -> float:
@@ -76,7 +77,10 @@ class Outlook:
 class _Fit(NamedTuple):
     sizes: Array
     sds: Array
-    scatter_K: float
+    shifts: Array
+    """For each of the rivals: how far a unit of it would move c."""
+    products: Array
+    """Of what is left of the rivals, and then of the readings, once the terms are fitted."""
 
 
 def _integral(t_s: Array, values: Array) -> Array:
@@ -84,7 +88,9 @@ def _integral(t_s: Array, values: Array) -> Array:
     return np.concatenate([[0.0], np.cumsum(steps)])
 
 
-def _fit(t_s: Array, y_K: Array, terms: list[tuple[Array, float]], least_K: float) -> _Fit:
+def _fit(
+    t_s: Array, y_K: Array, terms: list[tuple[Array, float]], least_K: float, *rivals: Array
+) -> _Fit:
     """Fit ∫y dt with c·t and the terms, each with the width of its prior. c comes first.
 
     The first term is multiplied by a lag. `least_K` is the least that a look can scatter by.
@@ -95,23 +101,39 @@ def _fit(t_s: Array, y_K: Array, terms: list[tuple[Array, float]], least_K: floa
     walk = np.cumsum(steps_s**2)
     # A look's noise enters once through the lag, and stays in the integral for good.
     walked = np.minimum.outer(walk, walk)
-    both = np.column_stack([x, _integral(t_s, y_K)])
+    both, count = np.column_stack([x, *rivals, _integral(t_s, y_K)]), x.shape[1]
     lag_s, scatter_K = float(steps_s[0]), least_K
     for _ in range(3):
         white = np.linalg.solve(np.linalg.cholesky(walked + lag_s**2 * np.eye(len(t_s))), both)
-        scale = np.linalg.norm(white[:, :-1], axis=0) + 1e-30
-        a, b = white[:, :-1] / scale, white[:, -1]
-        normal = (
-            a.T @ a + scatter_K**2 * priors / np.outer(scale, scale) + 1e-12 * np.eye(len(scale))
-        )
-        inverse = np.linalg.inv(normal)
-        sizes = inverse @ (a.T @ b)
+        scale = np.linalg.norm(white[:, :count], axis=0) + 1e-30
+        a, b = white[:, :count] / scale, white[:, count:]
+        ridge = scatter_K**2 * priors / np.outer(scale, scale) + 1e-12 * np.eye(count)
+        inverse = np.linalg.inv(a.T @ a + ridge)
+        fitted = inverse @ (a.T @ b)
         sds = scatter_K * np.sqrt(np.abs(inverse.diagonal())) / scale
-        left = b - a @ sizes
-        sizes /= scale
-        lag_s = max(abs(sizes[1]), float(steps_s[0]))
-        scatter_K = max(math.sqrt(left @ left / max(len(t_s) - 5, 2)), least_K)
-    return _Fit(sizes, sds, math.sqrt(left @ left))
+        left, sizes = b - a @ fitted, fitted / scale[:, None]
+        lag_s = max(abs(sizes[1, -1]), float(steps_s[0]))
+        scatter_K = max(math.sqrt(left[:, -1] @ left[:, -1] / max(len(t_s) - 5, 2)), least_K)
+    return _Fit(sizes[:, -1], sds, sizes[0, :-1], left.T @ left + fitted.T @ ridge @ fitted)
+
+
+def _weighed(found: _Fit, belief: tail.Belief, looks: int, least_K: float) -> tail.Belief:
+    """The belief once these looks are counted. The rivals are the tails."""
+    own, shared = np.r_[0, found.products.diagonal()[:-1]], np.r_[0, found.products[-1, :-1]]
+    shares = tail.SHARES[:, None]
+    squares = found.products[-1, -1] - 2 * shares * shared + shares**2 * own
+    # The scatter is not known either, but it is no less than `least_K`.
+    variance = np.maximum(squares / looks, least_K**2)
+    evidence = -0.5 * _TRUSTED * (looks * np.log(variance) + squares / variance)
+    weights = belief * np.exp(evidence - evidence.max())
+    return np.asarray(weights / weights.sum())
+
+
+def _likely(errors_K: Array, belief: tail.Belief) -> tuple[int, int]:
+    """The share and the time at which the errors reach their likely size."""
+    order = np.argsort(np.abs(errors_K), axis=None, kind="stable")
+    at = order[min(np.searchsorted(np.cumsum(belief.flat[order]), _LIKELY), len(order) - 1)]
+    return divmod(int(at), belief.shape[1])
 
 
 def _at_the_end(t_s: Array, values: Array) -> tuple[float, float, float]:
@@ -127,15 +149,15 @@ def _at_the_end(t_s: Array, values: Array) -> tuple[float, float, float]:
 def outlook(
     trace: Array,
     slope: Slope,
+    belief: tail.Belief,
     point_s: float,
     step_K: float = 0.0,
     swing_K: float = 0.0,
-    expect_tail: bool = False,
 ) -> Outlook:
     """`point_s` is how long a point takes, and `step_K` the coarser of the two last digits.
 
     The rows of `trace` are the time and temperature of the reference, then the time and the
-    reading of the sensor.
+    reading of the sensor, then where each of the tails' followers was.
     """
     waited_s, end_K = trace[-1, 0] - trace[0, 0], float(trace[-1, 1])
     # The start of the wait is too far from here for one slope and one lag to hold.
@@ -159,26 +181,24 @@ def outlook(
     terms = [(-sensor_K, _SENSOR_LAG_S), (T_K, _REFERENCE_LAG_S)]
     terms += [(_integral(t_s, T_K), slope.doubt)]
     terms += [(_integral(t_s, T_K**2 / end_K), _CURVATURE)]
-    slowest_s = max(min(_SLOWEST_PER_WAIT * waited_s, _SLOWEST_S), waited_s)
-    tails = {
-        tau_s: _fit(t_s, apart_K, [*terms, (-tau_s * np.exp(-t_s / tau_s), _TAIL * end_K)], least_K)
-        for tau_s in (slowest_s, waited_s / 2)
-    }
-    tau_s = min(tails, key=lambda tau_s: tails[tau_s].scatter_K)
-    found = tails[tau_s]
-    sigmas = abs(found.sizes[-2]) / found.sds[-2]
-    tailed = bool(sigmas > _EVIDENT + 1)  # It has had two tries, at every look.
-    if not tailed and not (expect_tail and sigmas > _EVIDENT - 1):
-        found = _fit(t_s, apart_K, terms, least_K)
-        tau_s = abs(float(found.sizes[1])) + float(t_s[-1] - t_s[-2])
+    terms += [(t_s**2 / 2, _DRIFT_PER_S * end_K)]
+    tails = tail.TIMES_S * (rows[-1, 4:] - rows[:, 4:])
+    found = _fit(t_s, apart_K, terms, least_K, *tails.T)
+    belief = _weighed(found, belief, len(t_s) - 2, least_K)
     now_K, _, scatter_K = _at_the_end(t_s, apart_K)
-    error_K, sd_K = now_K - found.sizes[0], math.hypot(found.sds[0], max(scatter_K, swing_K) * 0.7)
+    errors_K = now_K - found.sizes[0] + np.outer(tail.SHARES, np.r_[0, found.shifts])
+    share, time = _likely(errors_K, belief)
+    error_K, quick_K = float(errors_K[share, time]), float(errors_K[0, 0])
+    tailed = abs(error_K) > 2 * abs(quick_K)
+    tau_s = abs(float(found.sizes[1])) + float(t_s[-1] - t_s[-2])
+    tau_s = max(tau_s, tail.TIMES_S[time - 1]) if tailed else tau_s
+    sd_K = math.hypot(found.sds[0], max(scatter_K, swing_K) * 0.7)
     most_K = math.hypot(error_K, sd_K)
     # While the reference moves, a lag can pass for an error of the slope.
     half = len(t_s) // 2
     drifted_K = abs(apart_K[half:].mean() - apart_K[:half].mean()) - slope.doubt * np.ptp(T_K)
     evident = abs(error_K) > _EVIDENT * sd_K or drifted_K > _EVIDENT * (scatter_K + least_K)
-    evident_K = most_K if evident else min(most_K, slope.doubt * to_go_K)
-    return Outlook(
-        most_K, evident_K, bend_K, tau_s, to_go_K, abs(rate_K_per_s), tailed, bool(error_K > 0)
-    )
+    hidden_K = max(slope.doubt * to_go_K, abs(rate_K_per_s) * tau_s * bool(to_go_K))
+    evident_K = most_K if evident else min(most_K, hidden_K)
+    evident_K = max(evident_K, abs(error_K - quick_K))
+    return Outlook(most_K, evident_K, bend_K, tau_s, to_go_K, abs(rate_K_per_s), error_K, belief)

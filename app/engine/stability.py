@@ -13,7 +13,6 @@ from ..rig.thermometers import Thermometers
 from ..units import format_quantity
 
 _RECENT_LOOKS = 8
-# A drift that has changed sign this often within the band is the cooling's wander, and never ends.
 _WANDERING_TURNS = 3
 _LONGEST_LOOK_S = 120.0  # A scanning bridge takes most of a minute to come round.
 _SURE = 2.5  # standard errors by which a mean may seem to break the rule, and still keep it
@@ -29,6 +28,22 @@ class Wait:
     """What has to fall. While it does, the wait is worth while."""
     slowness_s: float = 0.0
     """How long it may take for that to show."""
+
+
+@dataclass
+class Turns:
+    """What keeps changing its sign follows the cooling's wander, and will never end."""
+
+    count: int = 0
+    last: float = 0.0
+
+    def note(self, value: float) -> None:
+        self.count += value * self.last < 0
+        self.last = value
+
+    @property
+    def wanders(self) -> bool:
+        return self.count >= _WANDERING_TURNS
 
 
 def steered_K(sample: Sample) -> float:
@@ -50,7 +65,7 @@ class Hold:
     def __init__(self, rule: Stability, target_K: float, thermometers: Thermometers) -> None:
         self._rule, self._target_K, self._thermometers = rule, target_K, thermometers
         self._window: deque[tuple[float, float]] = deque()
-        self._turns, self._slope = 0, 0.0
+        self._turns = Turns()
         self._offs_K: deque[float] = deque()
         self._recent_K: deque[float] = deque(maxlen=_RECENT_LOOKS)
         self.astray_K = math.inf
@@ -98,9 +113,8 @@ class Hold:
         unseen = 60 * swing_K * math.sqrt(12 / len(window)) / held_s
         if drift <= math.hypot(allowed, unseen):
             return None
-        self._turns += slope * self._slope < 0
-        self._slope = slope
-        if self._turns >= _WANDERING_TURNS:
+        self._turns.note(slope)
+        if self._turns.wanders:
             return None
         text = (
             f"drifting by {format_quantity(drift, 'K', 2)}/min, "
