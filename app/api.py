@@ -227,15 +227,21 @@ def run_queue(
 
 def launch(folder: Path, *arguments: str) -> Run:
     """Start `cryocal ARGUMENTS` as a process that outlives this one, and wait until it is on."""
-    before = Record(folder).status().pid if is_run(folder) else None
+
+    def owner() -> tuple[int, float] | None:
+        """With its start, since Windows soon gives a process's number to another."""
+        status = Record(folder).status() if is_run(folder) else None
+        return (status.pid, status.process_start_s) if status else None
+
+    before = owner()
     with tempfile.TemporaryFile() as complaints:
         process = spawn("__main__", *arguments, "--quiet", stderr=complaints)
-        while not (is_run(folder) and Record(folder).status().pid != before):
+        while owner() == before:
             try:
                 status = process.wait(_POLL_S / 2)
             except subprocess.TimeoutExpired:
                 continue
-            if is_run(folder) and Record(folder).status().pid != before:
+            if owner() != before:
                 break
             complaints.seek(0)
             said = complaints.read().decode("utf-8", "replace").strip().removeprefix("error: ")

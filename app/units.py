@@ -8,6 +8,8 @@ from decimal import Decimal
 
 from .errors import BadInput
 
+MILLIKELVIN_BELOW_K = 1.2
+"""No pumped helium bath gets colder. Below it, heat crosses every contact very slowly."""
 _PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9}
 _SHOWN = {-15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _SECONDS = {"ms": "0.001", "s": "1", "min": "60", "h": "3600", "d": "86400"}

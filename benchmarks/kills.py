@@ -82,7 +82,7 @@ def kill(sweep, bench):
     # On Windows an environment's python.exe is a launcher, with Python as its child.
     launcher = psutil.Process(sweep.pid)
     children = launcher.children() if sys.platform == "win32" else []
-    victim = next((c for c in children if "-c" in c.cmdline()), launcher)
+    victim = min(children, key=psutil.Process.create_time, default=launcher)
     was_on, killed_s = left_on(bench), bench.clock.now()
     victim.kill()
     sweep.wait()

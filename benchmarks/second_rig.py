@@ -47,7 +47,9 @@ class SecondRig:
         self.mass_g, self.cooling, slow = between(100, 30000), between(0.5, 2), between(0.3, 3)
         self.control_s, self.heater_s = slow, 0.3 * slow
         self.reference_s, self.sensor_s = draw.uniform(0.1, 3), draw.uniform(0.1, 3)
-        self.tail, self.swing_K, self.Hz = (draw.uniform(*r) for r in ((0, 0.02), (0, 0.3), (1, 1.4)))
+        self.tail, self.swing_K, self.Hz = (
+            draw.uniform(*r) for r in ((0, 0.02), (0, 0.3), (1, 1.4))
+        )
         self.on_block, self.noise = draw.uniform(0.01, 0.5), between(1e-5, 2e-4)
         self.scale, self.offset_K = draw.uniform(0.97, 1.03), draw.uniform(-0.4, 0.5)
         self.per_p = between(0.3, 3) * draw.choice([0.002, 0.01, 0.01, 0.03])

@@ -4,7 +4,6 @@ import math
 from array import array
 from collections.abc import Callable
 
-from .designs import CRYOSTATS as CRYOSTATS
 from .designs import Design
 from .loop import STEP_S, Loop
 

@@ -21,7 +21,9 @@ from . import tail
 FEWEST_LOOKS = 8
 _LEAST_DOUBT = 0.02
 _EVIDENT = 3.0  # standard deviations
-_LIKELY = 0.75  # The error is taken to be what it stays within with this probability.
+# The error stays within what is probable, likely and possible with these probabilities.
+_PROBABLE, _LIKELY, _POSSIBLE = 0.5, 0.8, 0.92
+_WORTH_KNOWING = 5.0  # A possible error is waited out if it is this many times too large.
 _TRUSTED = 0.6  # of the evidence for a tail, since no cryostat keeps to the equation exactly
 # The widths of the priors:
 _SENSOR_LAG_S, _REFERENCE_LAG_S = 1000.0, 30.0
@@ -59,6 +61,8 @@ class Outlook:
     """The root mean square of all the errors that a point taken now could have."""
     evident_K: float
     """The part of it that is not merely hidden by noise, and that waiting would cure."""
+    tail_K: float
+    """What a slow tail is likely to stay within, which waiting may never tell more closely."""
     bend_K: float
     """The reference is interpolated across a point by a straight line, but it follows a bend."""
     tau_s: float
@@ -129,11 +133,12 @@ def _weighed(found: _Fit, belief: tail.Belief, looks: int, least_K: float) -> ta
     return np.asarray(weights / weights.sum())
 
 
-def _likely(errors_K: Array, belief: tail.Belief) -> tuple[int, int]:
-    """The share and the time at which the errors reach their likely size."""
+def _within(errors_K: Array, belief: tail.Belief, probability: float) -> tuple[float, float]:
+    """The error that is not exceeded with this probability, and the time of its tail."""
     order = np.argsort(np.abs(errors_K), axis=None, kind="stable")
-    at = order[min(np.searchsorted(np.cumsum(belief.flat[order]), _LIKELY), len(order) - 1)]
-    return divmod(int(at), belief.shape[1])
+    at = int(order[int(np.searchsorted(np.cumsum(belief.flat[order]), probability))])
+    share, time = divmod(at, int(belief.shape[1]))
+    return float(errors_K[share, time]), float(tail.TIMES_S[time - 1]) if share and time else 0.0
 
 
 def _at_the_end(t_s: Array, values: Array) -> tuple[float, float, float]:
@@ -187,18 +192,23 @@ def outlook(
     belief = _weighed(found, belief, len(t_s) - 2, least_K)
     now_K, _, scatter_K = _at_the_end(t_s, apart_K)
     errors_K = now_K - found.sizes[0] + np.outer(tail.SHARES, np.r_[0, found.shifts])
-    share, time = _likely(errors_K, belief)
-    error_K, quick_K = float(errors_K[share, time]), float(errors_K[0, 0])
-    tailed = abs(error_K) > 2 * abs(quick_K)
+    (error_K, tail_s), quick_K = _within(errors_K, belief, _PROBABLE), float(errors_K[0, 0])
+    possible_K, possible_s = _within(errors_K, belief, _POSSIBLE)
+    if abs(possible_K - quick_K) > _WORTH_KNOWING * abs(error_K - quick_K):
+        error_K, tail_s = quick_K + (possible_K - quick_K) / _WORTH_KNOWING, possible_s
     tau_s = abs(float(found.sizes[1])) + float(t_s[-1] - t_s[-2])
-    tau_s = max(tau_s, tail.TIMES_S[time - 1]) if tailed else tau_s
+    tau_s = max(tau_s, tail_s) if abs(error_K - quick_K) > abs(quick_K) else tau_s
     sd_K = math.hypot(found.sds[0], max(scatter_K, swing_K) * 0.7)
     most_K = math.hypot(error_K, sd_K)
     # While the reference moves, a lag can pass for an error of the slope.
     half = len(t_s) // 2
     drifted_K = abs(apart_K[half:].mean() - apart_K[:half].mean()) - slope.doubt * np.ptp(T_K)
     evident = abs(error_K) > _EVIDENT * sd_K or drifted_K > _EVIDENT * (scatter_K + least_K)
-    hidden_K = max(slope.doubt * to_go_K, abs(rate_K_per_s) * tau_s * bool(to_go_K))
+    moves = np.ptp(T_K) > 2 * _EVIDENT * (own_scatter_K + least_K)
+    hidden_K = max(slope.doubt * to_go_K, abs(rate_K_per_s) * tau_s * bool(moves))
     evident_K = most_K if evident else min(most_K, hidden_K)
     evident_K = max(evident_K, abs(error_K - quick_K))
-    return Outlook(most_K, evident_K, bend_K, tau_s, to_go_K, abs(rate_K_per_s), error_K, belief)
+    tail_K = abs(_within(errors_K, belief, _LIKELY)[0] - quick_K)
+    return Outlook(
+        most_K, evident_K, tail_K, bend_K, tau_s, to_go_K, abs(rate_K_per_s), error_K, belief
+    )

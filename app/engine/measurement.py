@@ -18,6 +18,7 @@ from ..rig.statistics import Summary, summarise
 # Of an automatic excitation: a resistance can double while the temperature moves fast.
 SHARE_ON_THE_MOVE = 0.35
 _SAME_NOISE = 0.2  # of T
+_WORTH_MORE, _MOST_LONGER = 1.3, 8.0  # times the scatter that is wanted, and times the readings
 _UNEVEN_S = 0.3  # at most, between readings, so that they do not keep step with the cold head
 # Half the curvature R''·T/R' of a steep thermometer, by which a swing shifts its mean.
 _RECTIFIED = 2.0
@@ -80,21 +81,26 @@ class PointTaker:
         enough: Enough | None = None,
         *,
         moving: bool = False,
+        steady_K: float = math.inf,
     ) -> tuple[Point, list[RawReading]]:
-        """Not yet on record. `enough` decides when to stop; by default, `sensor.readings`."""
+        """Not yet on record. `enough` decides when to stop; by default, `sensor.readings`.
+
+        A swing that cannot be fitted is averaged for longer, down to `steady_K` if possible.
+        """
         rig, context = self._rig, self._rig.context
         nominal_A, share = sensor.slots[slot]
         share *= 1.0 if step else SHARE_ON_THE_MOVE
         count, swings = rig.profile.reference.readings, self.swings
         count = max(count, swing.READINGS) if swings else count
         raw: list[RawReading] = []
+        fewest = swing.FEWEST_READINGS
         summed_up = partial(summary_of, moving=moving, swings=swings)
 
         def attended(burst: Burst) -> bool:
             rig.attend(sensor)
             if swings:
                 context.clock.sleep(_UNEVEN_S * next(self._shares))
-                if len(burst.values) < swing.FEWEST_READINGS:
+                if len(burst.values) < fewest:
                     return False
             return enough(burst) if enough else len(burst.values) >= sensor.readings
 
@@ -102,6 +108,11 @@ class PointTaker:
             before = rig.reference(count)
             first = summed_up(before)
             raw += before.raw
+            if swings and (excess := (first.standard_error or 0.0) / steady_K) > _WORTH_MORE:
+                count = fewest = round(count * min(excess**2, _MOST_LONGER))
+                before = rig.reference(count)
+                first = summed_up(before)
+                raw += before.raw
             burst = rig.use(sensor.name).measure(nominal_A, share, attended)
             summary = summed_up(burst)
             raw += burst.raw

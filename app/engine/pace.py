@@ -10,6 +10,7 @@ from .sensor_watch import SensorWatch
 from .stability import Hold, Wait
 
 _LAG_PER_BAND = 0.1
+_SWING_PER_BAND = 0.25
 _LOOKS_PER_HOLD = 20
 
 
@@ -63,7 +64,7 @@ class FixedPace:
         return by_rule or self._watch.waiting_for(tolerated_K / 4, tolerated_K, None)
 
     def take(self, step: Step, sensor: Sensor, slot: int) -> tuple[Point, list[RawReading]]:
-        point, raw = self._taker.take(step, sensor, slot)
+        point, raw = self._taker.take(step, sensor, slot, steady_K=_SWING_PER_BAND * self._band_K)
         return self._watch.with_lag(point, sensor), raw
 
     def moved(self, point: Point, sample: Sample) -> bool:

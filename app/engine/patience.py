@@ -10,11 +10,14 @@ import numpy as np
 
 from ..record import Sample
 from ..rig.rig import Rig
-from ..rig.thermal_guard import FULL_POWER_PERCENT
+from ..rig.tuning.loop_model import FULL
 from ..units import format_duration, format_quantity
 from .stability import Wait, steered_K
 
 _HEADWAY = 0.9  # What has to fall must fall to this share of its best, to count as improving.
+# A lag falls to a third within its own time. What falls by far less follows the cooling's wander.
+_LAG_HEADWAY = 0.75
+_SLOWER = 1.8
 _SATURATED_S = 300.0  # the shortest time at full power, or none, to judge from
 _JUDGE_EVERY_S = 20.0
 _LEVELLING = 0.6  # Each third of the time brings at most this share of the progress before it.
@@ -48,7 +51,7 @@ class Patience:
         self._rig, self._rule, self._target_K = rig, rig.profile.stability, rig.control_target_K
         self._best: dict[str, float] = {}
         self._headway_s = rig.context.clock.now()
-        self._judged_s, self._lag_since_s = -math.inf, math.inf
+        self._judged_s, self._slowest_s = -math.inf, 0.0
         self._highest_range = 0
         self._samples: list[Sample] = []
         self._saturated: list[tuple[float, float]] = []
@@ -125,15 +128,14 @@ class Patience:
     def _note_headway(self, sample: Sample, wait: Wait) -> None:
         cause, excess = wait.cause, wait.excess
         best = self._best.get(cause, math.inf)
-        better = excess < _HEADWAY * best
+        better = excess < (_LAG_HEADWAY if cause == "lag" else _HEADWAY) * best
         if cause in ("band", "reference"):
             cause, excess = "band", abs(steered_K(sample) - self._target_K)
             best = self._best.get(cause, math.inf)
             better = excess < best - self._rule.band.at(self._target_K)
-        if cause == "lag" and excess > best / _HEADWAY**2:
-            # The longer a slow lag is watched, the larger it may turn out to be.
-            self._lag_since_s = min(self._lag_since_s, sample.t_s)
-            better = sample.t_s - self._lag_since_s < self._rule.timeout_s
+        if cause == "lag" and wait.slowness_s > _SLOWER * self._slowest_s:
+            # A slower lag has come to light, and has its own time to fall in.
+            self._slowest_s, better = wait.slowness_s, True
         heater = self._rig.heater
         new_range = heater and (heater.heater_range or 0) > self._highest_range
         if heater and (heater.setpoint_moves or new_range or self.travel_left_s):
@@ -150,7 +152,7 @@ class Patience:
             at_the_stop = False
         elif gap_K > 0:
             spare = heater.tuner and heater.tuner.may_raise_range
-            at_the_stop = percent >= FULL_POWER_PERCENT and not spare
+            at_the_stop = percent >= 100 * FULL and not spare
         else:
             at_the_stop = not percent
         if at_the_stop and abs(gap_K) > self._rule.band.at(self._target_K):

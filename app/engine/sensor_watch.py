@@ -150,11 +150,13 @@ class SensorWatch:
         for sensor in self._rig.sensors:
             found, watched = self.outlook(sensor), self._watched[sensor.name]
             tolerated_K = slow_K if found and found.tau_s > SLOW_LAG_S else quick_K
+            if found and found.most_K >= _MOST_WANDER * slow_K:
+                watched.turns = Turns()
             if not watched.readable:
                 waits += [by_rule] if by_rule else []
             elif found is None:
                 waits += [by_rule or Wait("hold", f"watching {sensor.name}")]
-            elif watched.turns.wanders and found.most_K < _MOST_WANDER * slow_K:
+            elif watched.turns.wanders:
                 waits += [by_rule] if by_rule else []
             elif (found.bound_K if by_rule else found.evident_K) > tolerated_K:
                 text = (
@@ -171,7 +173,7 @@ class SensorWatch:
         if found is None or point.T_K is None:
             return point
         since_s = max(point.t_s - watched.trace[-1][0], 0.0)
-        left_K = found.evident_K * math.exp(-since_s / (2 * found.tau_s))
+        left_K = max(found.evident_K * math.exp(-since_s / (2 * found.tau_s)), found.tail_K)
         if point.reading and watched.slope and watched.slope.doubt >= _DOUBT_OF_A_GUESS:
             # What was seen is a creep of the reading. The fit will know what that is in kelvin.
             left = left_K * abs(watched.slope.per_K * point.reading)

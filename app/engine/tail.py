@@ -12,7 +12,7 @@ from ...fitting.points import Array
 
 TIMES_S = np.geomspace(40.0, 2560.0, 7)
 SHARES = np.r_[0.0, np.geomspace(3e-4, 0.04, 15)]
-_WITHOUT = 0.75  # of all sensors, before anything is seen
+_WITHOUT = 0.7  # of all sensors, before anything is seen
 _FORGOTTEN = 0.02  # of the belief, at each temperature: no share is quite constant
 _SLOWER_AS = 1.5  # The time goes about as this power of T, give or take as much again.
 _LEAST_CHANGE = 0.35  # in ln(time), from one temperature to the next
@@ -46,7 +46,9 @@ class Followers:
     def follow(self, t_s: float, T_K: float) -> None:
         if self._last:
             then_s, then_K = self._last
-            self.at_K = self.at_K - ((T_K + then_K) / 2 - self.at_K) * np.expm1((then_s - t_s) / TIMES_S)
+            self.at_K = self.at_K - ((T_K + then_K) / 2 - self.at_K) * np.expm1(
+                (then_s - t_s) / TIMES_S
+            )
         else:
             self.at_K = np.full(len(TIMES_S), T_K)
         self._last = t_s, T_K

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Sequence
 
-from ..units import format_duration
+from ..units import MILLIKELVIN_BELOW_K, format_duration
 from . import Profile, Sensor
 from .heater import zone_at
 from .limits import RigLimits
 
 # Typical of a small cryostat, where the profile gives no ramp.
 _RATE_K_PER_MIN = 5.0
-_APPROACH_S = 150.0
+_APPROACH_S, _MILLIKELVIN_APPROACH_S = 150.0, 1200.0
 _MAINS_HZ = 50.0
 _ADAPTIVE_TEMPERATURES = 25
 
@@ -37,7 +37,8 @@ def step_durations_s(
     measuring_s = sum(len(s.slots) * _point_s(profile, s) for s in profile.measured)
     durations_s = []
     for T_K in plan_K:
-        settling_s = _APPROACH_S + profile.stability.hold_s
+        approach_s = _APPROACH_S if T_K > MILLIKELVIN_BELOW_K else _MILLIKELVIN_APPROACH_S
+        settling_s = approach_s + profile.stability.hold_s
         durations_s.append(travel_s(profile, from_K or T_K, T_K) + settling_s + measuring_s)
         from_K = T_K
     return durations_s

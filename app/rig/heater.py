@@ -23,6 +23,7 @@ _LEG_DONE = 0.85
 _SHORT_LEG = 1.2  # After a longer one the cryostat has changed, and the tuner must see how.
 _LONG_WAY_DOWN = 1.3  # as a ratio of temperatures
 _SAGGED = 0.9  # as while the range is still too low
+_UNDISTURBED = 0.03  # of T
 _DIP_S = 10.0
 _BRAKE_AT = 0.35  # of the way from the setpoint to the limit
 _MOST_OVERSHOOT = 1.12  # well short of what counts as a runaway
@@ -158,7 +159,9 @@ class Heater:
             self.controller.verify()
             raise
 
-    def tend(self, sample: Sample, hottest_K: float, noise_K: float) -> None:
+    def tend(
+        self, sample: Sample, hottest_K: float, noise_K: float, *, measuring: bool = False
+    ) -> None:
         """Move the setpoint, range and PID along. A rig that is over the limit is left to cool."""
         present_K, target_K = sample.control_K or sample.T_K, self.target_K
         if target_K is None or not present_K:
@@ -172,12 +175,15 @@ class Heater:
                 self._start(present_K)
             elif self.controller.loop_state(self.section.output).heater_range:
                 self.controller.heater_off(self.section.output)
+        elif self.tuner and measuring and abs(present_K / target_K - 1) < _UNDISTURBED:
+            return  # New values could move the temperature under the point.
         elif self.tuner:
             if self.tuner.observe(sample, band_K, noise_K, self.oscillation.found):
                 self.oscillation.forget()
             self._retune(self.tuner)
             if self.tuner.may_try_the_integral:
                 self.tuner.kept_as = self._integral(self.tuner).kept_as(self.tuner.setting.pid)
+                self._off_s = self._clock.now()
             self._brake(self.tuner, sample, present_K - 2 * noise_K)
             self._let_go(self.tuner, sample.heater_percent, present_K / self.setpoint_K)
         if self.setpoint_K is not None:
@@ -207,7 +213,9 @@ class Heater:
             if self.tuner and end_K > _SHORT_LEG * from_K and not self.tuner.has_refitted:
                 return end_K
             # Near the limit, a leg's overshoot must be over before the next adds its own.
-            near_limit = end_K - from_K > (self._ceiling_K - end_K) * min(_LEGS_PER_HEADROOM) * _LEG_DONE
+            near_limit = (
+                end_K - from_K > (self._ceiling_K - end_K) * min(_LEGS_PER_HEADROOM) * _LEG_DONE
+            )
             if near_limit and self.tuner and self._clock.now() - self._short_s < self.tuner.calm_s:
                 return end_K
         end_K = target_K
@@ -217,6 +225,7 @@ class Heater:
                 end_K = target_K
             if self._leg_K:
                 self.tuner.aim(self._clock.now(), end_K)
+                self.oscillation.forget()
         self._leg_K = present_K, end_K
         return end_K
 
@@ -290,8 +299,12 @@ class Heater:
     @property
     def just_dipped(self) -> bool:
         """Whether the thermometer may still be falling from a moment without heat."""
-        delay_s = self.tuner.delay_s if self.tuner else 0.0
-        return self._clock.now() - self._off_s < _DIP_S + 3 * delay_s
+        return self._clock.now() - self._off_s < _DIP_S + 3 * self.delay_s
+
+    @property
+    def delay_s(self) -> float:
+        """From the heater to its thermometer; zero if it is not known."""
+        return self.tuner.delay_s if self.tuner else 0.0
 
     def _let_go(self, tuner: Tuner, percent: float | None, over_setpoint: float) -> None:
         """On a long way down, the integral of the warmer temperature would come back as heat."""

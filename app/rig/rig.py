@@ -246,10 +246,11 @@ class Rig:
             # A range that is too low for the cryostat looks like a thermometer that is stuck.
             range_on_trial=bool(tuner and not tuner.has_shown_effect),
             just_dipped=bool(self.heater and self.heater.just_dipped),
+            delay_s=self.heater.delay_s if self.heater else 0.0,
             stronger_range_left=bool(tuner and tuner.may_raise_range),
         )
 
-    def look(self, *, with_reference: bool = True) -> Sample:
+    def look(self, *, with_reference: bool = True, measuring: bool = False) -> Sample:
         """Read the cryostat, record it, judge it, and move the heater along."""
         sample = self._observe(with_reference)
         if heater := self.heater:
@@ -257,7 +258,8 @@ class Rig:
                 self._supervised_s = sample.t_s
                 heater.supervise()
             self._judge(sample)
-            heater.tend(sample, self.thermometers.hottest_K, self.thermometers.steered.swing.rms_K)
+            seen = self.thermometers
+            heater.tend(sample, seen.hottest_K, seen.steered.swing.rms_K, measuring=measuring)
         return sample
 
     def glance(self, sensor: Sensor, slot: int, share: float) -> Burst:
@@ -286,7 +288,7 @@ class Rig:
         self.context.checkpoint()
         due = self.context.clock.now() - self._looked_s >= LOOK_S
         if due and self.thermometers.control and not self.suspends_control(sensor.instrument):
-            self.look(with_reference=False)
+            self.look(with_reference=False, measuring=True)
 
     def fend(self, *passing: type[Exception]) -> None:
         """During an outage, do what still can be done: current off, temperature watched."""

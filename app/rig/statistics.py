@@ -8,7 +8,6 @@ from statistics import fmean, linear_regression, median
 
 from ...drivers.roles import Flag, Reading
 
-MILLIKELVIN_BELOW_K = 1.2
 GLITCH: Flag = "glitch"
 _MOST_FLAGGED = 0.25
 

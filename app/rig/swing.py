@@ -9,6 +9,7 @@ from itertools import count, pairwise
 import numpy as np
 
 from ...fitting.points import Array
+from ..units import MILLIKELVIN_BELOW_K
 from .channels import Burst
 
 READINGS = 24
@@ -132,5 +133,5 @@ class SwingWatch:
         rms_K = wave.amplitude / math.sqrt(2) if wave and wave.Hz > _SLOWEST_HZ else _noise(burst)
         self._measured_at_K = 0.0 if rms_K is None else T_K
         if rms_K is not None:
-            self.rms_K = min(rms_K, _MOST_BELOW_1_K * T_K) if T_K < 1.2 else rms_K
+            self.rms_K = min(rms_K, _MOST_BELOW_1_K * T_K) if T_K < MILLIKELVIN_BELOW_K else rms_K
             self._still_at_K = math.inf if self.matters(T_K) else T_K

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from ..interruptions import RigFault
 from ..record import Sample
-from ..units import Tolerance
+from ..units import MILLIKELVIN_BELOW_K, Tolerance
 from .oscillation import OscillationWatch
+from .tuning.loop_model import FULL
 
-FULL_POWER_PERCENT = 98.0
 _RUNAWAY_FACTOR = 1.25
 _RUNAWAY_S = 60.0
 _FORESIGHT_S = 30.0
@@ -19,7 +19,6 @@ _DOUBT_S = 600.0
 _SLUGGISH_ABOVE_K = 30.0
 _SLUGGISH_PATIENCE = 10
 _COLD_DELAY_S = 5.0  # from the heater to its thermometer, at liquid-helium temperatures
-_MILLIKELVIN_BELOW_K = 1.2
 # How long after a climb an overshoot may still grow. In a dilution refrigerator heat is slow.
 _OVERSHOOT_S, _MILLIKELVIN_OVERSHOOT_S = 180.0, 600.0
 _CHECK = "Check the heater, the cooling and the control thermometer."
@@ -31,7 +30,7 @@ _RETUNE = (
 
 def disagreement_floor_K(T_K: float) -> float:
     """An uncalibrated diode may be a kelvin off. No such thermometer is used below 1.2 K."""
-    return min(1.0, 0.3 * T_K) if T_K > _MILLIKELVIN_BELOW_K else 0.0
+    return min(1.0, 0.3 * T_K) if T_K > MILLIKELVIN_BELOW_K else 0.0
 
 
 def _is_coarse(T_K: float) -> bool:
@@ -74,6 +73,7 @@ class ThermalGuard:
         self._climbed_s: float | None = None
         self._overshooting = self._just_heated = self._heats_blindly = False
         self._heated_s = self._previous_K = 0.0
+        self._not_full_s = -math.inf
         self._provoked_at_K: float | None = None
         self._reference_K = self._reference_at_freeze_K = 0.0
         self._coolest_K: float | None = None
@@ -100,6 +100,7 @@ class ThermalGuard:
         *,
         range_on_trial: bool = False,
         just_dipped: bool = False,
+        delay_s: float = 0.0,
         stronger_range_left: bool = False,
     ) -> None:
         """Raise `RigFault` if the heater must be cut. `noise_K` is the scatter of a reading."""
@@ -120,9 +121,14 @@ class ThermalGuard:
         # A reference that is left behind by a fast fall is above the control, but falls too.
         apart = T_K and T_K > 1.1 * control_K + disagreement_floor_K(T_K)
         falls_too, self._previous_K = (T_K or 0.0) < self._previous_K, T_K or 0.0
-        if ((range_on_trial or just_dipped) and (falls_too or not apart)) or oscillation.crossings >= 3:
+        if (
+            (range_on_trial or just_dipped) and (falls_too or not apart)
+        ) or oscillation.crossings >= 3:
             self._peak_at_full_power_K = None
-        self._check_fall(t_s, control_K, band_K + noise_K, percent)
+        if percent is None or percent < 100 * FULL:
+            self._not_full_s = t_s
+        # Full power takes a while to reach the thermometer.
+        self._check_fall(t_s, control_K, band_K + noise_K, t_s - self._not_full_s > 2 * delay_s)
         cause, enough = (setpoint_K, band_K) if percent is None else (percent, 5.0)
         astray = abs(control_K - setpoint_K) > band_K
         belied = self._only_reference_follows(sample, band_K + noise_K)
@@ -171,13 +177,13 @@ class ThermalGuard:
         since_s = self._climbed_s
         seen = (T_K or 0.0) > target_K + self._band.at(target_K) + 2 * noise_K
         self._heats_blindly = bool(sample.heater_percent) and not seen
-        lasts_s = _OVERSHOOT_S if target_K > _MILLIKELVIN_BELOW_K else _MILLIKELVIN_OVERSHOOT_S
+        lasts_s = _OVERSHOOT_S if target_K > MILLIKELVIN_BELOW_K else _MILLIKELVIN_OVERSHOOT_S
         climbed = since_s is not None and sample.t_s - since_s < lasts_s
         self._overshooting = climbed and not self._heats_blindly
         # A cryostat that warms for longer than its delay after the heater is off has other heat.
         self._heated_s = sample.t_s if sample.heater_percent else self._heated_s
         delay_s = (
-            _COLD_DELAY_S if _MILLIKELVIN_BELOW_K < target_K < _SLUGGISH_ABOVE_K else _RUNAWAY_S
+            _COLD_DELAY_S if MILLIKELVIN_BELOW_K < target_K < _SLUGGISH_ABOVE_K else _RUNAWAY_S
         )
         self._just_heated = self._overshooting and sample.t_s - self._heated_s < delay_s
 
@@ -251,8 +257,8 @@ class ThermalGuard:
                 doubt_since_s=then.t_s - _DOUBT_S,
             )
 
-    def _check_fall(self, t_s: float, T_K: float, band_K: float, percent: float | None) -> None:
-        if percent is None or percent < FULL_POWER_PERCENT:
+    def _check_fall(self, t_s: float, T_K: float, band_K: float, at_full_power: bool) -> None:
+        if not at_full_power:
             self._peak_at_full_power_K = None
             return
         peak_K = self._peak_at_full_power_K = max(self._peak_at_full_power_K or T_K, T_K)

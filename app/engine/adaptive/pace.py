@@ -19,6 +19,7 @@ from ..stability import Hold, Wait
 # As shares of the target:
 _LAG_SHARE = 0.2
 _SCATTER_SHARE = 0.05
+_SWING_SHARE = 0.15
 _ARRIVED = 10.0
 _ARRIVED_AT_AN_END = 1.0
 
@@ -78,7 +79,9 @@ class AdaptivePace:
             return so_far.standard_error <= wanted * so_far.mean
 
         moving = self._watch.outlook(sensor) is not None
-        point, raw = self._taker.take(step, sensor, slot, enough, moving=moving)
+        point, raw = self._taker.take(
+            step, sensor, slot, enough, moving=moving, steady_K=_SWING_SHARE * self._allowed_K
+        )
         self._watch.point_s = self._context.clock.now() - began_s
         return self._watch.with_lag(point, sensor), raw
 

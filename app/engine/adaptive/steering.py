@@ -100,13 +100,16 @@ class Steering:
             reasons.append("adaptive.deadline or max_temperatures was reached")
         if skipped := sum(step.state == "skipped" for step in record.steps()):
             reasons.append(f"{skipped} of the temperatures were skipped, and run.log says why")
-        for found in series if plan.worst > 1 or plan.miss > 1 else ():
-            if (shares := _uncertainty_over_target(found.points, self._goal)).max(initial=0) > 0.5:
-                at_K = format_quantity(np.sort(found.points.T_K)[shares.argmax()], "K", 3)
-                reasons.append(
-                    f"the points of {found.title} are uncertain by {shares.max():.2g} times the "
-                    f"target near {at_K}, from noise or lag: raise adaptive.target or `readings`"
-                )
+        shares = [_uncertainty_over_target(found.points, self._goal) for found in series]
+        noisy = [pair for pair in zip(series, shares, strict=True) if pair[1].max(initial=0) > 0.5]
+        if noisy and (plan.worst > 1 or plan.miss > 1):
+            worst, share = max(noisy, key=lambda pair: pair[1].max())
+            at_K = format_quantity(np.sort(worst.points.T_K)[share.argmax()], "K", 3)
+            reasons.append(
+                f"the points of {', '.join(found.title for found, _ in noisy)} are uncertain by up "
+                f"to {share.max():.2g} times the target, near {at_K}, from noise or lag: raise "
+                "adaptive.target or `readings`"
+            )
         return reasons
 
     def _dwell_s(self, points: list[Point]) -> float:
@@ -180,6 +183,6 @@ def _summary(plan: Plan) -> str:
             f"The 95 % band is at most {plan.worst:.2g} times the target, "
             f"near {format_quantity(plan.worst_K, 'K', 3)}"
         )
-    if not math.isnan(plan.miss):
-        state += f"; the last point, not yet fitted, was {plan.miss:.2g} times the target off"
+    if plan.miss > 1:
+        state += f"; the curve missed its latest test point by {plan.miss:.2g} times the target"
     return f"{state}."

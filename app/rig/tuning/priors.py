@@ -1,6 +1,6 @@
 """What is taken to hold for any cryostat, before it has shown anything."""
 
-from ..statistics import MILLIKELVIN_BELOW_K
+from ...units import MILLIKELVIN_BELOW_K
 
 # From the heater to its thermometer. Below 1 K or so, heat crosses a contact very slowly.
 MOST_DELAY_S, _MOST_MILLIKELVIN_DELAY_S = 45.0, 150.0

@@ -9,6 +9,7 @@ from ....drivers.pid import PidSpec
 from ...profile.heater import Zone, zone_at
 from ...record import Sample
 from ...record.tuning import Setting, Tuned
+from ...units import MILLIKELVIN_BELOW_K
 from ..oscillation import Oscillation
 from .integral import KeptAs
 from .loop_model import FULL, Advice, Look, advise
@@ -88,7 +89,7 @@ class Tuner:
         """A P, and the reset time for any P, that the integral has not allowed yet."""
         self._cannot_empty = False
         self._coldest_K = math.inf
-        self._for_K = self._evidence_K = 0.0
+        self._aim_K = self._for_K = self._evidence_K = 0.0
         self._probing = False
         self._looks: list[Look] = []
         self._aimed_s = self._fitted_s = self._idle_s = self._changed_s = -math.inf
@@ -129,7 +130,10 @@ class Tuner:
     @property
     def has_refitted(self) -> bool:
         """Since it was last aimed, and from enough looks."""
-        return self._fitted_s > self._aimed_s and len(since(self._looks, self._aimed_s)) >= FEWEST_LOOKS
+        return (
+            self._fitted_s > self._aimed_s
+            and len(since(self._looks, self._aimed_s)) >= FEWEST_LOOKS
+        )
 
     def falls_by_itself(self, before: Setting) -> bool:
         """Whether the integral falls by itself as much as the range has risen since `before`."""
@@ -192,8 +196,11 @@ class Tuner:
         self._expect_a_fall()
 
     def _expect_a_fall(self) -> None:
-        if self._measured or self._held_K:
-            self._fallen = _Bound(self._for_K, self._p, self._p / self._reset_s).times(_AFTER_A_FALL)
+        tuned = self._measured or self._held_K
+        if tuned and self._for_K > MILLIKELVIN_BELOW_K and self._aim_K >= _FALLEN * self._for_K:
+            self._fallen = _Bound(self._for_K, self._p, self._p / self._reset_s).times(
+                _AFTER_A_FALL
+            )
 
     def recovers_at(self, T_K: float) -> bool:
         """Whether this is on the way back up, where it would learn only what does not last."""
@@ -227,7 +234,7 @@ class Tuner:
         self._for_K, self._evidence_K = T_K, known.T_K
 
     def aim(self, t_s: float, setpoint_K: float) -> None:
-        self._aimed_s = self._fitted_s = t_s
+        self._aimed_s, self._fitted_s, self._aim_K = t_s, t_s, setpoint_K
         self._fallen = None if self.recovers_at(setpoint_K) else self._fallen
         recent = self._looks[-FEWEST_LOOKS:]
         idle = bool(recent) and fmean(look.output for look in recent) < _IDLE
@@ -296,7 +303,9 @@ class Tuner:
         """Go as far towards the wanted values as the integral allows."""
         if self._wanted:
             free = self.kept_as == "output"
-            self._ease_within(*self._wanted, *((0, math.inf) if free else self._harmless_jolts(noise_K)))
+            self._ease_within(
+                *self._wanted, *((0, math.inf) if free else self._harmless_jolts(noise_K))
+            )
 
     def _ease_within(
         self, p: float, reset_s_at: Callable[[float], float], least: float, most: float
@@ -382,7 +391,8 @@ class Tuner:
         if self._cannot_empty or not (blocked and self._wanted):
             return
         p, reset_s_at = self._wanted
-        if self.kept_as == "kelvin" and not self.recovers_at(last.T_K):
+        arrived = abs(last.T_K - last.setpoint_K) < _MOST_CHANGE * (band_K + noise_K)
+        if self.kept_as == "kelvin" and not (arrived or self.recovers_at(last.T_K)):
             self.wants_emptying = min(p, blocked[0]) > _WORTH_A_DIP * self._p
         elif self.kept_as == "kelvin-seconds" and sluggish and last.T_K > last.setpoint_K:
             self.wants_emptying = p / reset_s_at(p) > _WORTH_A_DIP * self._p / self._reset_s

@@ -1,16 +1,28 @@
 import numpy as np
 import pytest
 
-from cryocal.app.engine.lag import Slope, outlook, slope_at
+from cryocal.app.engine import lag, tail
+from cryocal.app.engine.lag import Slope, slope_at
 
 SLOPE = Slope(-0.01, 0.02)
 KNOWN = np.array([(T, 1000 / T) for T in (10.0, 14.0, 20.0, 28.0, 40.0)])
 
 
-def trace(reference, sensor, end_s, noise_K=1e-5):
+def outlook(rows, slope, point_s, belief=None, **more):
+    return lag.outlook(rows, slope, tail.unknown() if belief is None else belief, point_s, **more)
+
+
+def trace(reference, sensor, end_s, noise_K=1e-5, from_K=None):
+    """`from_K` is where the reference stood before the first look."""
     t = np.linspace(0, end_s, 60)
     noise = np.random.default_rng(1).normal(0, noise_K, (2, len(t)))
-    return np.c_[t, reference(t) + noise[0], t, np.exp(SLOPE.per_K * (sensor(t) + noise[1]))]
+    followers, followed = tail.Followers(), []
+    followers.follow(0.0, from_K or reference(0.0))
+    for t_s in t:
+        followers.follow(t_s, reference(t_s))
+        followed.append(followers.at_K)
+    readings = np.exp(SLOPE.per_K * (sensor(t) + noise[1]))
+    return np.c_[t, reference(t) + noise[0], t, readings, followed]
 
 
 def steady(t):
@@ -30,8 +42,23 @@ def test_a_slow_tail_is_not_taken_for_the_quick_lag_before_it():
     def sensor(t):
         return settling(t) - 0.2 * np.exp(-t / 1200)
 
-    found = outlook(trace(steady, sensor, 900, 1e-3), SLOPE, 5)
+    found = outlook(trace(steady, sensor, 900, 1e-3, from_K=80), SLOPE, 5)
     assert found.evident_K == pytest.approx(0.2 * np.exp(-0.75), rel=0.6)
+
+
+def test_a_tail_seen_at_one_temperature_is_expected_where_it_is_too_slow_to_see():
+    def with_tail(tau_s):
+        return lambda t: 100 - 0.1 * np.exp(-t / tau_s)
+
+    seen = outlook(trace(steady, with_tail(320), 600, 1e-3, from_K=90), SLOPE, 5)
+    brief = trace(steady, with_tail(1000), 60, 0.01, from_K=90)
+    assert outlook(brief, SLOPE, 5).tail_K < 0.03
+    found = outlook(brief, SLOPE, 5, tail.carried(seen.belief, 50, 100))
+    assert found.tail_K == pytest.approx(0.1, rel=0.5)
+
+
+def test_a_sensor_without_a_tail_is_not_charged_for_one():
+    assert outlook(trace(steady, settling, 600, 1e-4, from_K=90), SLOPE, 5).tail_K < 1e-3
 
 
 def test_a_sensor_that_keeps_step_need_not_wait_for_the_reference():
