@@ -27,7 +27,7 @@ _WORTH_KNOWING = 5.0  # A possible error is waited out if it is this many times 
 _TRUSTED = 0.6  # of the evidence for a tail, since no cryostat keeps to the equation exactly
 # The widths of the priors:
 _SENSOR_LAG_S, _REFERENCE_LAG_S = 1000.0, 30.0
-_DRIFT_PER_S = 1.5e-7  # of T: what thermometers and their instruments drift by themselves
+_DRIFT = 2.5e-5  # of T: what thermometers and their instruments wander by themselves
 _CURVATURE = 3.0  # T·R''/R'
 
 
@@ -186,7 +186,7 @@ def outlook(
     terms = [(-sensor_K, _SENSOR_LAG_S), (T_K, _REFERENCE_LAG_S)]
     terms += [(_integral(t_s, T_K), slope.doubt)]
     terms += [(_integral(t_s, T_K**2 / end_K), _CURVATURE)]
-    terms += [(t_s**2 / 2, _DRIFT_PER_S * end_K)]
+    terms += [(t_s**2 / 2, _DRIFT * end_K / -t_s[0])]
     tails = tail.TIMES_S * (rows[-1, 4:] - rows[:, 4:])
     found = _fit(t_s, apart_K, terms, least_K, *tails.T)
     belief = _weighed(found, belief, len(t_s) - 2, least_K)
@@ -204,7 +204,7 @@ def outlook(
     half = len(t_s) // 2
     drifted_K = abs(apart_K[half:].mean() - apart_K[:half].mean()) - slope.doubt * np.ptp(T_K)
     evident = abs(error_K) > _EVIDENT * sd_K or drifted_K > _EVIDENT * (scatter_K + least_K)
-    moves = np.ptp(T_K) > 2 * _EVIDENT * (own_scatter_K + least_K)
+    moves = abs(T_K[half:].mean() - T_K[:half].mean()) > _EVIDENT * (own_scatter_K + least_K)
     hidden_K = max(slope.doubt * to_go_K, abs(rate_K_per_s) * tau_s * bool(moves))
     evident_K = most_K if evident else min(most_K, hidden_K)
     evident_K = max(evident_K, abs(error_K - quick_K))

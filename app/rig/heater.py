@@ -24,6 +24,7 @@ _SHORT_LEG = 1.2  # After a longer one the cryostat has changed, and the tuner m
 _LONG_WAY_DOWN = 1.3  # as a ratio of temperatures
 _SAGGED = 0.9  # as while the range is still too low
 _UNDISTURBED = 0.03  # of T
+_MOST_LEFT = 0.2  # of the output: on the next range, twice the power that was not enough
 _DIP_S = 10.0
 _BRAKE_AT = 0.35  # of the way from the setpoint to the limit
 _MOST_OVERSHOOT = 1.12  # well short of what counts as a runaway
@@ -67,7 +68,7 @@ class Heater:
         self._short_s, self._off_s = 0.0, -math.inf
         self._seen: tuple[float, float] | None = None
         self._sent_K: float | None = None
-        self._moved_s = 0.0
+        self._moved_s = self._present_K = 0.0
 
     def inspect(self) -> LoopState:
         """Read the loop back, and refuse unless it is what the profile says. Changes nothing."""
@@ -166,7 +167,7 @@ class Heater:
         present_K, target_K = sample.control_K or sample.T_K, self.target_K
         if target_K is None or not present_K:
             return
-        band_K = self.limits.band.at(target_K)
+        band_K, self._present_K = self.limits.band.at(target_K), present_K
         self.oscillation.observe(sample, band_K / 2 + 2.5 * noise_K)
         if self.setpoint_K is None:
             # So far under the limit that the next reading is under it too.
@@ -181,9 +182,8 @@ class Heater:
             if self.tuner.observe(sample, band_K, noise_K, self.oscillation.found):
                 self.oscillation.forget()
             self._retune(self.tuner)
-            if self.tuner.may_try_the_integral:
-                self.tuner.kept_as = self._integral(self.tuner).kept_as(self.tuner.setting.pid)
-                self._off_s = self._clock.now()
+            if self.tuner.may_try_the_integral and not self.just_dipped:
+                self._try_the_integral(self.tuner)
             self._brake(self.tuner, sample, present_K - 2 * noise_K)
             self._let_go(self.tuner, sample.heater_percent, present_K / self.setpoint_K)
         if self.setpoint_K is not None:
@@ -255,12 +255,11 @@ class Heater:
         return Integral(self.controller, self.section.output, tuner.spec, self._clock, *controls)
 
     def _control_K(self) -> float:
-        assert self.setpoint_K is not None
         if isinstance(self.controller, Thermometer):
             reading = self.controller.read_kelvin(self.section.input)
             if not reading.flags and reading.value > 0:
                 return min(reading.value, self._ceiling_K)
-        return self.setpoint_K
+        return min(self._present_K, self._ceiling_K)
 
     def _jump_to(self, setpoint_K: float) -> None:
         if setpoint_K != self._sent_K:
@@ -282,19 +281,29 @@ class Heater:
             self._set_range(wanted.heater_range)
         elif 0 < found < wanted.heater_range and not (before and tuner.falls_by_itself(before)):
             # Left as it is, the integral would give ten times the power on the next range.
-            self._run_down(tuner, found)
+            left = self._run_down(tuner, found)
+            tuner.setting = before if before and left > _MOST_LEFT else tuner.setting
         self.oscillation.forget()
-        self._enter(tuner.setting)
+        self._enter(tuner.setting, again=True)
 
-    def _run_down(self, tuner: Tuner, heater_range: int) -> None:
+    def _aim_again_K(self) -> float:
+        """Where the controller's setpoint belongs, after a moment elsewhere."""
         assert self.setpoint_K is not None
-        sent_K = self.setpoint_K if self._ramps_itself else self._sent_K or self.setpoint_K
+        return self.setpoint_K if self._ramps_itself else self._sent_K or self.setpoint_K
+
+    def _try_the_integral(self, tuner: Tuner) -> None:
+        tuner.kept_as = self._integral(tuner).kept_as(tuner.setting.pid, self._aim_again_K())
+        self._off_s = self._clock.now()
+
+    def _run_down(self, tuner: Tuner, heater_range: int) -> float:
+        """Gives the share of the output that the integral still holds."""
         before = self._zone if isinstance(self._zone, Setting) else tuner.setting
         setting, per_K = Setting(heater_range, before.pid), tuner.output_per_K(before.pid[0])
-        left = self._integral(tuner).run_down(setting, sent_K, tuner.kept_as, per_K)
+        left = self._integral(tuner).run_down(setting, self._aim_again_K(), tuner.kept_as, per_K)
         self._off_s = self._clock.now()
         tuner.emptied(self._off_s, left)
         self.oscillation.forget()
+        return left
 
     @property
     def just_dipped(self) -> bool:

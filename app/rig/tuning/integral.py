@@ -19,7 +19,7 @@ _OFF_S = 1.5  # for the controller to notice that the heater is off
 _RESPONSE_S = 1.1  # for it to act on a new setting
 _EMPTY_PERCENT = 8.0
 _LONGEST_RESET_S = 1e4  # that any controller takes
-_MOST_DRAINS = 30
+_MOST_DRAINS, _DRAIN_STEP = 20, 3.0
 _FARTHEST_BELOW = 0.9  # of T
 _JOLTED = 0.86  # Half the power, shown as a current, is 0.71 of the output.
 _CYCLE_S = 0.75  # of a cold head
@@ -48,24 +48,31 @@ class Integral:
     def _set(self, p: float, reset_s: float) -> None:
         self.controller.set_pid(self.output, *self.spec.values(p, min(reset_s, _LONGEST_RESET_S)))
 
-    def _falls(self, pid: tuple[float, ...], p: float, reset_s: float) -> bool:
-        before = self._mean_percent()
+    def _falls(self, pid: tuple[float, ...], p: float, reset_s: float) -> bool | None:
+        """None if the integral holds too little to tell."""
+        # With no error, the output is the integral alone.
+        self._stay_below(0.0, 1.0)
+        self.clock.sleep(_RESPONSE_S - _CYCLE_S / 2)
+        if (before := self._mean_percent()) < _EMPTY_PERCENT / 4:
+            return None
         self._set(p, reset_s)
         self.clock.sleep(_RESPONSE_S - _CYCLE_S / 2)
         fell = self._mean_percent() < _JOLTED * before
         self.controller.set_pid(self.output, *pid)
         return fell
 
-    def kept_as(self, pid: tuple[float, ...]) -> KeptAs | None:
-        """Halves I, and then P, for a moment. The output must be nearly all integral."""
+    def kept_as(self, pid: tuple[float, ...], setpoint_K: float) -> KeptAs | None:
+        """Halves I, and then P, for a moment. None if that cannot be done, or tells nothing."""
         p, reset_s = pid[0], self.spec.reset_s(pid[1])
-        if 2 * reset_s > _LONGEST_RESET_S:
-            return None
-        if self._falls(pid, p, 2 * reset_s):
-            return "kelvin-seconds"
-        if p < 2 * self.spec.p[0]:
-            return None
-        return "kelvin" if self._falls(pid, p / 2, reset_s) else "output"
+        found: KeptAs | None = None
+        if 2 * reset_s <= _LONGEST_RESET_S:
+            if with_i := self._falls(pid, p, 2 * reset_s):
+                found = "kelvin-seconds"
+            elif with_i is False and p >= 2 * self.spec.p[0]:
+                kinds: dict[bool | None, KeptAs] = {True: "kelvin", False: "output"}
+                found = kinds.get(self._falls(pid, p / 2, reset_s))
+        self.set_setpoint(setpoint_K)
+        return found
 
     def run_down(
         self, setting: Setting, setpoint_K: float, kept_as: KeptAs | None, per_K: float
@@ -76,23 +83,45 @@ class Integral:
         """
         self.set_range(0)
         self.clock.sleep(_OFF_S)
-        part = 0.0
         if kept_as in ("kelvin", "kelvin-seconds"):
-            part = self._stay_below(_EMPTY_PERCENT / 8, per_K)
-        else:  # With the least P, the output is the integral alone, or the integral falls with it.
+            left = self._drain_as_it_is(setting, per_K, may_hurry=kept_as == "kelvin")
+        else:
+            left = self._drain_with_least_p(setting.heater_range, setpoint_K)
+        self._set(0.0, math.inf)
+        self.set_setpoint(setpoint_K)
+        return left / 100
+
+    def _drain_with_least_p(self, heater_range: int, setpoint_K: float) -> float:
+        """With the least P, the output is the integral alone, or the integral falls with it."""
+        self._set(0.0, math.inf)
+        self.set_range(heater_range)
+        percent, p = self._percent_after(_RESPONSE_S), self.spec.p[0]
+        for _ in range(_MOST_DRAINS):
+            if percent < _EMPTY_PERCENT:
+                break
+            self.set_setpoint(float(f"{(1 - _FARTHEST_BELOW) * setpoint_K:.3g}"))
+            self._set(p, 1.0)
+            stopped = not self._percent_after(_RESPONSE_S)
             self._set(0.0, math.inf)
+            before, percent = percent, self._percent_after(_RESPONSE_S)
+            if stopped:  # P alone has switched the output off, and then the integral stands still.
+                p = max(p / _DRAIN_STEP, self.spec.p[0])
+            elif before - percent < _EMPTY_PERCENT:
+                p *= _DRAIN_STEP
+        return percent
+
+    def _drain_as_it_is(self, setting: Setting, per_K: float, *, may_hurry: bool) -> float:
+        part = self._stay_below(_EMPTY_PERCENT / 8, per_K)
         self.set_range(setting.heater_range)
         percent = self._percent_after(_RESPONSE_S)
-        for _ in range(_MOST_DRAINS):
-            if percent + part < _EMPTY_PERCENT or kept_as == "kelvin-seconds":
+        for _ in range(_MOST_DRAINS * may_hurry):
+            if percent + part < _EMPTY_PERCENT:
                 break
-            # The integral stops once the output is off, so P may take only a part of that.
+            # It stops once the output is off, so P may take only a part of that.
             part = self._stay_below((percent + part) / 3, per_K)
             self._set(setting.pid[0], 1.0)
             percent = self._percent_after(_RESPONSE_S)
-        self._set(0.0, math.inf)
-        self.set_setpoint(setpoint_K)
-        return (percent + part) / 100
+        return percent + part
 
     def _stay_below(self, percent: float, per_K: float) -> float:
         """Aim so far below the thermometer that P takes this much off. Gives what it does take."""

@@ -27,6 +27,8 @@ _GAINS, _LOOKS_PER_DELAY = (0.5, 1.0), (3.0, 9.0)
 _INTEGRAL_SLOWNESS = 2.5  # keeps the integral's pole below the others, so it hardly overshoots
 # A quicker integral saves seconds, and on a light stage overshoots before any look can see it.
 _QUICKEST_S = 14.0
+_MOST_KICK = 0.7  # of a step, by P alone, so that such a stage does not leap past its setpoint
+_THERMOMETER_S = 12.0
 _LEAST_OUTPUT = 0.15  # A loop that is linear in current has next to no gain below this.
 _LEAST_LIKENESS = 0.5  # squared correlation of the output with what P and I ask for
 _MISFIT = 0.003  # of the change in T: no cryostat is more linear than that
@@ -152,6 +154,8 @@ def advise(
     doubt = np.sqrt(slack[fits] / curvature[fits])
     gain = np.interp(delay_s[best] / spacing_s, _LOOKS_PER_DELAY, _GAINS)
     right = gain / delay_s * (1 + 0.5 * delay_s / tau_s)
+    # What looks like a quick stage may be a quicker one behind its thermometer's lag.
+    right = np.minimum(right, np.maximum(_MOST_KICK / tau_s, right * tau_s / _THERMOMETER_S))
     slowest, fastest = rate[fits] - doubt, rate[fits] + doubt
     return Advice(
         float((right[fits] / fastest).min()),

@@ -35,7 +35,7 @@ _FORGIVEN_DELAYS = 8.0  # After so long, a loop that dawdles may go nearer to th
 _SWING_IN_OUTPUT = 0.08  # RMS, as a share of the output
 _SURE = 6.0  # Advice that spans less than this ratio of P is taken as a measurement.
 _MOST_CHANGE = 3.0  # at a time, since any one fit may be wrong
-_WORTH_A_DIP = 1.8  # A smaller gain in strength does not pay for emptying the integral.
+_WORTH_A_DIP = 2.0  # A smaller gain in strength does not pay for emptying the integral.
 # A light stage's height above its base grows at most as this power of the output.
 _STEEPEST = 4.0
 _MOST_HELD_AT_FULL = 0.5  # More would still be there when the temperature arrives.
@@ -46,6 +46,7 @@ _NEAR = 1.2  # as a ratio of temperatures: here the same values serve
 _LOST = 3.0  # and here they tell nothing
 _AT_REST = 0.02  # of T
 _QUICK_RESET_S = 30.0
+_SLOW_DELAY_S = 10.0
 _SOONEST_FIT_S = 15.0
 _IDLE = 0.06  # An output below this holds as well on the next range down.
 _VIOLENT = 0.15  # The output of an oscillating loop swings by more than this share of its mean.
@@ -163,7 +164,10 @@ class Tuner:
         if self.kept_as or not self._wanted or not self._looks or 1 not in self._output_per_p:
             return False
         output = self._looks[-1].output
-        return _IDLE / 2 < output < 1 - _IDLE and apart(self._held() or 1e-9, output) < _NEAR
+        # The trial takes P's part of the output away, which a quick stage would feel at once.
+        held = self._held()
+        steady = self.delay_s > _SLOW_DELAY_S or _NEAR * held > output > held / _NEAR
+        return steady and _IDLE / 2 < held and 0 < output < 1 - _IDLE
 
     def _set(self, p: float, reset_s: float, heater_range: int | None = None) -> None:
         self._wanted = None
@@ -274,14 +278,9 @@ class Tuner:
         # A light stage goes where the new power takes it. On a heavy one, P takes a surplus back.
         height_K = max(last.T_K - self._coldest_K, last.T_K / _RANGE_STEP)
         per_K = last.output / (_STEEPEST * height_K) + _SURPLUS * self.output_per_K(last.p)
-        slight = self.output_per_K(last.p) * _SLIGHT * last.T_K * self._far_too_weak()
+        weak = self._shortfall() > _MOST_CHANGE and not self.is_quick
+        slight = self.output_per_K(last.p) * _SLIGHT * last.T_K * weak
         return 1 - down_K * per_K / held, 1 + max(up_K * per_K, slight) / held
-
-    def _far_too_weak(self) -> bool:
-        if not self._wanted:
-            return False
-        p, reset_s_at = self._wanted
-        return p / reset_s_at(p) > _MOST_CHANGE * self._p / self._reset_s and not self.is_quick
 
     def _want(self, p: float, reset_s_at: Callable[[float], float], noise_K: float) -> None:
         T_K, most = self._looks[-1].T_K, _Bound(0.0)
@@ -388,14 +387,16 @@ class Tuner:
             self._take(advice, last.T_K, noise_K)
         elif sluggish and not blocked:
             self._hasten(advice, noise_K)
-        if self._cannot_empty or not (blocked and self._wanted):
-            return
-        p, reset_s_at = self._wanted
         arrived = abs(last.T_K - last.setpoint_K) < _MOST_CHANGE * (band_K + noise_K)
-        if self.kept_as == "kelvin" and not (arrived or self.recovers_at(last.T_K)):
-            self.wants_emptying = min(p, blocked[0]) > _WORTH_A_DIP * self._p
-        elif self.kept_as == "kelvin-seconds" and sluggish and last.T_K > last.setpoint_K:
-            self.wants_emptying = p / reset_s_at(p) > _WORTH_A_DIP * self._p / self._reset_s
+        if blocked and self.kept_as and not (self._cannot_empty or self.recovers_at(last.T_K)):
+            self.wants_emptying = self._shortfall() > _WORTH_A_DIP and (sluggish or not arrived)
+
+    def _shortfall(self) -> float:
+        """How many times too weak the value is that the integral holds back."""
+        if not self._wanted:
+            return 1.0
+        p, reset_s_at = self._wanted
+        return p / self._p * (self._reset_s / reset_s_at(p) if self.kept_as != "kelvin" else 1.0)
 
     def _hasten(self, advice: Advice | None, noise_K: float) -> None:
         """A smooth approach tells little. A jump in P makes the output jump, which tells much."""

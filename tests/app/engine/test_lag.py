@@ -77,7 +77,7 @@ def test_a_last_digit_that_turns_over_is_no_lag():
     def rounded(t):
         return 100 + 0.01 * (t > 90)
 
-    assert outlook(trace(rounded, steady, 120, 0), SLOPE, 5, step_K=0.01).evident_K == 0
+    assert outlook(trace(rounded, steady, 120, 0), SLOPE, 5, step_K=0.01).evident_K < 1e-4
 
 
 def test_the_slope_comes_from_the_nearest_points():

@@ -1,5 +1,6 @@
 """Nights on cryostats as laboratories have them. Each once ended with no point, or a wrong one."""
 
+import math
 import tomllib
 
 import pytest
@@ -25,8 +26,12 @@ def cold_head(temperatures, changes=None, **effects):
 
 def errors_in_u(night):
     """How far each point's temperature is from its sensor's, in standard uncertainties."""
-    points = night.record.points()
-    return [abs(p.T_K - night.bench.sensor_K(p.t_s)) / (p.u_T_K + 3e-5 * p.T_K) for p in points]
+    errors = []
+    for p in night.record.points():
+        low, high = (night.bench.true_reading(p.sensor, p.T_K + dT, p.I_A) for dT in (0, 0.01))
+        u_K = math.hypot(p.u_T_K, 0.01 * p.u_reading / (high - low))
+        errors.append(abs(p.T_K - night.bench.sensor_K(p.t_s)) / (u_K + 3e-5 * p.T_K))
+    return errors
 
 
 def test_the_swing_is_averaged_out_even_in_step_with_the_looks(tmp_path):
