@@ -53,6 +53,11 @@ def _averaged(log: Points, number: Indices, shares: Array) -> Points:
 
     # Most sensors are nearly straight in logarithms, so such a mean stays on the curve.
     T_K, reading = np.exp(mean(np.log(log.T_K))), np.exp(mean(np.log(log.reading)))
+    # Not so at a diode's knee: a mean lies off the curve by half its curvature times the variance.
+    x, variance = np.log(T_K), mean(np.log(log.T_K / T_K[number]) ** 2)
+    bend = 2 * np.diff(np.diff(np.log(reading)) / np.diff(x)) / (x[2:] - x[:-2])
+    apart = np.minimum(np.diff(x)[1:], np.diff(x)[:-1]) ** 2 > 4 * variance[1:-1]
+    reading[1:-1] *= np.exp(-np.where(apart, bend, 0) * variance[1:-1] / 2)
     u_T_K, u_reading = (
         None if u is None else np.sqrt(mean(shares * u**2)) for u in (log.u_T_K, log.u_reading)
     )

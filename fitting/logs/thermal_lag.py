@@ -41,6 +41,9 @@ _FOLLOWS_TO = 3e-4  # of T: how closely g is expected to follow the points
 LAG_REACH = 1.15
 #: Glue, wires and the package make a second, slower lag. These are tried, in multiples of τ.
 _TAIL_LAGS = (5.0, 20.0)
+#: And this, since τ is only the difference of two thermometers' lags, and may be next to nothing.
+#: It may be all of τ, but counts only where the points show it, by this many standard deviations.
+_SLOW_TAIL_S, _SHOWN = 1200.0, 3.0
 #: The share of τ that such a tail may take where the log says nothing of it (one σ).
 _TAIL_SHARE = 0.15
 #: So many points tell how well g follows them.
@@ -183,7 +186,10 @@ def _tail_K(
     back_s, on_s = np.diff(t_s)[:-1], np.diff(t_s)[1:]
     between_K = (T_K[:-2] * on_s + T_K[2:] * back_s) / (back_s + on_s)
     T_K = followed(t_s, np.r_[T_K[0], between_K, T_K[-1]], lag_s)
-    tails = [(T_K - followed(t_s, T_K, n * np.abs(lag_s))) * _TAIL_SHARE / n for n in _TAIL_LAGS]
+    kinds = [(n * np.abs(lag_s), _TAIL_SHARE / n) for n in _TAIL_LAGS]
+    if max(_TAIL_LAGS) * (usual_s := np.median(np.abs(lag_s))) < _SLOW_TAIL_S / 2:
+        kinds.append((np.full(len(t_s), _SLOW_TAIL_S), usual_s / _SLOW_TAIL_S))
+    tails = [(T_K - followed(t_s, T_K, slow_s)) * share for slow_s, share in kinds]
     count, terms, weights = len(used), len(solved.curve.c), solved.weights[:, None]
     table = np.c_[solved.system, np.zeros((len(solved.system), len(tails))), solved.misfit]
     table[:count, terms:-1] = (
@@ -196,9 +202,12 @@ def _tail_K(
     known, new = np.hsplit(table, [terms + _LAG_TERMS])
     taken_up = np.linalg.lstsq(known, new, rcond=None)[0]
     left = new - known @ taken_up
-    covariance = np.linalg.inv(left[:, :-1].T @ left[:, :-1] + np.eye(len(tails)))
-    sizes = covariance @ left[:, :-1].T @ left[:, -1]
-    moves_K = BSpline(solved.curve.t, taken_up[:terms, :-1], 3)(at_x)
+    for kept in len(tails), len(_TAIL_LAGS):
+        covariance = np.linalg.inv(left[:, :kept].T @ left[:, :kept] + np.eye(kept))
+        sizes = covariance @ left[:, :kept].T @ left[:, -1]
+        if sizes[-1] > _SHOWN * np.sqrt(covariance[-1, -1]):
+            break
+    moves_K = BSpline(solved.curve.t, taken_up[:terms, :kept], 3)(at_x)
     return np.asarray(np.sqrt((moves_K @ sizes) ** 2 + np.sum(moves_K @ covariance * moves_K, 1)))
 
 

@@ -154,6 +154,23 @@ def test_a_rest_shows_a_slow_tail_or_rules_it_out():
     assert reduced(t_s, T_K, R_ohm).lag.tail_K.mean() < tailed.lag.tail_K.mean() / 2
 
 
+def test_a_tail_is_allowed_for_where_the_quick_lags_cancel():
+    stage_K = np.r_[np.geomspace(100, 10, 24_000), [10.0] * 4000, np.geomspace(10, 100, 12_000)]
+    sensor_K = 0.988 * stage_K + 0.012 * behind(stage_K, 1000)
+    log = reduced(np.arange(4000) * 10.0, noisy(stage_K[::10], 2e-5), ohms(sensor_K[::10]))
+    error_K = abs(kelvin(log.points.reading) - log.points.T_K)
+    assert (error_K < 3 * expanded_K(curve_of(log), log.points.T_K)).all()
+
+
+def test_averaging_does_not_cut_the_corner_of_a_knee():
+    def volts(T_K):
+        return 1.16 - 0.0017 * T_K + 0.02 * np.logaddexp(0, 24 - T_K)
+
+    T_K = np.geomspace(60, 10, 5000)
+    points = reduce_log(Points(T_K, volts(T_K), "V_volt"), np.arange(5000) * 60.0).points
+    assert points.reading == pytest.approx(volts(points.T_K), abs=1.5e-5)  # else 5e-5
+
+
 @pytest.mark.parametrize("dip_s", [150, 600])
 @pytest.mark.parametrize("back", [True, False])
 def test_a_dip_at_the_start_does_not_spoil_a_drift(dip_s, back):
