@@ -182,7 +182,7 @@ class Heater:
             if self.tuner.observe(sample, band_K, noise_K, self.oscillation.found):
                 self.oscillation.forget()
             self._retune(self.tuner)
-            if self.tuner.may_try_the_integral and not self.just_dipped:
+            if self.tuner.gains.may_try_the_integral and not self.just_dipped:
                 self._try_the_integral(self.tuner)
             self._brake(self.tuner, sample, present_K - 2 * noise_K)
             self._let_go(self.tuner, sample.heater_percent, present_K / self.setpoint_K)
@@ -192,13 +192,15 @@ class Heater:
                 self._advance(self.setpoint_K, leg_K)
 
     def _by_limit_K(self, from_K: float) -> float:
-        share = _LEGS_PER_HEADROOM[bool(self.tuner and self.tuner.is_quick)]
+        share = _LEGS_PER_HEADROOM[bool(self.tuner and self.tuner.gains.is_quick)]
         end_K = (from_K + share * self._ceiling_K) / (1 + share)
         return float(f"{end_K:.5g}")
 
     def _farthest_K(self, from_K: float) -> float:
         assert self.tuner is not None
-        ratio = math.inf if self.tuner.recovers_at(from_K) else _LONGEST_LEGS[self.tuner.is_quick]
+        ratio = (
+            math.inf if self.tuner.recovers_at(from_K) else _LONGEST_LEGS[self.tuner.gains.is_quick]
+        )
         return min(float(f"{ratio * from_K:.5g}"), self._by_limit_K(from_K))
 
     def _leg_end_K(self, present_K: float, target_K: float) -> float:
@@ -252,7 +254,9 @@ class Heater:
 
     def _integral(self, tuner: Tuner) -> Integral:
         controls = self._set_range, self._jump_to, self._control_K
-        return Integral(self.controller, self.section.output, tuner.spec, self._clock, *controls)
+        return Integral(
+            self.controller, self.section.output, tuner.gains.spec, self._clock, *controls
+        )
 
     def _control_K(self) -> float:
         if isinstance(self.controller, Thermometer):
@@ -267,7 +271,7 @@ class Heater:
             self._send(setpoint_K)
 
     def _retune(self, tuner: Tuner) -> None:
-        output, wanted = self.section.output, tuner.setting
+        output, wanted = self.section.output, tuner.gains.setting
         before = self._zone if isinstance(self._zone, Setting) else None
         if wanted == before:
             return
@@ -279,12 +283,14 @@ class Heater:
         found = self.controller.loop_state(output).heater_range or 0
         if found > wanted.heater_range:
             self._set_range(wanted.heater_range)
-        elif 0 < found < wanted.heater_range and not (before and tuner.falls_by_itself(before)):
+        elif 0 < found < wanted.heater_range and not (
+            before and tuner.gains.falls_by_itself(before)
+        ):
             # Left as it is, the integral would give ten times the power on the next range.
             left = self._run_down(tuner, found)
-            tuner.setting = before if before and left > _MOST_LEFT else tuner.setting
+            tuner.gains.setting = before if before and left > _MOST_LEFT else tuner.gains.setting
         self.oscillation.forget()
-        self._enter(tuner.setting, again=True)
+        self._enter(tuner.gains.setting, again=True)
 
     def _aim_again_K(self) -> float:
         """Where the controller's setpoint belongs, after a moment elsewhere."""
@@ -292,14 +298,18 @@ class Heater:
         return self.setpoint_K if self._ramps_itself else self._sent_K or self.setpoint_K
 
     def _try_the_integral(self, tuner: Tuner) -> None:
-        tuner.kept_as = self._integral(tuner).kept_as(tuner.setting.pid, self._aim_again_K())
+        tuner.gains.kept_as = self._integral(tuner).kept_as(
+            tuner.gains.setting.pid, self._aim_again_K()
+        )
         self._off_s = self._clock.now()
 
     def _run_down(self, tuner: Tuner, heater_range: int) -> float:
         """Gives the share of the output that the integral still holds."""
-        before = self._zone if isinstance(self._zone, Setting) else tuner.setting
-        setting, per_K = Setting(heater_range, before.pid), tuner.output_per_K(before.pid[0])
-        left = self._integral(tuner).run_down(setting, self._aim_again_K(), tuner.kept_as, per_K)
+        before = self._zone if isinstance(self._zone, Setting) else tuner.gains.setting
+        setting, per_K = Setting(heater_range, before.pid), tuner.gains.output_per_K(before.pid[0])
+        left = self._integral(tuner).run_down(
+            setting, self._aim_again_K(), tuner.gains.kept_as, per_K
+        )
         self._off_s = self._clock.now()
         tuner.emptied(self._off_s, left)
         self.oscillation.forget()
@@ -313,7 +323,7 @@ class Heater:
     @property
     def delay_s(self) -> float:
         """From the heater to its thermometer; zero if it is not known."""
-        return self.tuner.delay_s if self.tuner else 0.0
+        return self.tuner.gains.delay_s if self.tuner else 0.0
 
     def _let_go(self, tuner: Tuner, percent: float | None, over_setpoint: float) -> None:
         """On a long way down, the integral of the warmer temperature would come back as heat."""
@@ -323,14 +333,14 @@ class Heater:
             self._integral_is_stale = False
             self.supervise()
             self._run_down(tuner, self._zone.heater_range)
-            self._enter(tuner.setting, again=True)
+            self._enter(tuner.gains.setting, again=True)
 
     def _brake(self, tuner: Tuner, sample: Sample, T_K: float) -> None:
         then, self._seen = self._seen, (sample.t_s, T_K)
         if not (then and self.target_K and self._leg_K and self._zone and self.setpoint_K):
             return
         soon_K = T_K + (T_K - then[1]) / (sample.t_s - then[0]) * (
-            _BRAKE_FORESIGHT_S + tuner.delay_s / 2
+            _BRAKE_FORESIGHT_S + tuner.gains.delay_s / 2
         )
         high_K = self.target_K + _BRAKE_AT * (self._ceiling_K - self.target_K)
         high_K = min(high_K, _MOST_OVERSHOOT * self.target_K)
@@ -339,7 +349,7 @@ class Heater:
             self.supervise()
             tuner.brake(sample.t_s, self.target_K)
             self._run_down(tuner, self._zone.heater_range)
-            self._enter(tuner.setting, again=True)
+            self._enter(tuner.gains.setting, again=True)
 
     def _advance(self, from_K: float, target_K: float) -> None:
         zones, now_s = self.section.zones, self._clock.now()

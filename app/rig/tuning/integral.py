@@ -18,7 +18,8 @@ from ...record.tuning import Setting
 _OFF_S = 1.5  # for the controller to notice that the heater is off
 _RESPONSE_S = 1.1  # for it to act on a new setting
 _EMPTY_PERCENT = 8.0
-_LONGEST_RESET_S = 1e4  # that any controller takes
+LONGEST_RESET_S = 1e4
+"""That any controller takes."""
 _MOST_DRAINS, _DRAIN_STEP = 20, 3.0
 _FARTHEST_BELOW = 0.9  # of T
 _JOLTED = 0.86  # Half the power, shown as a current, is 0.71 of the output.
@@ -46,7 +47,7 @@ class Integral:
         return fmean(self._percent_after(_CYCLE_S / 5) for _ in range(5))
 
     def _set(self, p: float, reset_s: float) -> None:
-        self.controller.set_pid(self.output, *self.spec.values(p, min(reset_s, _LONGEST_RESET_S)))
+        self.controller.set_pid(self.output, *self.spec.values(p, min(reset_s, LONGEST_RESET_S)))
 
     def _falls(self, pid: tuple[float, ...], p: float, reset_s: float) -> bool | None:
         """None if the integral holds too little to tell."""
@@ -65,7 +66,7 @@ class Integral:
         """Halves I, and then P, for a moment. None if that cannot be done, or tells nothing."""
         p, reset_s = pid[0], self.spec.reset_s(pid[1])
         found: KeptAs | None = None
-        if 2 * reset_s <= _LONGEST_RESET_S:
+        if 2 * reset_s <= LONGEST_RESET_S:
             if with_i := self._falls(pid, p, 2 * reset_s):
                 found = "kelvin-seconds"
             elif with_i is False and p >= 2 * self.spec.p[0]:

@@ -31,6 +31,7 @@ _MOST_KICK = 0.7  # of a step, by P alone, so that such a stage does not leap pa
 _THERMOMETER_S = 12.0
 _LEAST_OUTPUT = 0.15  # A loop that is linear in current has next to no gain below this.
 _LEAST_LIKENESS = 0.5  # squared correlation of the output with what P and I ask for
+_SURE = 6.0  # Advice that spans less than this ratio of P is taken as a measurement.
 _MISFIT = 0.003  # of the change in T: no cryostat is more linear than that
 
 
@@ -57,6 +58,10 @@ class Advice:
     """For each model that fits, the most K/s that an error of 1 K can bring about at P = 1."""
     _delays_s: Array
     _taus_s: Array
+
+    @property
+    def sure(self) -> bool:
+        return self.most_p < _SURE * self.least_p
 
     def reset_s(self, p: float) -> float:
         """The shortest reset time that all the models allow."""

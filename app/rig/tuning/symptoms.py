@@ -19,6 +19,7 @@ _STRAINED = 0.9  # The swing keeps a loop that has run out of power from showing
 _STRAINED_S = 20.0
 _SOON_S = 60.0  # If full power gets there in this time, the range is high enough.
 _GATHERING = 1.3  # A rise that speeds up by this much has only just felt the heater.
+_MOST_SCALE, _MOST_OFFSET_K = 1.1, 0.5
 _SURE = 2.5  # standard errors
 
 
@@ -28,6 +29,11 @@ def apart(a: float, b: float) -> float:
 
 def since(looks: Sequence[Look], t_s: float) -> Sequence[Look]:
     return looks[bisect_left(looks, t_s, key=lambda look: look.t_s) :]
+
+
+def belied(reference_K: float | None, setpoint_K: float) -> bool:
+    """Whether the reference is further above the setpoint than any offset would put it."""
+    return (reference_K or 0.0) > _MOST_SCALE * setpoint_K + _MOST_OFFSET_K
 
 
 def dawdles(looks: Sequence[Look], band_K: float, noise_K: float, closing_s: float) -> bool:

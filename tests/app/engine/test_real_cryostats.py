@@ -87,7 +87,7 @@ def test_a_reference_above_the_control_thermometer_stays_under_the_limit(tmp_pat
 def test_a_lagging_sensor_on_a_grid_is_within_its_uncertainty(effects, tmp_path):
     changes = {"stability": {"hold": "30 s"}, "sensors.1.simulate": "gaalas-diode"}
     changes |= {"sensors.1.max_voltage": "8 V"}
-    night = spend(cold_head([60, 70, 80], changes, start="59 K", **effects), tmp_path)
+    night = spend(cold_head([60, 70, 80], changes, start="60 K", **effects), tmp_path)
     night.assert_complete(3)
     assert max(errors_in_u(night)) < 3
 
