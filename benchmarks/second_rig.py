@@ -37,6 +37,10 @@ def ohms(T_K):
     return 40 + 9000 * T_K**-0.85
 
 
+def kelvin(R_ohm):
+    return ((R_ohm - 40) / 9000) ** (-1 / 0.85)
+
+
 class SecondRig:
     def __init__(self, seed, start_K=None):
         draw = self.draw = Random(f"second rig {seed}")

@@ -65,7 +65,7 @@ class Heater:
         """Where the present leg of the way began, and where it ends."""
         self._ceiling_K = limits.max_temperature_K
         self._integral_is_stale = False
-        self._short_s, self._off_s = 0.0, -math.inf
+        self._short_s, self._off_s, self._braked_s = 0.0, -math.inf, -math.inf
         self._seen: tuple[float, float] | None = None
         self._sent_K: float | None = None
         self._moved_s = self._present_K = 0.0
@@ -344,8 +344,10 @@ class Heater:
         )
         high_K = self.target_K + _BRAKE_AT * (self._ceiling_K - self.target_K)
         high_K = min(high_K, _MOST_OVERSHOOT * self.target_K)
+        rested = sample.t_s - self._braked_s > _DIP_S + 3 * self.delay_s
         climbed = self._leg_K[0] < self.target_K < T_K
-        if climbed and soon_K > max(high_K, T_K) and sample.heater_percent and not self.just_dipped:
+        if climbed and soon_K > max(high_K, T_K) and sample.heater_percent and rested:
+            self._braked_s = sample.t_s
             self.supervise()
             tuner.brake(sample.t_s, self.target_K)
             self._run_down(tuner, self._zone.heater_range)

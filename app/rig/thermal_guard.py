@@ -72,7 +72,7 @@ class ThermalGuard:
         self._target_K = self._control_target_K = 0.0
         self._climbed_s: float | None = None
         self._overshooting = self._just_heated = self._heats_blindly = False
-        self._heated_s = self._previous_K = 0.0
+        self._heated_s = self._previous_K = self._coasts_s = 0.0
         self._not_full_s = -math.inf
         self._provoked_at_K: float | None = None
         self._reference_K = self._reference_at_freeze_K = 0.0
@@ -106,6 +106,7 @@ class ThermalGuard:
         """Raise `RigFault` if the heater must be cut. `noise_K` is the scatter of a reading."""
         t_s, T_K, control_K, setpoint_K, percent = sample
         self._note_climb(sample, noise_K)
+        self._coasts_s = 2 * delay_s if percent == 0 else 0.0
         if control_K and self._target_K:
             self._check_headroom("control thermometer", t_s, control_K, noise_K, oscillation)
         if T_K and self._target_K and T_K != control_K:
@@ -203,7 +204,14 @@ class ThermalGuard:
         astray = self._limit_K > T_K > (target_K + self._limit_K) / 2 + 1.5 * noise_K
         # With a loose control thermometer nothing brakes, and the stage is ahead of the reference.
         foresight_s = _FORESIGHT_S * (2 if self._above and self._heats_blindly else 1)
-        if astray and T_K + rise_K / (t_s - then_s) * foresight_s > self._limit_K:
+        rate_K_per_s = rise_K / (t_s - then_s)
+        # Behind a long delay, half-way is too late: what is on its way by then passes the limit.
+        coasts = self._limit_K > T_K > target_K and self._coasts_s > _FORESIGHT_S
+        if (
+            T_K + rate_K_per_s * max(astray * foresight_s, coasts * self._coasts_s)
+            > self._limit_K
+            > T_K
+        ):
             cause = self.cause(oscillation)
             raise RigFault(
                 f"{'Runaway' if cause == _CHECK else 'Too warm'}: the {name} is at {T_K:.4g} K "

@@ -5,6 +5,7 @@ import tomllib
 
 import pytest
 
+from benchmarks import strangers
 from benchmarks.cryostats import one_rig, profile_of
 from cryocal.app import load_profile
 from cryocal.app.interruptions import Stop
@@ -138,3 +139,10 @@ def test_a_short_campaign_of_random_rigs(seed):
     plan_K = profile_of(seed).plan_K[: 2 if seed == 2 else 4]
     found = one_rig(seed, {"sweep": {"temperatures": plan_K}})
     assert (found.missed_K, found.harm, found.tripped) == ([], [], False)
+
+
+@pytest.mark.parametrize("keeps", [False, True], ids=["emptied when off", "kept when off"])
+@pytest.mark.parametrize("stores", ["output", "kelvin", "kelvin-seconds"])
+def test_a_light_stage_is_tuned_however_the_firmware_keeps_its_integral(stores, keeps):
+    tally, message = strangers.one_rig(0, stores=stores, keeps=keeps, mass_g=400)
+    assert (tally["whole"], tally["over"]) == (1, 0), message
