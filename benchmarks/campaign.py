@@ -35,6 +35,7 @@ from cryocal.simulators import Bench, Fault, VirtualClock, random_faults
 from cryocal.simulators.spec import LASTING_FAULTS
 
 FAULTS_PER_TEMPERATURE = 2
+GENTLE_BRIDGE_S = 300  # for a temperature: far less than the estimate, which is for a real one
 MISDEEDS = ("lost", "duplicated", "wrong", "exceeded", "left on")
 LINK_FAULTS_S = {
     "dropped-reply": 0,
@@ -82,7 +83,9 @@ def one_night(seed, folder, changes):
     profile = night(rig, changes and changes(rig))
     number = FAULTS_PER_TEMPERATURE * len(profile.plan_K)
     spec = bench_spec(profile, seed)
-    drawn = random_faults(seed, spec, 0.8 * duration_s(profile), number, lasting)
+    quick = rig == "bridge" and not profile.heater.tune
+    night_s = GENTLE_BRIDGE_S * len(profile.plan_K) if quick else duration_s(profile)
+    drawn = random_faults(seed, spec, 0.8 * night_s, number, lasting)
     # The evening starts once its owner has seen the instruments answer.
     faults = [replace(fault, at_s=fault.at_s + 15) for fault in drawn]
     bench, told = Bench(replace(spec, faults=faults), VirtualClock()), []

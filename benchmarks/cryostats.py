@@ -26,7 +26,10 @@ PLANS_K = {
 
 
 def profile_of(seed, changes=None):
-    """Every fifth sweep goes down, and every fourth of the others begins with the cooldown."""
+    """Every fifth sweep goes down, and every fourth of the others begins with the cooldown.
+
+    Every seventh may not use its highest range, which puts the warm end out of its reach.
+    """
     kind, turn = KINDS[seed % 3], seed // 3
     cold, plan_K = kind == "dilution-fridge", PLANS_K[kind]
     models = BRIDGES if cold else CONTROLLERS
@@ -43,9 +46,10 @@ def profile_of(seed, changes=None):
     heater = {"instrument": "controller", "tune": True}
     if cold:
         heater |= {"output": 0, "input": "A" if model == "lakeshore372" else "3"}
+    top = models[model][0] - (turn % 7 == 6)
     tables = {
         "instruments": {"controller": {"model": model}},
-        "limits": {"max_temperature": 1.15 if cold else 315, "max_heater_range": models[model][0]},
+        "limits": {"max_temperature": 1.15 if cold else 315, "max_heater_range": top},
         "heater": heater,
         "reference": {"instrument": "controller", "channel": "2" if cold else "B"},
         "sensors": [sensor | {"channel": "1" if cold else "C"}],
@@ -76,7 +80,8 @@ class Outcome:
 
 def one_rig(seed, changes=None):
     profile = profile_of(seed, changes)
-    full_W = (BRIDGES | CONTROLLERS)[profile.instruments["controller"].model][1]
+    top, top_W = (BRIDGES | CONTROLLERS)[profile.instruments["controller"].model]
+    full_W = top_W * 10.0 ** (profile.limits.max_heater_range - top)
     with rehearsed(profile, seed) as (ending, bench):
         record, design = ending.record, bench.design
         points = [p for p in record.points() if p.usable and "unsettled" not in p.flags]

@@ -171,7 +171,8 @@ def _uncertainty_over_target(points: Points, goal: Goal) -> Array:
 
 def _too_noisy(series: Series, goal: Goal) -> bool:
     """Whether one of the last two points is too uncertain for the target."""
-    latest = _in_order_taken(series).select(slice(-2, None))
+    # The first point is taken before the sensor's slope is known, and is the least sure.
+    latest = _in_order_taken(series).select(slice(1, None)).select(slice(-2, None))
     return bool((_uncertainty_over_target(latest, goal) > 0.5).any())
 
 
