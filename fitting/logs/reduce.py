@@ -32,6 +32,8 @@ _FEWEST_UNTIMED, _OUT_OF_ORDER = 200, 0.02
 _FEWEST_STEPS = 4
 #: The share of the rows that holds must take: then, and where there are no times to go by.
 _MOSTLY_HELD = 0.75
+#: Holds are bunched if one gap between them takes this share of their span in ln T.
+_BUNCHED = 0.9
 #: A drift adds to the plateaus if it goes on beyond them by this ratio in T, from this far out.
 _WORTH_ADDING, _CLEAR_OF_PLATEAUS = 1.5, 1.05
 #: A given stretch is a plateau if it stays within this ratio in T.
@@ -197,7 +199,7 @@ def _is_drift(trace: Trace) -> bool:
 def _looks_stepped(trace: Trace, holds: list[Hold]) -> bool:
     if len(holds) < 2:
         return False
-    levels = len(distinct(levels_of(trace, holds)[0]))
+    levels = len(distinct(x := levels_of(trace, holds)[0]))
     held = sum(end - start for start, end in holds)
     few_moving = len(trace) - held < _FEWEST_IN_DRIFT
     if not trace.timed or not _is_continuous(trace):
@@ -205,6 +207,10 @@ def _looks_stepped(trace: Trace, holds: list[Hold]) -> bool:
         long = np.median([end - start for start, end in holds]) >= _FEWEST_IN_DRIFT / 2
         if held < len(trace) * (_MOSTLY_HELD * 2 / 3 if long else 0.95):
             return False
+    # Brief holds that bunch at two temperatures are lulls at the slow turns of a drift.
+    bunched = np.diff(np.sort(x)).max() > _BUNCHED * np.ptp(x)
+    if bunched and held < (1 - _MOSTLY_HELD) * len(trace):
+        return False
     mostly = held >= _MOSTLY_HELD * len(trace)
     return levels >= _FEWEST_STEPS or (mostly and (levels == 3 or few_moving))
 
