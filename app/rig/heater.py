@@ -298,9 +298,10 @@ class Heater:
         return self.setpoint_K if self._ramps_itself else self._sent_K or self.setpoint_K
 
     def _try_the_integral(self, tuner: Tuner) -> None:
-        tuner.gains.kept_as = self._integral(tuner).kept_as(
+        found = self._integral(tuner).kept_as(
             tuner.gains.setting.pid, self._aim_again_K()
         )
+        tuner.gains.tried(found)
         self._off_s = self._clock.now()
 
     def _run_down(self, tuner: Tuner, heater_range: int) -> float:

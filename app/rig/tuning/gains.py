@@ -12,7 +12,7 @@ from ....drivers.pid import PidSpec
 from ...record.tuning import Setting
 from .integral import LONGEST_RESET_S, KeptAs
 from .loop_model import FULL, Look
-from .symptoms import LONGEST_WINDOW_S, apart
+from .symptoms import FEWEST_LOOKS, LONGEST_WINDOW_S, apart
 
 RANGE_STEP = 10.0
 """Every maker's ranges are decades of power."""
@@ -22,6 +22,7 @@ IDLE = 0.06
 """An output below this holds as well on the next range down."""
 _QUICK_RESET_S = 30.0
 _SLOW_DELAY_S = 10.0
+_STILL = 1.005
 _LEAST_STEP = 1.02
 _FAR_OFF = 2.0  # A value that is off by this factor is worth a sag, or emptying the integral.
 _FAR_TOO_WEAK = 3.0
@@ -57,7 +58,7 @@ class Gains:
         self.delay_s = 0.0
         self.changed_s = self.eased_s = -math.inf
         self._coldest_K = math.inf
-        self._cannot_empty = False
+        self._cannot_empty = self._assumed = False
 
     @property
     def p(self) -> float:
@@ -127,12 +128,21 @@ class Gains:
     @property
     def may_try_the_integral(self) -> bool:
         """Whether there is a reason to find out how it is kept, and it would show just now."""
-        if self.kept_as or not (self.wanted and self.looks and self.output_per_K(self.p)):
+        can_halve_p = self.p >= 2 * self.spec.p[0]
+        known = self.kept_as and not (self._assumed and can_halve_p)
+        if known or not self.wanted or len(self.looks) < FEWEST_LOOKS:
             return False
         output, held = self.looks[-1].output, self._held()
         # The trial takes P's part of the output away, which a quick stage would feel at once.
-        steady = self.delay_s > _SLOW_DELAY_S or NEAR * held > output > held / NEAR
+        temperatures_K = [look.T_K for look in self.looks[-FEWEST_LOOKS:]]
+        steady = self.delay_s > _SLOW_DELAY_S or max(temperatures_K) < _STILL * min(temperatures_K)
+        steady |= bool(self.output_per_K(self.p)) and NEAR * held > output > held / NEAR
         return steady and held > IDLE / 2 and 0 < output < 1 - IDLE
+
+    def tried(self, found: KeptAs | None) -> None:
+        """The least P cannot be halved, and then the integral is taken to follow it."""
+        self._assumed = found == "kelvin" and self.p < 2 * self.spec.p[0]
+        self.kept_as = found
 
     def falls_by_itself(self, before: Setting) -> bool:
         """Whether the integral falls by itself as much as the range has risen since `before`."""

@@ -69,7 +69,9 @@ class Integral:
         if 2 * reset_s <= LONGEST_RESET_S:
             if with_i := self._falls(pid, p, 2 * reset_s):
                 found = "kelvin-seconds"
-            elif with_i is False and p >= 2 * self.spec.p[0]:
+            elif with_i is False and p < 2 * self.spec.p[0]:
+                found = "kelvin"
+            elif with_i is False:
                 kinds: dict[bool | None, KeptAs] = {True: "kelvin", False: "output"}
                 found = kinds.get(self._falls(pid, p / 2, reset_s))
         self.set_setpoint(setpoint_K)

@@ -272,10 +272,10 @@ class Tuner:
         if self._measured and self.gains.is_quick:
             wanted = p  # On a light stage it is the integral that does the work.
         wanted = max(min(wanted, self._most_p(noise_K)), p / _MOST_CHANGE)
-        # Where P may not grow, the integral does. It is meant for whichever P is allowed.
-        growth = wanted / p if wanted > NEAR * p else 2.0
-        strength = growth * p / min(self.gains.reset_s, LONGEST_WINDOW_S)
-        self._want(wanted, lambda allowed_p: allowed_p / strength, noise_K)
+        own_s = min(self.gains.reset_s, LONGEST_WINDOW_S)
+        # Where P may not grow, the integral does.
+        reset_s = own_s if wanted > NEAR * p else own_s * wanted / p / 2
+        self._want(wanted, lambda _: reset_s, noise_K)
 
     def _most_p(self, noise_K: float) -> float:
         """Near what was last measured, and deaf to the swing."""
