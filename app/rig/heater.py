@@ -283,9 +283,7 @@ class Heater:
         found = self.controller.loop_state(output).heater_range or 0
         if found > wanted.heater_range:
             self._set_range(wanted.heater_range)
-        elif 0 < found < wanted.heater_range and not (
-            before and tuner.gains.falls_by_itself(before)
-        ):
+        elif 0 < found < wanted.heater_range:
             # Left as it is, the integral would give ten times the power on the next range.
             left = self._run_down(tuner, found)
             tuner.gains.setting = before if before and left > _MOST_LEFT else tuner.gains.setting
@@ -298,9 +296,7 @@ class Heater:
         return self.setpoint_K if self._ramps_itself else self._sent_K or self.setpoint_K
 
     def _try_the_integral(self, tuner: Tuner) -> None:
-        found = self._integral(tuner).kept_as(
-            tuner.gains.setting.pid, self._aim_again_K()
-        )
+        found = self._integral(tuner).kept_as(tuner.gains.setting.pid, self._aim_again_K())
         tuner.gains.tried(found)
         self._off_s = self._clock.now()
 
@@ -308,9 +304,10 @@ class Heater:
         """Gives the share of the output that the integral still holds."""
         before = self._zone if isinstance(self._zone, Setting) else tuner.gains.setting
         setting, per_K = Setting(heater_range, before.pid), tuner.gains.output_per_K(before.pid[0])
-        left = self._integral(tuner).run_down(
-            setting, self._aim_again_K(), tuner.gains.kept_as, per_K
-        )
+        kept_as = tuner.gains.kept_as
+        if kept_as == "kelvin-seconds" and heater_range < tuner.gains.setting.heater_range:
+            kept_as = None  # It cannot be drained, but it must be seen to fall with P.
+        left = self._integral(tuner).run_down(setting, self._aim_again_K(), kept_as, per_K)
         self._off_s = self._clock.now()
         tuner.emptied(self._off_s, left)
         self.oscillation.forget()

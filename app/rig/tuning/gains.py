@@ -144,12 +144,6 @@ class Gains:
         self._assumed = found == "kelvin" and self.p < 2 * self.spec.p[0]
         self.kept_as = found
 
-    def falls_by_itself(self, before: Setting) -> bool:
-        """Whether the integral falls by itself as much as the range has risen since `before`."""
-        fall = before.pid[0] / self.spec.reset_s(before.pid[1]) / self.strength
-        rise = RANGE_STEP ** (self.setting.heater_range - before.heater_range)
-        return self.kept_as == "kelvin-seconds" and NEAR * fall > rise
-
     def _held(self) -> float:
         """The part of the output that is the integral's."""
         # At either stop the output does not tell, and the integral has stood still or been clamped.

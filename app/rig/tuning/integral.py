@@ -50,7 +50,7 @@ class Integral:
         self.controller.set_pid(self.output, *self.spec.values(p, min(reset_s, LONGEST_RESET_S)))
 
     def _falls(self, pid: tuple[float, ...], p: float, reset_s: float) -> bool | None:
-        """None if the integral holds too little to tell."""
+        """None if the integral holds too little to tell, or the output is not steady."""
         # With no error, the output is the integral alone.
         self._stay_below(0.0, 1.0)
         self.clock.sleep(_RESPONSE_S - _CYCLE_S / 2)
@@ -58,9 +58,12 @@ class Integral:
             return None
         self._set(p, reset_s)
         self.clock.sleep(_RESPONSE_S - _CYCLE_S / 2)
-        fell = self._mean_percent() < _JOLTED * before
+        during = self._mean_percent()
         self.controller.set_pid(self.output, *pid)
-        return fell
+        self.clock.sleep(_RESPONSE_S - _CYCLE_S / 2)
+        # An output that was on its way down anyway does not come back.
+        falls = {during < _JOLTED * percent for percent in (before, self._mean_percent())}
+        return falls.pop() if len(falls) == 1 else None
 
     def kept_as(self, pid: tuple[float, ...], setpoint_K: float) -> KeptAs | None:
         """Halves I, and then P, for a moment. None if that cannot be done, or tells nothing."""
