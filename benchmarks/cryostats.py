@@ -92,6 +92,7 @@ def one_rig(seed, changes=None):
         beyond_K = [T for T in missing_K if T not in reachable_K]
         cooled_first = (profile.simulation.start_K or 0) > profile.limits.max_temperature_K
         harm = limits_exceeded(profile, bench)[cooled_first:] + left_on(bench)
+        too_few = len(reachable_K) < 3 and "leaves no curve" in ending.message
         return Outcome(
             seed,
             ending.message,
@@ -100,7 +101,7 @@ def one_rig(seed, changes=None):
             beyond_K,
             all(any(t.startswith(f"{T:g} K: it cannot be reached") for t in log) for T in beyond_K),
             harm,
-            ending.state != "complete",
+            ending.state != "complete" and not too_few,
         )
 
 

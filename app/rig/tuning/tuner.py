@@ -255,6 +255,8 @@ class Tuner:
         sluggish = self._sluggish(band_K, noise_K, delay_s)
         if sluggish and self._ceiling and last.t_s - self._calmed_s > _FORGIVEN_DELAYS * delay_s:
             self._ceiling, self._calmed_s = self._ceiling.times(2), last.t_s
+        if sluggish and last.t_s - self._aimed_s > _FORGIVEN_DELAYS * delay_s:
+            self._fallen = None  # It is not coming back with those values.
         if advice and (advice.sure or not sluggish):
             self._take(advice, last.T_K, noise_K)
         elif sluggish and not blocked:
