@@ -23,7 +23,7 @@ _LEAST_DOUBT = 0.02
 _EVIDENT = 3.0  # standard deviations
 # The error stays within what is probable, likely and possible with these probabilities.
 _PROBABLE, _LIKELY, _POSSIBLE = 0.5, 0.8, 0.92
-_WORTH_KNOWING = 5.0  # A possible error is waited out if it is this many times too large.
+_WORTH_KNOWING = 12.0  # A possible error is waited out if it is this many times too large.
 _TRUSTED = 0.6  # of the evidence for a tail, since no cryostat keeps to the equation exactly
 # The widths of the priors:
 _SENSOR_LAG_S, _REFERENCE_LAG_S = 1000.0, 30.0
@@ -141,14 +141,24 @@ def _within(errors_K: Array, belief: tail.Belief, probability: float) -> tuple[f
     return float(errors_K[share, time]), float(tail.TIMES_S[time - 1]) if share and time else 0.0
 
 
-def _at_the_end(t_s: Array, values: Array) -> tuple[float, float, float]:
-    """The value, the rate and the scatter over the last looks."""
+class _End(NamedTuple):
+    value: float
+    rate: float
+    sure_rate: float
+    """As much of its size as noise cannot explain."""
+    scatter: float
+
+
+def _at_the_end(t_s: Array, values: Array) -> _End:
     last = slice(-max(len(t_s) // 3, 6), None)
-    powers = np.vander(t_s[last] / t_s[last][0], 3, increasing=True)
-    sizes = np.linalg.lstsq(powers, values[last])[0]
+    span_s = -float(t_s[last][0])
+    powers = np.vander(t_s[last] / span_s, 3, increasing=True)
+    inverse = np.linalg.pinv(powers.T @ powers)
+    value, rise, _ = sizes = inverse @ (powers.T @ values[last])
     left = values[last] - powers @ sizes
     scatter = math.sqrt(left @ left / (len(left) - 3))
-    return float(sizes[0]), float(sizes[1] / t_s[last][0]), scatter
+    sure = max(abs(rise) - _EVIDENT * scatter * math.sqrt(inverse[1, 1]), 0.0)
+    return _End(float(value), float(rise / span_s), float(sure / span_s), scatter)
 
 
 def outlook(
@@ -178,7 +188,7 @@ def outlook(
     least_K = 1e-7 * end_K + 1.4 * swing_K + step_K * math.sqrt(max(len(t_s) / digits, 1) / 12)
 
     own = _fit(t_s, T_K, [(-T_K, _SENSOR_LAG_S)], least_K)
-    now_K, rate_K_per_s, own_scatter_K = _at_the_end(t_s, T_K)
+    now_K, rate_K_per_s, sure_K_per_s, own_scatter_K = _at_the_end(t_s, T_K)
     to_go_K = abs(now_K - own.sizes[0])
     to_go_K = float(to_go_K) if to_go_K > _EVIDENT * (own.sds[0] + own_scatter_K) else 0.0
     bend_K = to_go_K * min((point_s * rate_K_per_s / (to_go_K or 1.0)) ** 2 / 8, 1.0)
@@ -190,11 +200,12 @@ def outlook(
     tails = tail.TIMES_S * (rows[-1, 4:] - rows[:, 4:])
     found = _fit(t_s, apart_K, terms, least_K, *tails.T)
     belief = _weighed(found, belief, len(t_s) - 2, least_K)
-    now_K, apart_K_per_s, scatter_K = _at_the_end(t_s, apart_K)
+    now_K, _, _, scatter_K = _at_the_end(t_s, apart_K)
     errors_K = now_K - found.sizes[0] + np.outer(tail.SHARES, np.r_[0, found.shifts])
     (error_K, tail_s), quick_K = _within(errors_K, belief, _PROBABLE), float(errors_K[0, 0])
     possible_K, possible_s = _within(errors_K, belief, _POSSIBLE)
-    if abs(possible_K - quick_K) > _WORTH_KNOWING * abs(error_K - quick_K):
+    unseen = possible_s > 2 * waited_s  # A quicker one has had its chance to show.
+    if unseen and abs(possible_K - quick_K) > _WORTH_KNOWING * abs(error_K - quick_K):
         error_K, tail_s = quick_K + (possible_K - quick_K) / _WORTH_KNOWING, possible_s
     tau_s = abs(float(found.sizes[1])) + float(t_s[-1] - t_s[-2])
     tau_s = max(tau_s, tail_s) if abs(error_K - quick_K) > abs(quick_K) else tau_s
@@ -204,10 +215,8 @@ def outlook(
     half = len(t_s) // 2
     drifted_K = abs(apart_K[half:].mean() - apart_K[:half].mean()) - slope.doubt * np.ptp(T_K)
     evident = abs(error_K) > _EVIDENT * sd_K or drifted_K > _EVIDENT * (scatter_K + least_K)
-    moved_K = max(abs(K[half:].mean() - K[:half].mean()) for K in (T_K, sensor_K))
-    moves = moved_K > _EVIDENT * (max(own_scatter_K, scatter_K) + least_K)
-    fastest_K_per_s = max(abs(rate_K_per_s), abs(rate_K_per_s + apart_K_per_s))
-    hidden_K = max(slope.doubt * to_go_K, fastest_K_per_s * tau_s * bool(moves))
+    fastest_K_per_s = max(sure_K_per_s, _at_the_end(t_s, sensor_K).sure_rate)
+    hidden_K = max(slope.doubt * to_go_K, fastest_K_per_s * tau_s)
     evident_K = most_K if evident else min(most_K, hidden_K)
     evident_K = max(evident_K, abs(error_K - quick_K))
     tail_K = abs(_within(errors_K, belief, _LIKELY)[0] - quick_K)

@@ -17,6 +17,7 @@ from .stability import Wait, steered_K
 _HEADWAY = 0.9  # What has to fall must fall to this share of its best, to count as improving.
 # A lag falls to a third within its own time. What falls by far less follows the cooling's wander.
 _LAG_HEADWAY = 0.75
+_MOST_RANGE_RISES = 10  # More than any controller has: then the tuner goes round in circles.
 _SLOWER = 1.8
 _SATURATED_S = 300.0  # the shortest time at full power, or none, to judge from
 _JUDGE_EVERY_S = 20.0
@@ -52,7 +53,7 @@ class Patience:
         self._best: dict[str, float] = {}
         self._headway_s = rig.context.clock.now()
         self._judged_s, self._slowest_s = -math.inf, 0.0
-        self._highest_range = 0
+        self._range = self._range_rises = 0
         self._samples: list[Sample] = []
         self._saturated: list[tuple[float, float]] = []
         self.travel_left_s = 0.0
@@ -137,9 +138,10 @@ class Patience:
             # A slower lag has come to light, and has its own time to fall in.
             self._slowest_s, better = wait.slowness_s, True
         heater = self._rig.heater
-        new_range = heater and (heater.heater_range or 0) > self._highest_range
+        before, self._range = self._range, (heater and heater.heater_range) or 0
+        self._range_rises += self._range > before
+        new_range = self._range > before and self._range_rises <= _MOST_RANGE_RISES
         if heater and (heater.setpoint_moves or new_range or self.travel_left_s):
-            self._highest_range = max(self._highest_range, heater.heater_range or 0)
             self._best.clear()
             better = True
         if better:

@@ -10,6 +10,7 @@ from ..profile.heater import HeaterSection, Zone, zone_at
 from ..profile.limits import RigLimits, enforce
 from ..record import Sample
 from ..record.tuning import Setting
+from ..units import MILLIKELVIN_BELOW_K
 from .oscillation import OscillationWatch
 from .tuning.integral import Integral
 from .tuning.tuner import Tuner
@@ -192,7 +193,9 @@ class Heater:
                 self._advance(self.setpoint_K, leg_K)
 
     def _by_limit_K(self, from_K: float) -> float:
-        share = _LEGS_PER_HEADROOM[bool(self.tuner and self.tuner.gains.is_quick)]
+        # Below a kelvin, a slow thermometer can hide a quick stage.
+        quick = from_K < MILLIKELVIN_BELOW_K or bool(self.tuner and self.tuner.gains.is_quick)
+        share = _LEGS_PER_HEADROOM[quick]
         end_K = (from_K + share * self._ceiling_K) / (1 + share)
         return float(f"{end_K:.5g}")
 

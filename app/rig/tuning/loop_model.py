@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....fitting.points import Array
+from ...units import MILLIKELVIN_BELOW_K
 
 FULL = 0.98
 """An output above this share counts as full power."""
@@ -28,7 +29,7 @@ _INTEGRAL_SLOWNESS = 2.5  # keeps the integral's pole below the others, so it ha
 # A quicker integral saves seconds, and on a light stage overshoots before any look can see it.
 _QUICKEST_S = 14.0
 _MOST_KICK = 0.7  # of a step, by P alone, so that such a stage does not leap past its setpoint
-_THERMOMETER_S = 12.0
+_THERMOMETER_S, _MILLIKELVIN_THERMOMETER_S = 12.0, 65.0  # the longest lags that are usual
 _LEAST_OUTPUT = 0.15  # A loop that is linear in current has next to no gain below this.
 _LEAST_LIKENESS = 0.5  # squared correlation of the output with what P and I ask for
 _SURE = 6.0  # Advice that spans less than this ratio of P is taken as a measurement.
@@ -161,6 +162,9 @@ def advise(
     right = gain / delay_s * (1 + 0.5 * delay_s / tau_s)
     # What looks like a quick stage may be a quicker one behind its thermometer's lag.
     right = np.minimum(right, np.maximum(_MOST_KICK / tau_s, right * tau_s / _THERMOMETER_S))
+    if T_K[-1] < MILLIKELVIN_BELOW_K:
+        hidden = tau_s < _MILLIKELVIN_THERMOMETER_S
+        right = np.where(hidden, np.minimum(right, 2 * _MOST_KICK / tau_s), right)
     slowest, fastest = rate[fits] - doubt, rate[fits] + doubt
     return Advice(
         float((right[fits] / fastest).min()),

@@ -147,6 +147,9 @@ class Tuner:
 
     def _begin_at(self, T_K: float) -> None:
         known, zone = self._nearest(T_K), zone_at(self._zones, T_K)
+        # The power that is needed falls no faster than T², and it begins a range below that.
+        decades = 2 * math.log10(max(self._evidence_K / (self._aim_K or T_K), 1.0))
+        lowest = self.gains.setting.heater_range - math.ceil(decades) - 1 if self._evidence_K else 1
         self._for_K, self._evidence_K, self._probing = T_K, 0.0, False
         self._ceiling = self._measured = None
         if known and apart(known.T_K, T_K) < _LOST:
@@ -154,7 +157,7 @@ class Tuner:
         elif zone and zone.pid and zone.heater_range <= self._top_range:
             self._set(zone.pid[0], self.gains.spec.reset_s(zone.pid[1]), zone.heater_range)
         else:
-            self._set(0.0, self._most_delay_s(T_K) / 2, 1)
+            self._set(0.0, self._most_delay_s(T_K) / 2, max(lowest, 1))
             self._probing = True
 
     def _nearest(self, T_K: float) -> Tuned | None:
