@@ -24,6 +24,8 @@ _EVIDENT = 3.0  # standard deviations
 # The error stays within what is probable, likely and possible with these probabilities.
 _PROBABLE, _LIKELY, _POSSIBLE = 0.5, 0.8, 0.92
 _WORTH_KNOWING = 12.0  # A possible error is waited out if it is this many times too large.
+# A likely tail that is this quick is better waited out than added to the uncertainty.
+_CHEAP_S, _WORTH_WAITING = 320.0, 1.5
 _TRUSTED = 0.6  # of the evidence for a tail, since no cryostat keeps to the equation exactly
 # The widths of the priors:
 _SENSOR_LAG_S, _REFERENCE_LAG_S = 1000.0, 30.0
@@ -219,7 +221,11 @@ def outlook(
     hidden_K = max(slope.doubt * to_go_K, fastest_K_per_s * tau_s)
     evident_K = most_K if evident else min(most_K, hidden_K)
     evident_K = max(evident_K, abs(error_K - quick_K))
-    tail_K = abs(_within(errors_K, belief, _LIKELY)[0] - quick_K)
+    likely_K, likely_s = _within(errors_K, belief, _LIKELY)
+    tail_K = abs(likely_K - quick_K)
+    if likely_s <= _CHEAP_S and tail_K > _WORTH_WAITING * evident_K:
+        evident_K, tau_s = tail_K / _WORTH_WAITING, max(tau_s, _CHEAP_S)
+        most_K = max(most_K, evident_K)
     return Outlook(
         most_K, evident_K, tail_K, bend_K, tau_s, to_go_K, abs(rate_K_per_s), error_K, belief
     )

@@ -9,12 +9,14 @@ import math
 import numpy as np
 
 from ...fitting.points import Array
+from ..units import MILLIKELVIN_BELOW_K
 
 TIMES_S = np.geomspace(40.0, 2560.0, 7)
 SHARES = np.r_[0.0, np.geomspace(3e-4, 0.04, 15)]
 _WITHOUT = 0.7  # of all sensors, before anything is seen
 _FORGOTTEN = 0.02  # of the belief, at each temperature: no share is quite constant
 _SLOWER_AS = 1.5  # The time goes about as this power of T, give or take as much again.
+_USUAL_AT_10_K_S, _UNUSUAL = 100.0, 0.02  # and the weight that a far slower one keeps
 _LEAST_CHANGE = 0.35  # in ln(time), from one temperature to the next
 
 Belief = Array
@@ -33,7 +35,16 @@ def carried(belief: Belief, from_K: float, to_K: float) -> Belief:
     expected = np.clip(ln_s + shift, ln_s[0], ln_s[-1])
     moves = np.exp(-0.5 * ((ln_s - expected[:, None]) / math.hypot(shift, _LEAST_CHANGE)) ** 2)
     moved = belief @ (moves / moves.sum(axis=1, keepdims=True))
-    return np.asarray((1 - _FORGOTTEN) * moved + _FORGOTTEN * unknown())
+    return _plausible((1 - _FORGOTTEN) * moved + _FORGOTTEN * unknown(), to_K)
+
+
+def _plausible(belief: Belief, T_K: float) -> Belief:
+    """At helium temperatures there is little heat capacity to make a tail slow."""
+    if T_K < MILLIKELVIN_BELOW_K:
+        return belief
+    usual_s = _USUAL_AT_10_K_S * (T_K / 10) ** _SLOWER_AS
+    weighed = belief * (np.exp(-np.r_[0.0, TIMES_S] / usual_s) + _UNUSUAL)
+    return np.asarray(weighed * (belief.sum(axis=1) / weighed.sum(axis=1))[:, None])
 
 
 class Followers:
