@@ -263,8 +263,11 @@ class Rig:
         return sample
 
     def glance(self, sensor: Sensor, slot: int, share: float) -> Burst:
-        """One reading between points. The excitation stays on until `release`."""
+        """One reading between points. A source's current stays on until `release`."""
         burst = self.use(sensor.name).measure(sensor.slots[slot][0], share, until(1))
+        if isinstance(self._active, Bridged):
+            # A bridge comes back from a power cut with its heater off and its excitation on.
+            self.release()
         self.context.writer.loose_readings += burst.raw
         latest = [self.context.clock.now(), burst.summary().mean, burst.I_A]
         self.context.show(readings=self.context.status.readings | {sensor.name: latest})
