@@ -34,6 +34,8 @@ _EVERY_BUDGET = (
 )
 _NODES = 48
 _LIMIT = 3**0.5  # standard uncertainties: an error that may be anywhere within a limit
+# What a check sensor shows is no limit: its own error may hide a part of the gradient.
+_SEEN = 2**0.5
 _BOTH_BRANCHES = 1 / 3  # of the points, on the way back: enough to pull the curve midway
 _CHECK_REACHES = 1.1  # A check sensor speaks for temperatures this far beyond its own points.
 
@@ -116,7 +118,7 @@ def _gradient(
         yield stated
         return
     seen_K = np.max([_spread_K(found.averaged(), T_K) for found in seen.values()], axis=0)
-    beyond_K = _beyond(seen_K / _LIMIT, _total_K(reference, T_K))
+    beyond_K = _beyond(seen_K / _SEEN, _total_K(reference, T_K))
     note = "measured: " + "; ".join(
         f"check sensor {name} differs from the reference by up to {found.largest()}"
         for name, found in seen.items()

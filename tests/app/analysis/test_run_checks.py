@@ -91,7 +91,7 @@ def test_a_check_sensor_shows_the_gradient_even_after_its_file_is_gone(tmp_path)
     with_check(tmp_path / "run", lambda T: 5e-4 * T)
     (tmp_path / "run" / "own.json").unlink()
     curve = Run(shutil.move(tmp_path / "run", tmp_path / "moved")).calibration("A")
-    assert parts_of(curve)["gradient"].at(100) == pytest.approx(0.05 / ROOT_3, rel=0.02)
+    assert parts_of(curve)["gradient"].at(100) == pytest.approx(0.05 / 2**0.5, rel=0.02)
     assert worst_in_U(curve) < 1
     assert curve.verdict.level == "sound"
 
