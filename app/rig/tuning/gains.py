@@ -103,6 +103,8 @@ class Gains:
         self.setting = Setting(heater_range, pid)
 
     def want(self, wanted: Wanted) -> None:
+        # A P between two of the controller's steps would never be reached.
+        wanted = Wanted(self.spec.values(wanted.p, 1.0)[0], wanted.reset_s_at)
         news = max(apart(wanted.p, self.p), apart(wanted.reset_s_at(wanted.p), self.reset_s))
         self.wanted = wanted if news > NEAR else None
 

@@ -60,7 +60,7 @@ def test_init_lists_and_writes_and_never_overwrites(tmp_path, monkeypatch, capsy
 def test_check_estimates_and_warns_where_there_is_no_cut_out(capsys):
     assert main(["check", "ntd-germanium", "--simulate"]) == 0
     out, err = capsys.readouterr()
-    assert "54 points, about 2 h" in out
+    assert "54 points, about 7 h" in out
     assert "MODEL372" in out
     assert "no over-temperature cut-out" not in err
     assert main(["check", "gaalas-diode-leybold", "--simulate"]) == 0

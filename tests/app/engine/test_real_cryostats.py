@@ -39,7 +39,7 @@ def test_the_swing_is_averaged_out_even_in_step_with_the_looks(tmp_path):
     night = spend(cold_head([4.2, 6], swing="300 mK", swing_hz=1.0), tmp_path)
     night.assert_complete(2)
     assert max(errors_in_u(night)) < 3
-    assert all(p.u_T_K < 1e-3 < 0.02 < p.T_before_sd_K for p in night.record.points())
+    assert all(p.u_T_K < 2e-3 < 0.02 < p.T_before_sd_K for p in night.record.points())
 
 
 def test_a_light_stage_with_a_delay_is_retuned(tmp_path):

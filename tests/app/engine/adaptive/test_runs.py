@@ -52,7 +52,7 @@ def test_a_target_beyond_the_rig_is_said_early():
     with rehearsed(short(changes | {"reference.uncertainty": "5 mK"})) as (ending, _):
         said = {event.text: event.t_s for event in ending.record.events()}
         (noisy_s,) = (t_s for text, t_s in said.items() if "cannot reach the target" in text)
-        assert noisy_s < ending.record.points()[2].t_s
+        assert noisy_s < ending.record.points()[3].t_s
         assert any("reference.uncertainty alone" in text for text in said)
 
 
