@@ -34,6 +34,10 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(_SANDBOX), os.geten
 runpy.run_path(str(_SANDBOX / "sitecustomize.py"))
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "long: a whole night or campaign, which .ci/run adds")
+
+
 @pytest.fixture(autouse=True)
 def own_settings_and_locks(monkeypatch):
     for name, path in _fresh_places().items():

@@ -1,4 +1,4 @@
-"""Every check, as `python start.py test` runs them. Arguments go to pytest."""
+"""The checks of `python start.py test`. Arguments go to pytest: `-m long` gives the long tests."""
 
 import os
 import shutil
@@ -24,6 +24,7 @@ def copy_as_installed(folder):
 
 
 def main(arguments):
+    arguments = arguments or ["-m", "not long"]
     python = [sys.executable, "-m"]
     screen = XVFB if shutil.which("xvfb-run") else []
     with tempfile.TemporaryDirectory() as scratch:

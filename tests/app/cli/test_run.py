@@ -23,6 +23,7 @@ sys.exit(status or any(name.startswith(("PySide6", "pyqtgraph")) for name in sys
 """
 
 
+@pytest.mark.long
 def test_the_demo_gives_the_papers_tables_back_without_qt(tmp_path):
     command = [sys.executable, "-c", DEMO, str(tmp_path)]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)

@@ -184,12 +184,14 @@ def test_every_way_of_stopping_is_safe_and_resumes_with_each_point_once(
     carry_on(result).assert_complete(8)
 
 
+@pytest.mark.long
 def test_a_short_campaign_finds_no_misdeed():
     total = campaign(range(12))
     assert [total[key] for key in MISDEEDS] == [0] * len(MISDEEDS)
     assert total["completed"] == total["passing"] == 9
 
 
+@pytest.mark.long
 def test_a_short_campaign_on_realistic_cryostats_finds_no_misdeed():
     total = campaign(range(4), changes=realistic)
     assert [total[key] for key in MISDEEDS] == [0] * len(MISDEEDS)
@@ -211,6 +213,7 @@ def test_the_judge_sees_a_glitch_that_is_not_flagged(tmp_path):
         ("safe state", 0, "left on"),
     ],
 )
+@pytest.mark.long
 def test_the_campaign_fails_without_a_guard(guard, seed, misdeed):
     assert guard in GUARDS
     assert campaign([seed])[misdeed] == 0

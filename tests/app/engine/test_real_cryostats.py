@@ -135,6 +135,7 @@ def test_return_checks_come_from_the_other_side(tmp_path):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.long
 def test_a_short_campaign_of_random_rigs(seed):
     plan_K = profile_of(seed).plan_K[: 2 if seed == 2 else 4]
     found = one_rig(seed, {"sweep": {"temperatures": plan_K}})

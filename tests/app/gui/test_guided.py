@@ -64,6 +64,7 @@ def connected(user):
     ],
     ids=["336", "372"],
 )
+@pytest.mark.long
 def test_from_an_address_to_curves_in_the_controller(
     user, tmp_path, shortened, brisk_drivers, name, reference, sensors, typed, heater_range, clicks
 ):

@@ -1,6 +1,7 @@
 """A sensor made from a laboratory's measurements, swept through the whole chain."""
 
 import numpy as np
+import pytest
 
 from benchmarks.rehearsal import simulate
 from cryocal.app import Run, load_profile
@@ -9,6 +10,7 @@ from tests.support import PUBLIC, needs_public
 
 
 @needs_public
+@pytest.mark.long
 def test_a_real_diodes_curve_comes_back_within_50_mK(tmp_path):
     path = PUBLIC / "V2T_D6069283_alt.interp"
     real = read_points(path).points()

@@ -36,6 +36,7 @@ def _run(name, changes, folder):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.long
 def test_the_true_curve_comes_back_at_the_swept_temperatures(name, changes, tolerance, tmp_path):
     errors = curve_errors(*_run(name, changes, tmp_path))
     assert max(at_points for at_points, _ in errors.values()) < tolerance
@@ -43,6 +44,7 @@ def test_the_true_curve_comes_back_at_the_swept_temperatures(name, changes, tole
 
 # The silicon heats so little that noise is a good part of what is left.
 @pytest.mark.parametrize(("name", "share"), [("ntd-germanium", 0.9), ("implanted-silicon", 0.7)])
+@pytest.mark.long
 def test_zero_power_removes_most_of_the_self_heating(name, share, tmp_path):
     run, bench = _run(name, {"stability.interval": "10 s"}, tmp_path)
     assert self_heating_removed(run, bench) > share

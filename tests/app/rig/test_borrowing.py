@@ -159,6 +159,7 @@ def test_on_one_served_336_a_run_to_15_K_and_then_one_to_60_K(tmp_path):
         assert bench.settings() == before
 
 
+@pytest.mark.long
 def test_on_one_served_372_a_run_and_then_an_upload_and_it_still_scans(tmp_path, capsys):
     changes = {"sensors.1.readings": 4, "sensors.1.models": ["auto"], "stability.hold": "1 min"}
     changes |= {"sweep.temperatures": [0.08, 0.09, 0.1, 0.11, 0.12]}

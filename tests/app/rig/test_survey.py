@@ -215,6 +215,7 @@ def test_an_excitation_that_the_bridge_lacks_is_refused(rig, keys, words, tmp_pa
         spend(night(rig, {f"sensors.1.{key}": value for key, value in keys.items()}), tmp_path)
 
 
+@pytest.mark.long
 def test_random_starting_states():
     total = as_left.campaign(range(20))
     assert not any(total[key] for key in as_left.MISDEEDS)

@@ -73,6 +73,7 @@ def test_a_sweep_through_pyvisa_py_against_cryocal_simulate(tmp_path, capsys):
     assert "++read eoi" in (out / "traffic.log").read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_kills_lose_and_double_nothing(tmp_path):
     changes = {"sensors.1.currents": ["1 µA", "10 µA"], "sweep.temperatures": [10, 11, 12, 13]}
     profile, lines = brief(changes), []

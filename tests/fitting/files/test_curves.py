@@ -145,6 +145,7 @@ def originals(folder):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.long
 def test_mutated_files_give_a_result_or_a_clear_error(tmp_path, rounds=25, seed=0):
     rng = random.Random(seed)
     save(tmp_path, bluefors(T), name="CH1 T 1.log")

@@ -22,6 +22,7 @@ def curve_of(record):
     return fit(series_of(record)[-1].points)
 
 
+@pytest.mark.long
 def test_the_shipped_germanium_profile_gives_the_papers_points_back():
     with rehearsed(load_profile("ge-film-adaptive")) as (ending, _):
         assert "The target is met" in ending.message
